@@ -1,0 +1,116 @@
+//! Reading text in any usual encoding, and writing without ever leaving half a file.
+
+use crate::DataError;
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+use std::borrow::Cow;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Cursor, Read, Write};
+use std::path::{Path, PathBuf};
+use tempfile::TempPath;
+
+/// The longest config or system file, in bytes.
+const LONGEST_TEXT: u64 = 1 << 20;
+/// How the name of a file that is still being written begins.
+const UNFINISHED: &str = ".dipf-unfinished-";
+
+/// Turns UTF-16 into UTF-8 and drops a byte-order mark. Other bytes pass as they are.
+pub(crate) fn transcode<'a>(mut source: impl Read + 'a) -> io::Result<impl Read + 'a> {
+    let mut start = Vec::new();
+    source.by_ref().take(2).read_to_end(&mut start)?;
+    let unmarked = match start[..] {
+        [1..=255, 0] => Some(UTF_16LE),
+        [0, 1..=255] => Some(UTF_16BE),
+        _ => None,
+    };
+    Ok(DecodeReaderBytesBuilder::new()
+        .encoding(unmarked)
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(Cursor::new(start).chain(source)))
+}
+
+/// What is not UTF-8 is taken to be the Western Windows code page.
+pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+}
+
+/// Reads a config or system file, whatever its encoding and line ends.
+pub fn read_text(path: &Path) -> Result<String, DataError> {
+    let mut bytes = Vec::new();
+    let read =
+        File::open(path).and_then(transcode).and_then(|text| text.take(LONGEST_TEXT + 1).read_to_end(&mut bytes));
+    if read.map_err(DataError::io("read", path))? as u64 > LONGEST_TEXT {
+        return Err(DataError::content(path.display(), "it is longer than the limit of 1 MiB for a TOML file"));
+    }
+    Ok(decode(&bytes).replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// A file that takes its name only once it is whole. Until then an earlier one stands.
+pub struct AtomicFile {
+    writer: BufWriter<File>,
+    /// Absent for a device or a pipe, which cannot be replaced.
+    unfinished: Option<TempPath>,
+    path: PathBuf,
+}
+
+impl AtomicFile {
+    /// Starts writing, and makes the file's folder if need be.
+    pub fn create(path: &Path) -> Result<Self, DataError> {
+        Self::open(path).map_err(DataError::io("write", path))
+    }
+
+    fn open(path: &Path) -> io::Result<Self> {
+        if fs::metadata(path).is_ok_and(|existing| !existing.is_file()) {
+            return Ok(Self { writer: BufWriter::new(File::create(path)?), unfinished: None, path: path.to_owned() });
+        }
+        // Writing through a link replaces what it points to, not the link.
+        let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+        let folder = path.parent().unwrap_or(&path);
+        fs::create_dir_all(folder)?;
+        let (file, unfinished) =
+            tempfile::Builder::new().prefix(UNFINISHED).make_in(folder, |name| File::create_new(name))?.into_parts();
+        if let Ok(existing) = fs::metadata(&path) {
+            file.set_permissions(existing.permissions())?;
+        }
+        Ok(Self { writer: BufWriter::with_capacity(1 << 16, file), unfinished: Some(unfinished), path })
+    }
+
+    /// Flushes the file to disk and gives it its name.
+    pub fn finish(mut self) -> Result<(), DataError> {
+        let failed = DataError::io("write", &self.path);
+        self.writer.flush().map_err(&failed)?;
+        let Some(unfinished) = self.unfinished else { return Ok(()) };
+        self.writer.get_ref().sync_all().map_err(&failed)?;
+        unfinished.persist(&self.path).map_err(|error| failed(error.error))
+    }
+}
+
+impl Write for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer.flush()
+    }
+}
+
+/// Writes a whole file through an [`AtomicFile`].
+pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<(), DataError> {
+    let mut file = AtomicFile::create(path)?;
+    file.write_all(bytes.as_ref()).map_err(DataError::io("write", path))?;
+    file.finish()
+}
+
+/// Clears away what killed writers left in `folder` and the folders in it.
+pub fn remove_unfinished(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
+            remove_unfinished(&entry.path());
+        } else if entry.file_name().to_string_lossy().starts_with(UNFINISHED) {
+            // A leftover that cannot be removed does no harm.
+            fs::remove_file(entry.path()).ok();
+        }
+    }
+}

@@ -1,0 +1,115 @@
+use crate::{DataError, Dataset, Layout, Series, Signal, memory};
+use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, System, limits};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// Plays a defender and an attacker against each other.
+#[derive(Clone)]
+pub struct Simulator {
+    system: Arc<dyn System>,
+    attacker: ForwardSettings,
+    steps: usize,
+}
+
+impl Simulator {
+    /// Series of the system's own length, with this attacker.
+    pub fn new(system: Arc<dyn System>, attacker: ForwardSettings) -> Result<Self, DataError> {
+        attacker.check(&*system)?;
+        let bytes = attacker.bytes_per_filter(&*system) as f64 * rayon::current_num_threads() as f64;
+        memory::check("the attacker's filter", bytes, "give it fewer particles")?;
+        Ok(Self { steps: system.spec().steps, system, attacker })
+    }
+
+    /// Sets the series' length.
+    pub fn with_steps(self, steps: usize) -> Result<Self, DataError> {
+        limits::check("the number of steps", steps, limits::STEPS)?;
+        Ok(Self { steps, ..self })
+    }
+
+    /// The series' length.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// The layout of what it makes.
+    pub fn layout(&self) -> Layout {
+        Layout::of_system(self.system.spec())
+    }
+
+    /// Refuses to hold `count` series at once if they cannot fit.
+    pub fn check_memory(&self, count: usize) -> Result<(), DataError> {
+        let layout = self.layout();
+        let row: usize = Signal::ALL.iter().map(|&signal| layout.width(signal)).sum();
+        let bytes = count as f64 * (16.0 * (row * self.steps) as f64 + 200.0);
+        memory::check(
+            &format!("simulating {count} series of {} steps", self.steps),
+            bytes,
+            "ask for fewer or shorter series",
+        )
+    }
+
+    /// `count` series in parallel, named `prefix` and a number from 0.
+    pub fn dataset(&self, prefix: &str, count: usize, seed: Seed) -> Result<Dataset, DataError> {
+        self.check_memory(count)?;
+        let series: Vec<_> = (0..count).into_par_iter().map(|i| self.series(&format!("{prefix}{i}"), seed)).collect();
+        Dataset::new(self.layout(), series.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    /// One series. It depends on the seed and its name alone.
+    pub fn series(&self, name: &str, seed: Seed) -> Result<Series, DataError> {
+        self.play(name, None, seed)
+    }
+
+    /// One series in which the defender follows `path`, a state per step.
+    pub fn along(&self, name: &str, path: &[f64], seed: Seed) -> Result<Series, DataError> {
+        let n = self.system.spec().state.dimension();
+        if path.is_empty() || !path.len().is_multiple_of(n) {
+            return Err(DataError::Refused(format!("a path must be whole states of {n} components")));
+        }
+        self.play(name, Some(path), seed)
+    }
+
+    fn play(&self, name: &str, path: Option<&[f64]>, seed: Seed) -> Result<Series, DataError> {
+        let (system, spec) = (&*self.system, self.system.spec());
+        let seed = seed.named("simulate").named(name);
+        // The world has its own stream, so every attacker meets the same defender.
+        let mut world = seed.named("world").stream();
+        let mut attacker = ForwardFilter::new(system, self.attacker, seed.named("attacker"))?;
+        let n = spec.state.dimension();
+        let (mut state, mut input) = (vec![0.0; n], vec![0.0; spec.inputs]);
+        match path {
+            Some(path) => state.copy_from_slice(&path[..n]),
+            None => spec.true_start.sample(&mut world, &mut state),
+        }
+
+        let mut series = Series::new(name);
+        for step in 1..=path.map_or(self.steps, |path| path.len() / n) {
+            system.draw_input(step, &state, &mut world, &mut input);
+            let at = Moment::new(step, &input);
+            let mut noisy = |map: Map, of: &[f64], at: Moment| {
+                let channel = spec.channel(map);
+                let (mut clean, mut value) = (vec![0.0; channel.dimension()], vec![0.0; channel.dimension()]);
+                system.apply(map, of, at, &mut clean);
+                channel.disturb(&clean, &mut world, &mut value);
+                let cause =
+                    || FilterError::Invalid(format!("the {map:?} function of `{}` is not finite at {of:?}", spec.name));
+                if value.iter().all(|value| value.is_finite()) { Ok(value) } else { Err(cause().at(name, step)) }
+            };
+            state = match path {
+                Some(path) => path[(step - 1) * n..][..n].to_vec(),
+                None => noisy(Map::Transition, &state, at.before())?,
+            };
+            let observation = noisy(Map::Observation, &state, at)?;
+            let estimate = attacker.step(&observation, &input).map_err(|error| error.at(name, step))?.mean;
+            let action = noisy(Map::Action, &estimate, at)?;
+            series.push(|signal| match signal {
+                Signal::State => &state,
+                Signal::Input => &input,
+                Signal::Observation => &observation,
+                Signal::Estimate => &estimate,
+                Signal::Action => &action,
+            });
+        }
+        Ok(series)
+    }
+}

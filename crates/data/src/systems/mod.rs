@@ -1,0 +1,130 @@
+//! The built-in systems, and users' own from TOML files.
+
+mod bearing;
+mod description;
+mod formula;
+mod gamma;
+mod growth;
+mod linear;
+mod radar;
+mod syntax;
+mod user;
+
+use crate::{DataError, files};
+use dipf_filters::{FilterError, Noise, System};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A system's named numbers.
+type Parameters = BTreeMap<String, f64>;
+
+struct BuiltIn {
+    name: &'static str,
+    defaults: &'static [(&'static str, f64)],
+    build: fn(&Parameters) -> Result<Arc<dyn System>, FilterError>,
+}
+
+const BUILT_IN: [BuiltIn; 5] = [growth::SYSTEM, bearing::SYSTEM, gamma::SYSTEM, linear::SYSTEM, radar::SYSTEM];
+
+/// A zero-mean Gaussian whose variances are these parameters.
+fn noise_of(parameters: &Parameters, names: &[&str]) -> Result<Noise, FilterError> {
+    Noise::diagonal(&names.iter().map(|&name| parameters[name]).collect::<Vec<_>>())
+}
+
+/// All that is needed to build a system again, so that a checkpoint can carry it.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct SystemSource {
+    name: String,
+    /// The TOML text, unless the system is built in.
+    text: Option<String>,
+    /// Values that replace the system's own.
+    overrides: Parameters,
+}
+
+impl SystemSource {
+    /// Whether `name` is a built-in system's.
+    pub fn is_built_in(name: &str) -> bool {
+        BUILT_IN.iter().any(|system| system.name == name)
+    }
+
+    /// A built-in system by its name, or else a TOML file by its path.
+    pub fn open(name: &str) -> Result<Self, DataError> {
+        if Self::is_built_in(name) {
+            return Ok(Self { name: name.to_owned(), text: None, overrides: Parameters::new() });
+        }
+        let path = Path::new(name);
+        if path.extension().is_none() && !path.is_file() {
+            return Err(Self::unknown(name));
+        }
+        Self::from_toml(name, &files::read_text(path)?)
+    }
+
+    fn unknown(name: &str) -> DataError {
+        DataError::Refused(format!(
+            "`{name}` is neither a TOML file nor a built-in system ({})",
+            BUILT_IN.map(|system| system.name).join(", ")
+        ))
+    }
+
+    /// A system described in TOML. Messages call it `file`.
+    pub fn from_toml(file: &str, text: &str) -> Result<Self, DataError> {
+        let source = Self { name: file.to_owned(), text: Some(text.to_owned()), overrides: Parameters::new() };
+        source.build()?;
+        Ok(source)
+    }
+
+    /// The built-in system's name, or the file's.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    fn built_in(&self) -> Result<&'static BuiltIn, DataError> {
+        BUILT_IN.iter().find(|system| system.name == self.name).ok_or_else(|| Self::unknown(&self.name))
+    }
+
+    /// Every parameter, with its current value.
+    pub fn parameters(&self) -> Result<BTreeMap<String, f64>, DataError> {
+        let mut parameters = match &self.text {
+            Some(text) => description::parse(&self.name, text)?.parameters,
+            None => self.built_in()?.defaults.iter().map(|&(name, value)| (name.to_owned(), value)).collect(),
+        };
+        parameters.extend(self.overrides.clone());
+        Ok(parameters)
+    }
+
+    /// The current value of one parameter.
+    pub fn parameter(&self, name: &str) -> Result<f64, DataError> {
+        let parameters = self.parameters()?;
+        parameters.get(name).copied().ok_or_else(|| {
+            let known: Vec<&str> = parameters.keys().map(String::as_str).collect();
+            DataError::content(
+                &self.name,
+                format!("there is no parameter `{name}`; the system has [{}]", known.join(", ")),
+            )
+        })
+    }
+
+    /// The same system with one parameter changed.
+    pub fn with(mut self, name: &str, value: f64) -> Result<Self, DataError> {
+        self.parameter(name)?;
+        if !value.is_finite() {
+            return Err(DataError::content(&self.name, format!("parameter `{name}` must be finite")));
+        }
+        self.overrides.insert(name.to_owned(), value);
+        Ok(self)
+    }
+
+    /// The system itself.
+    pub fn build(&self) -> Result<Arc<dyn System>, DataError> {
+        let parameters = self.parameters()?;
+        let refuse = |cause: FilterError| DataError::content(&self.name, cause);
+        let system = match &self.text {
+            Some(text) => user::build(&self.name, &description::parse(&self.name, text)?, &parameters)?,
+            None => (self.built_in()?.build)(&parameters).map_err(refuse)?,
+        };
+        system.spec().check().map_err(refuse)?;
+        Ok(system)
+    }
+}

@@ -1,0 +1,132 @@
+use super::{GaussianStep, Rule};
+use crate::estimate::Cloud;
+use crate::random::fill_normal;
+use crate::resampling::copy_rows;
+use crate::weights::Weights;
+use crate::{Map, Moment, Noise, Resampling, Spec, Stream, System, linalg};
+
+/// The recursion of the attacker's bootstrap or unscented particle filter.
+///
+/// Its row is the estimate's moments, then equally weighted particles. An unscented particle
+/// carries a covariance after its position.
+pub(crate) struct ParticleStep<'a> {
+    system: &'a dyn System,
+    spec: &'a Spec,
+    unscented: Option<GaussianStep<'a>>,
+    width: usize,
+    moved: Vec<f64>,
+    log_factors: Vec<f64>,
+    weights: Weights,
+    ancestors: Vec<usize>,
+    drift: Vec<f64>,
+    draw: Vec<f64>,
+    root: Vec<f64>,
+    expected: Vec<f64>,
+}
+
+impl<'a> ParticleStep<'a> {
+    pub fn new(system: &'a dyn System, count: usize, rule: Option<Rule>) -> Self {
+        let spec = system.spec();
+        let n = spec.state.dimension();
+        let width = if rule.is_some() { n + n * n } else { n };
+        Self {
+            system,
+            spec,
+            unscented: rule.map(|rule| GaussianStep::with_rule(system, Some(rule))),
+            width,
+            moved: vec![0.0; count * width],
+            log_factors: vec![0.0; count],
+            weights: Weights::uniform(count),
+            ancestors: vec![0; count],
+            drift: vec![0.0; n],
+            draw: vec![0.0; n],
+            root: vec![0.0; n * n],
+            expected: vec![0.0; spec.observation.dimension()],
+        }
+    }
+
+    /// Draws the particles from `prior`, moved to the row's mean.
+    pub fn scatter(&self, row: &mut [f64], prior: &Noise, stream: &mut Stream) {
+        let n = prior.dimension();
+        let (moments, particles) = row.split_at_mut(n + n * n);
+        for particle in particles.chunks_exact_mut(self.width) {
+            particle.copy_from_slice(&moments[..self.width]);
+            prior.sample(stream, &mut particle[..n]);
+            (0..n).for_each(|i| particle[i] += moments[i] - prior.mean()[i]);
+        }
+    }
+
+    pub fn shift(&self, row: &mut [f64], offset: &[f64]) {
+        let n = offset.len();
+        for particle in row[n + n * n..].chunks_exact_mut(self.width) {
+            self.spec.state.add(offset, particle);
+        }
+    }
+
+    /// Returns the observation's log-likelihood, or `None` if no particle explains it.
+    pub fn advance(&mut self, row: &mut [f64], observation: &[f64], at: Moment, stream: &mut Stream) -> Option<f64> {
+        let n = self.drift.len();
+        let (moments, particles) = row.split_at_mut(n + n * n);
+        let noise = self.spec.observation.noise.marginal(observation);
+        // An observation too large to square would drag the unscented proposal to infinity.
+        let informative = observation.iter().all(|value| !(value * value).is_infinite());
+        for (i, particle) in particles.chunks_exact(self.width).enumerate() {
+            self.system.apply(Map::Transition, &particle[..n], at.before(), &mut self.drift);
+            let correction = self.propose(i, particle, informative.then_some(observation), at, stream);
+            self.system.apply(Map::Observation, &self.moved[i * self.width..][..n], at, &mut self.expected);
+            self.spec.observation.residual(observation, &mut self.expected);
+            self.log_factors[i] = correction + noise.log_density(&self.expected);
+        }
+        self.weights.reset();
+        let log_likelihood = self.weights.multiply(&self.log_factors);
+
+        let (mean, covariance) = moments.split_at_mut(n);
+        let cloud = Cloud {
+            rows: &self.moved,
+            width: self.width,
+            weights: self.weights.values(),
+            angles: &self.spec.state.angles,
+        };
+        cloud.mean(mean);
+        cloud.covariance(mean, covariance);
+        Resampling::Multinomial.draw(self.weights.values(), stream, &mut self.ancestors);
+        copy_rows(&self.moved, &self.ancestors, particles);
+        if observation.iter().all(|value| value.is_nan()) { Some(0.0) } else { log_likelihood }
+    }
+
+    /// Moves particle `i`, and returns the log of transition density over proposal density.
+    #[inline]
+    fn propose(
+        &mut self,
+        i: usize,
+        particle: &[f64],
+        observation: Option<&[f64]>,
+        at: Moment,
+        stream: &mut Stream,
+    ) -> f64 {
+        let (n, state) = (self.drift.len(), &self.spec.state);
+        let moved = &mut self.moved[i * self.width..][..self.width];
+        if self.unscented.is_some() {
+            moved.copy_from_slice(particle);
+        }
+        let (Some(unscented), Some(observation)) = (&mut self.unscented, observation) else {
+            state.disturb(&self.drift, stream, &mut moved[..n]);
+            return 0.0;
+        };
+        if state.noise.is_singular() {
+            // A proposal wider than the process noise would leave the transition's support.
+            moved[n..].fill(0.0);
+        }
+        unscented.advance(moved, observation, at);
+        linalg::cholesky(&mut self.root, &moved[n..], n);
+        fill_normal(&mut self.draw, stream);
+        (0..n).for_each(|j| moved[j] += linalg::row_dot(&self.root, j, &self.draw, 0, n));
+        let distance = linalg::sum(n, |j| if self.root[j * n + j] == 0.0 { 0.0 } else { self.draw[j].powi(2) });
+        state.residual(&moved[..n], &mut self.drift);
+        state.noise.log_density(&self.drift) - linalg::log_peak(&self.root, n) + 0.5 * distance
+    }
+
+    pub fn ess(&self) -> f64 {
+        self.weights.ess()
+    }
+}

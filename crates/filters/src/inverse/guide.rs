@@ -1,0 +1,184 @@
+use super::sampler::Scene;
+use crate::linalg::{self, LOG_ROOT_TAU, with_common_sizes};
+use crate::random::fill_normal;
+use crate::{GaussianStep, Map, Spec, Stream};
+use rand::RngExt;
+
+/// Where Gauss-Newton starts, in standard deviations of the observation noise.
+const STARTS: [f64; 4] = [-0.7, 0.7, -3.0, 3.0];
+const ITERATIONS: usize = 12;
+/// A squared step, in the mode's own standard deviations, below which the search stops.
+const SETTLED: f64 = 0.01;
+/// The share of draws left to ρ, which bounds the weights where the modes are missed.
+const DEFENSIVE_SHARE: f64 = 0.1;
+
+/// A proposal for the attacker's observation that has the action in view.
+///
+/// It works on the whitened noise ε. A Gaussian filter's estimate is `base + response · ε`, so
+/// the modes of ρ·β can be found without running the filter again.
+pub(super) struct Guide {
+    /// The parent's row after all of the step that does not depend on y.
+    prepared: Vec<f64>,
+    base: Vec<f64>,
+    response: Vec<f64>,
+    modes: [Mode; STARTS.len()],
+    found: usize,
+    estimate: Vec<f64>,
+    residual: Vec<f64>,
+    jacobian: Vec<f64>,
+    slope: Vec<f64>,
+    white_slope: Vec<f64>,
+    white_residual: Vec<f64>,
+    precision: Vec<f64>,
+    noise: Vec<f64>,
+    white: Vec<f64>,
+}
+
+/// A Gaussian fitted at one mode.
+#[derive(Clone)]
+struct Mode {
+    centre: Vec<f64>,
+    precision_root: Vec<f64>,
+    /// The square root of the precision's determinant.
+    sharpness: f64,
+    /// −log ρβ at the centre, up to a constant.
+    cost: f64,
+    share: f64,
+}
+
+impl Mode {
+    #[inline(always)]
+    fn squared_distance(&self, point: &[f64], m: usize) -> f64 {
+        linalg::sum(m, |j| linalg::sum(m, |i| self.precision_root[i * m + j] * (point[i] - self.centre[i])).powi(2))
+    }
+}
+
+impl Guide {
+    pub fn new(spec: &Spec) -> Self {
+        let (n, m, p) = (spec.state.dimension(), spec.observation.dimension(), spec.action.dimension());
+        let mode =
+            Mode { centre: vec![0.0; m], precision_root: vec![0.0; m * m], sharpness: 0.0, cost: 0.0, share: 0.0 };
+        Self {
+            prepared: vec![0.0; n + n * n],
+            base: vec![0.0; n],
+            response: vec![0.0; n * m],
+            modes: std::array::from_fn(|_| mode.clone()),
+            found: 0,
+            estimate: vec![0.0; n],
+            residual: vec![0.0; p],
+            jacobian: vec![0.0; p * n],
+            slope: vec![0.0; p * m],
+            white_slope: vec![0.0; p * m],
+            white_residual: vec![0.0; p],
+            precision: vec![0.0; m * m],
+            noise: vec![0.0; m],
+            white: vec![0.0; m],
+        }
+    }
+
+    /// Finds the modes for this parent.
+    pub fn aim(&mut self, step: &mut GaussianStep, parent: &[f64], scene: &Scene) {
+        let (n, m, sensor) = (self.base.len(), self.noise.len(), &scene.spec.observation);
+        self.noise.copy_from_slice(sensor.noise.mean());
+        sensor.add(&scene.clean_observation, &mut self.noise);
+        self.prepared.copy_from_slice(parent);
+        step.prepare(&mut self.prepared, &self.noise, scene.at);
+        self.base.copy_from_slice(&self.prepared[..n]);
+        step.correction.apply(&mut self.base, &self.noise);
+        linalg::product(&mut self.response, step.gain(), sensor.noise.root(), n, m, m);
+
+        self.found = 0;
+        for start in STARTS {
+            self.modes[self.found].centre.fill(start / (m as f64).sqrt());
+            let is_new = if self.residual.len() == m {
+                with_common_sizes!(n, m, self.descend(scene, n, m, m))
+            } else {
+                self.descend(scene, n, m, self.residual.len())
+            };
+            self.found += usize::from(is_new);
+        }
+        let modes = &mut self.modes[..self.found];
+        let least = modes.iter().map(|mode| mode.cost).fold(f64::INFINITY, f64::min);
+        modes.iter_mut().for_each(|mode| mode.share = (least - mode.cost).exp() / mode.sharpness);
+        let total: f64 = modes.iter().map(|mode| mode.share).sum();
+        modes.iter_mut().for_each(|mode| mode.share *= (1.0 - DEFENSIVE_SHARE) / total);
+    }
+
+    /// Gauss-Newton on the next free mode. Returns whether it ended somewhere new and finite.
+    #[inline(always)]
+    fn descend(&mut self, scene: &Scene, n: usize, m: usize, p: usize) -> bool {
+        let (known, free) = self.modes.split_at_mut(self.found);
+        let (mode, noise) = (&mut free[0], &scene.action_noise);
+        for _ in 0..ITERATIONS {
+            linalg::fill(&mut self.estimate, n, 1, |i, _| {
+                self.base[i] + linalg::row_dot(&self.response, i, &mode.centre, 0, m)
+            });
+            scene.system.linearise(Map::Action, &self.estimate, scene.at, &mut self.residual, &mut self.jacobian);
+            scene.spec.action.add(noise.mean(), &mut self.residual[..p]);
+            scene.spec.action.residual(scene.action, &mut self.residual[..p]);
+            linalg::product(&mut self.slope, &self.jacobian, &self.response, p, n, m);
+            linalg::product(&mut self.white_slope, noise.inverse_root(), &self.slope, p, p, m);
+            linalg::product(&mut self.white_residual, noise.inverse_root(), &self.residual, p, p, 1);
+
+            let (slope, residual, step) = (&self.white_slope, &self.white_residual, &mut self.white);
+            linalg::fill_symmetric(&mut self.precision, m, |i, j| {
+                f64::from(i == j) + linalg::sum(p, |k| slope[k * m + i] * slope[k * m + j])
+            });
+            linalg::cholesky(&mut mode.precision_root, &self.precision, m);
+            linalg::fill(step, m, 1, |i, _| linalg::sum(p, |k| slope[k * m + i] * residual[k]) - mode.centre[i]);
+            linalg::solve_lower(&mode.precision_root, step, m);
+            let length = linalg::row_dot(step, 0, step, 0, m);
+            mode.cost = 0.5
+                * (linalg::row_dot(residual, 0, residual, 0, p) + linalg::row_dot(&mode.centre, 0, &mode.centre, 0, m));
+            linalg::solve_upper(&mode.precision_root, step, m);
+            (0..m).for_each(|i| mode.centre[i] += step[i]);
+            if known.iter().any(|other| other.squared_distance(&mode.centre, m) < 1.0) {
+                return false;
+            }
+            if length < SETTLED {
+                break;
+            }
+        }
+        mode.sharpness = (0..m).map(|i| mode.precision_root[i * m + i]).product();
+        mode.sharpness > 0.0 && (mode.cost + mode.sharpness + mode.centre.iter().sum::<f64>()).is_finite()
+    }
+
+    /// Draws y, writes the child that it leads to, and returns log ρ(y|x) − log q(y).
+    pub fn draw(&mut self, step: &mut GaussianStep, child: &mut [f64], scene: &Scene, stream: &mut Stream) -> f64 {
+        let (m, sensor, modes) = (self.noise.len(), &scene.spec.observation, &self.modes[..self.found]);
+        let mut pick: f64 = stream.random();
+        let chosen = modes.iter().find(|mode| {
+            pick -= mode.share;
+            pick < 0.0
+        });
+        if let Some(mode) = chosen {
+            fill_normal(&mut self.white, stream);
+            linalg::solve_upper(&mode.precision_root, &mut self.white, m);
+            (0..m).for_each(|i| self.white[i] += mode.centre[i]);
+            self.noise.copy_from_slice(&self.white);
+            sensor.noise.colour(&mut self.noise);
+        } else {
+            sensor.noise.sample(stream, &mut self.noise);
+            linalg::fill(&mut self.white, m, 1, |i, _| self.noise[i] - sensor.noise.mean()[i]);
+            linalg::solve_lower(sensor.noise.root(), &mut self.white, m);
+        }
+        let log_prior = sensor.noise.log_density(&self.noise);
+        sensor.add(&scene.clean_observation, &mut self.noise);
+        child.copy_from_slice(&self.prepared);
+        step.correction.apply(child, &self.noise);
+        if modes.is_empty() {
+            return 0.0;
+        }
+        let volume: f64 = (0..m).map(|i| sensor.noise.root()[i * m + i]).product();
+        let aimed: f64 = modes
+            .iter()
+            .map(|mode| {
+                mode.share
+                    * mode.sharpness
+                    * (-0.5 * mode.squared_distance(&self.white, m) - m as f64 * LOG_ROOT_TAU).exp()
+            })
+            .sum();
+        // A draw from a mode keeps the second term positive even where ρ underflows.
+        log_prior - (DEFENSIVE_SHARE * log_prior.exp() + aimed / volume).ln()
+    }
+}

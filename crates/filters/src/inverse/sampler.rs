@@ -1,0 +1,143 @@
+use super::guide::Guide;
+use super::{InverseKind, InverseSettings, Start};
+use crate::forward::Recursion;
+use crate::{Map, Moment, Noise, Spec, Stream, System};
+use std::borrow::Cow;
+
+/// What the defender knows at one step.
+pub(super) struct Scene<'a> {
+    pub system: &'a dyn System,
+    pub spec: &'a Spec,
+    pub at: Moment<'a>,
+    pub state: &'a [f64],
+    /// h(x), which all particles share.
+    pub clean_observation: Vec<f64>,
+    pub action: &'a [f64],
+    /// The noise of the action's components that are present.
+    pub action_noise: Cow<'a, Noise>,
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(system: &'a dyn System, at: Moment<'a>, state: &'a [f64], action: &'a [f64]) -> Self {
+        let spec = system.spec();
+        let mut clean_observation = vec![0.0; spec.observation.dimension()];
+        system.apply(Map::Observation, state, at, &mut clean_observation);
+        Self { system, spec, at, state, clean_observation, action, action_noise: spec.action.noise.marginal(action) }
+    }
+
+    pub fn has_action(&self) -> bool {
+        self.action.iter().any(|value| !value.is_nan())
+    }
+}
+
+/// Plays the attacker for one particle at a time: observes the defender, and runs T.
+pub(super) struct Sampler<'a> {
+    pub recursion: Recursion<'a>,
+    guide: Option<Guide>,
+    start: Start,
+    /// Whether a particle's start is a draw of its mean, as for a Gaussian forward filter.
+    draws_start: bool,
+    observation: Vec<f64>,
+    residual: Vec<f64>,
+}
+
+impl<'a> Sampler<'a> {
+    pub fn new(system: &'a dyn System, settings: InverseSettings) -> Self {
+        let spec = system.spec();
+        let assumed = settings.assumed(spec);
+        Self {
+            recursion: Recursion::new(system, assumed),
+            guide: (settings.kind == InverseKind::IpfGuided).then(|| Guide::new(spec)),
+            start: settings.start,
+            draws_start: settings.start == Start::Paper && assumed.kind.is_gaussian(),
+            observation: vec![0.0; spec.observation.dimension()],
+            residual: vec![0.0; spec.action.dimension()],
+        }
+    }
+
+    /// Gives each row its forward filter's start, unless that waits for the first observation.
+    pub fn scatter(&mut self, rows: &mut [f64], width: usize, scene: &Scene, stream: &mut Stream) {
+        if !self.draws_start {
+            return;
+        }
+        let prior = &scene.spec.inverse_start;
+        let mut shift = prior.mean().to_vec();
+        scene.system.place_inverse_start(scene.state, scene.at, &mut shift);
+        shift.iter_mut().zip(prior.mean()).for_each(|(placed, mean)| *placed -= mean);
+        for row in rows.chunks_exact_mut(width) {
+            prior.sample(stream, &mut row[..prior.dimension()]);
+            scene.spec.state.add(&shift, row);
+            self.recursion.start(row, prior, stream);
+        }
+    }
+
+    /// Draws y from ρ(y|x), and moves the row to T(row, y).
+    #[inline]
+    pub fn draw(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
+        scene.spec.observation.disturb(&scene.clean_observation, stream, &mut self.observation);
+        self.advance(row, scene, stream);
+    }
+
+    /// Moves the row by the mean observation.
+    pub fn expect(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
+        self.observation.copy_from_slice(scene.spec.observation.noise.mean());
+        scene.spec.observation.add(&scene.clean_observation, &mut self.observation);
+        self.advance(row, scene, stream);
+    }
+
+    #[inline]
+    fn advance(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
+        if scene.at.step == 1 && !self.draws_start {
+            self.recursion.start_as_attacker(scene.system, row, &self.observation, scene.at, stream);
+        }
+        self.recursion.advance(row, &self.observation, scene.at, stream);
+    }
+
+    /// Makes a child of each parent, and writes the log of its importance factor.
+    pub fn propagate(
+        &mut self,
+        parents: &[f64],
+        children: &mut [f64],
+        log_factors: &mut [f64],
+        scene: &Scene,
+        stream: &mut Stream,
+    ) {
+        let width = parents.len() / log_factors.len();
+        // A start that depends on y makes the first step non-linear in y, which the guide needs.
+        let guided = scene.has_action() && (scene.at.step > 1 || self.start == Start::Paper);
+        let mut previous: &[f64] = &[];
+        for ((parent, child), log_factor) in
+            parents.chunks_exact(width).zip(children.chunks_exact_mut(width)).zip(log_factors)
+        {
+            let log_correction = match (&mut self.guide, &mut self.recursion) {
+                (Some(guide), Recursion::Gaussian(step)) if guided => {
+                    // Resampling leaves copies side by side, and they share their modes.
+                    if parent != previous {
+                        guide.aim(step, parent, scene);
+                    }
+                    previous = parent;
+                    guide.draw(step, child, scene, stream)
+                }
+                _ => {
+                    child.copy_from_slice(parent);
+                    self.draw(child, scene, stream);
+                    0.0
+                }
+            };
+            *log_factor = log_correction + self.log_likelihood(child, scene);
+        }
+    }
+
+    /// log β(a|x̂) for the row's estimate.
+    #[inline]
+    pub fn log_likelihood(&mut self, row: &[f64], scene: &Scene) -> f64 {
+        scene.system.apply(Map::Action, &row[..scene.state.len()], scene.at, &mut self.residual);
+        scene.spec.action.residual(scene.action, &mut self.residual);
+        scene.action_noise.log_density(&self.residual)
+    }
+
+    /// Whether the filter draws with the action in view.
+    pub fn is_guided(&self) -> bool {
+        self.guide.is_some()
+    }
+}

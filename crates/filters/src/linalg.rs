@@ -1,0 +1,129 @@
+//! Small row-major matrices in borrowed slices.
+//!
+//! Particles are rows of one flat buffer and dimensions are run-time values, where `nalgebra`
+//! would allocate. Everything here inlines, so [`with_common_sizes`] unrolls it.
+
+/// Runs `$body` with `$n` and `$m` as constants if they are a common pair of sizes.
+macro_rules! with_common_sizes {
+    ($n:ident, $m:ident, $body:expr) => {
+        with_common_sizes!($n, $m, $body, (1, 1), (2, 1), (2, 2), (4, 2), (4, 4))
+    };
+    ($n:ident, $m:ident, $body:expr, $(($rows:literal, $columns:literal)),+) => {
+        match ($n, $m) {
+            $(($rows, $columns) => {
+                let ($n, $m) = ($rows, $columns);
+                $body
+            })+
+            _ => $body,
+        }
+    };
+}
+pub(crate) use with_common_sizes;
+
+/// Σ term(i) for i below `count`.
+#[inline(always)]
+pub fn sum(count: usize, term: impl Fn(usize) -> f64) -> f64 {
+    let mut total = 0.0;
+    for i in 0..count {
+        total += term(i);
+    }
+    total
+}
+
+/// Sets each entry of a `rows × columns` matrix.
+#[inline(always)]
+pub fn fill(out: &mut [f64], rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) {
+    let out = &mut out[..rows * columns];
+    for i in 0..rows {
+        for j in 0..columns {
+            out[i * columns + j] = entry(i, j);
+        }
+    }
+}
+
+/// Sets the lower triangle and mirrors it, so that rounding cannot break the symmetry.
+#[inline(always)]
+pub fn fill_symmetric(out: &mut [f64], n: usize, entry: impl Fn(usize, usize) -> f64) {
+    let out = &mut out[..n * n];
+    for i in 0..n {
+        for j in 0..=i {
+            let value = entry(i, j);
+            out[i * n + j] = value;
+            out[j * n + i] = value;
+        }
+    }
+}
+
+/// `out = left · right`, of sizes `rows × inner` and `inner × columns`.
+#[inline(always)]
+pub fn product(out: &mut [f64], left: &[f64], right: &[f64], rows: usize, inner: usize, columns: usize) {
+    let (left, right) = (&left[..rows * inner], &right[..inner * columns]);
+    fill(out, rows, columns, |i, j| sum(inner, |k| left[i * inner + k] * right[k * columns + j]));
+}
+
+/// Entry (i, j) of `left · rightᵀ`, where both have `width` columns.
+#[inline(always)]
+pub fn row_dot(left: &[f64], i: usize, right: &[f64], j: usize, width: usize) -> f64 {
+    let (left, right) = (&left[i * width..][..width], &right[j * width..][..width]);
+    sum(width, |k| left[k] * right[k])
+}
+
+/// A pivot below this share of its diagonal entry is rounding error.
+const NEGLIGIBLE_PIVOT: f64 = 1e-13;
+
+/// The lower Cholesky factor of a positive semi-definite matrix. A direction without variance
+/// gets a column of zeros.
+#[inline(always)]
+pub fn cholesky(root: &mut [f64], matrix: &[f64], n: usize) {
+    let (root, matrix) = (&mut root[..n * n], &matrix[..n * n]);
+    for j in 0..n {
+        let pivot = matrix[j * n + j] - sum(j, |k| root[j * n + k] * root[j * n + k]);
+        let singular = pivot <= NEGLIGIBLE_PIVOT * matrix[j * n + j].abs();
+        let diagonal = if singular { 0.0 } else { pivot.sqrt() };
+        root[j * n + j] = diagonal;
+        for i in j + 1..n {
+            let rest = matrix[i * n + j] - sum(j, |k| root[i * n + k] * root[j * n + k]);
+            root[i * n + j] = divide(rest, diagonal);
+            root[j * n + i] = 0.0;
+        }
+    }
+}
+
+#[inline(always)]
+fn divide(value: f64, pivot: f64) -> f64 {
+    if pivot == 0.0 { 0.0 } else { value / pivot }
+}
+
+/// Solves `root · x = vector` in place.
+#[inline(always)]
+pub fn solve_lower(root: &[f64], vector: &mut [f64], n: usize) {
+    for i in 0..n {
+        vector[i] = divide(vector[i] - sum(i, |k| root[i * n + k] * vector[k]), root[i * n + i]);
+    }
+}
+
+/// Solves `rootᵀ · x = vector` in place.
+#[inline(always)]
+pub fn solve_upper(root: &[f64], vector: &mut [f64], n: usize) {
+    for i in (0..n).rev() {
+        let known = sum(n - i - 1, |k| root[(i + 1 + k) * n + i] * vector[i + 1 + k]);
+        vector[i] = divide(vector[i] - known, root[i * n + i]);
+    }
+}
+
+/// ½ log 2π.
+pub const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
+
+/// The log-density at its mean of the Gaussian with this Cholesky factor, on its support.
+pub fn log_peak(root: &[f64], n: usize) -> f64 {
+    let pivots = (0..n).map(|i| root[i * n + i]).filter(|&pivot| pivot != 0.0);
+    -pivots.map(|pivot| pivot.ln() + LOG_ROOT_TAU).sum::<f64>()
+}
+
+pub fn log_sum_exp(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    let largest = values.clone().fold(f64::NEG_INFINITY, f64::max);
+    if !largest.is_finite() {
+        return largest;
+    }
+    largest + values.map(|value| (value - largest).exp()).sum::<f64>().ln()
+}

@@ -1,0 +1,82 @@
+//! The interface that known-model and learned filters share.
+
+use crate::{Estimate, FilterError, Seed, StepError};
+
+/// An inverse filter at work on one series. It is never handed the attacker's y or x̂.
+pub trait InverseFilter {
+    /// Takes the defender's state x, the known inputs u and the action a of the next step, and
+    /// estimates the attacker's x̂. A missing component of the action is NaN.
+    fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError>;
+}
+
+/// A source of fresh inverse filters, one for each series.
+pub trait Estimator: Sync {
+    /// A filter that has seen nothing yet.
+    fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError>;
+
+    /// Filters whole series, each with the stream [`Seed::for_filtering`] its name.
+    fn run(&self, batch: &[Visible], seed: Seed) -> Result<Vec<Vec<Estimate>>, StepError> {
+        let filter_one = |series: &Visible| {
+            let mut filter = self.start(seed.for_filtering(series.name)).map_err(|error| error.at(series.name, 1))?;
+            let step = |i| {
+                filter
+                    .step(series.state(i), series.input(i), series.action(i))
+                    .map_err(|error| error.at(series.name, i + 1))
+            };
+            (0..series.steps).map(step).collect()
+        };
+        batch.iter().map(filter_one).collect()
+    }
+
+    /// Roughly the memory that one running filter takes, in bytes.
+    fn bytes_per_filter(&self) -> u64 {
+        0
+    }
+}
+
+/// The part of a series that the defender sees.
+#[derive(Debug, Clone, Copy)]
+pub struct Visible<'a> {
+    name: &'a str,
+    steps: usize,
+    states: &'a [f64],
+    inputs: &'a [f64],
+    actions: &'a [f64],
+}
+
+impl<'a> Visible<'a> {
+    /// Each signal holds `steps` equally long rows, one after another.
+    pub fn new(name: &'a str, steps: usize, states: &'a [f64], inputs: &'a [f64], actions: &'a [f64]) -> Self {
+        Self { name, steps, states, inputs, actions }
+    }
+
+    /// The series' name.
+    pub fn name(&self) -> &'a str {
+        self.name
+    }
+
+    /// Its length.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// x in row `index`, counted from 0.
+    pub fn state(&self, index: usize) -> &'a [f64] {
+        self.row(self.states, index)
+    }
+
+    /// u in row `index`.
+    pub fn input(&self, index: usize) -> &'a [f64] {
+        self.row(self.inputs, index)
+    }
+
+    /// a in row `index`.
+    pub fn action(&self, index: usize) -> &'a [f64] {
+        self.row(self.actions, index)
+    }
+
+    fn row(&self, signal: &'a [f64], index: usize) -> &'a [f64] {
+        let width = signal.len() / self.steps;
+        &signal[index * width..][..width]
+    }
+}

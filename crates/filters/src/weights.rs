@@ -1,0 +1,75 @@
+/// Normalised importance weights, kept as logarithms so that none is lost to underflow.
+#[derive(Debug, Clone)]
+pub(crate) struct Weights {
+    logs: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl Weights {
+    pub fn uniform(count: usize) -> Self {
+        let mut weights = Self { logs: vec![0.0; count], values: vec![0.0; count] };
+        weights.reset();
+        weights
+    }
+
+    pub fn reset(&mut self) {
+        let share = 1.0 / self.values.len() as f64;
+        self.logs.fill(share.ln());
+        self.values.fill(share);
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn logs(&self) -> &[f64] {
+        &self.logs
+    }
+
+    /// Multiplies the weights by the factors, normalises, and returns the log of the factors'
+    /// weighted mean. If every product is zero, nothing changes and the answer is `None`.
+    pub fn multiply(&mut self, log_factors: &[f64]) -> Option<f64> {
+        let products = self.logs.iter().zip(log_factors).map(|(log, factor)| log + factor);
+        let largest = products.fold(f64::NEG_INFINITY, f64::max);
+        if !largest.is_finite() {
+            return None;
+        }
+        let mut total = 0.0;
+        for ((log, value), factor) in self.logs.iter_mut().zip(&mut self.values).zip(log_factors) {
+            // `max` turns the NaN of an overflowed particle into weight zero.
+            *log = (*log + factor - largest).max(f64::NEG_INFINITY);
+            *value = log.exp();
+            total += *value;
+        }
+        let (log_total, share) = (total.ln(), total.recip());
+        self.logs.iter_mut().for_each(|log| *log -= log_total);
+        self.values.iter_mut().for_each(|value| *value *= share);
+        Some(largest + log_total)
+    }
+
+    /// The effective sample size, 1 / Σw².
+    pub fn ess(&self) -> f64 {
+        self.values.iter().map(|weight| weight * weight).sum::<f64>().recip()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_weight_that_underflowed_can_come_back() {
+        let mut weights = Weights::uniform(2);
+        weights.multiply(&[0.0, -800.0]);
+        assert_eq!(weights.values(), [1.0, 0.0]);
+        weights.multiply(&[-1600.0, 0.0]);
+        assert_eq!(weights.values(), [0.0, 1.0]);
+    }
+
+    #[test]
+    fn factors_that_are_all_zero_change_nothing() {
+        let mut weights = Weights::uniform(2);
+        assert_eq!(weights.multiply(&[f64::NEG_INFINITY, f64::NAN]), None);
+        assert_eq!(weights.values(), [0.5, 0.5]);
+    }
+}

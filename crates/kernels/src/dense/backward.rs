@@ -1,0 +1,189 @@
+use super::forward::{Entry, Matrix, Packed, TILE, scale};
+use super::{Dense, DenseGradients, DenseInput};
+use crate::aligned::{Aligned, padded};
+use crate::gemm::{BLOCK, Left, Onto, multiply};
+use crate::simd::add_scaled;
+use pulp::{Simd, WithSimd};
+use std::ops::Range;
+
+impl Matrix {
+    fn transposed(&self) -> Self {
+        let mut transposed = Self::zeros(self.outputs, self.inputs);
+        let (target, stride) = (&mut *transposed.values, padded(self.inputs));
+        for (i, row) in self.values.chunks_exact(padded(self.outputs).max(1)).take(self.inputs).enumerate() {
+            row[..self.outputs]
+                .iter()
+                .zip(target[i..].iter_mut().step_by(stride))
+                .for_each(|(&value, slot)| *slot = value);
+        }
+        transposed
+    }
+
+    /// `self += leftᵀ · right`, over `rows` padded rows.
+    #[inline(always)]
+    fn accumulate<S: Simd>(&mut self, simd: S, left: &[f32], right: &[f32], rows: usize) {
+        let (width, left) = (padded(self.outputs), Left::transposed(left, padded(self.inputs), rows));
+        multiply::<S, BLOCK>(
+            simd,
+            &mut self.values[..self.inputs.next_multiple_of(BLOCK) * width],
+            Onto::Result,
+            left,
+            right,
+            width,
+        );
+    }
+
+    fn unpadded(&self) -> Vec<f32> {
+        let mut values = vec![0.0; self.inputs * self.outputs];
+        self.values.store(&mut values, self.outputs);
+        values
+    }
+}
+
+/// The way back through one weight matrix.
+struct Reverse {
+    transposed: Matrix,
+    gradient: Matrix,
+    /// A layer with few outputs fills its vectors better by summing its gradient's transpose.
+    flipped: bool,
+}
+
+impl Reverse {
+    fn new(matrix: &Matrix) -> Self {
+        let (inputs, outputs) = (matrix.inputs, matrix.outputs);
+        let flipped =
+            outputs.next_multiple_of(BLOCK) * padded(inputs) < inputs.next_multiple_of(BLOCK) * padded(outputs);
+        Self {
+            transposed: matrix.transposed(),
+            gradient: if flipped { Matrix::zeros(outputs, inputs) } else { Matrix::zeros(inputs, outputs) },
+            flipped,
+        }
+    }
+
+    #[inline(always)]
+    fn pass<S: Simd>(
+        &mut self,
+        simd: S,
+        input: &[f32],
+        upstream: &[f32],
+        rows: usize,
+        onto: Onto,
+        downstream: &mut [f32],
+    ) {
+        let (left, right) = if self.flipped { (upstream, input) } else { (input, upstream) };
+        self.gradient.accumulate(simd, left, right, rows);
+        self.transposed.apply(simd, upstream, rows, onto, downstream);
+    }
+
+    fn finish(&self) -> Vec<f32> {
+        if self.flipped { self.gradient.transposed().unpadded() } else { self.gradient.unpadded() }
+    }
+}
+
+/// `total += ` each of the first `rows` rows of `tile`.
+#[inline(always)]
+fn add_rows<S: Simd>(simd: S, total: &mut [f32], tile: &[f32], rows: usize) {
+    let width = total.len();
+    multiply::<S, 1>(simd, total, Onto::Result, Left::transposed(&[1.0], 0, rows), tile, width);
+}
+
+/// The way back through an [`Entry`].
+struct ReverseEntry {
+    of_rows: Reverse,
+    of_context: Reverse,
+    /// The upstream gradient, summed over each group.
+    of_shifts: Aligned,
+    outputs: usize,
+}
+
+impl ReverseEntry {
+    fn new(entry: &Entry, groups: usize) -> Self {
+        let outputs = entry.of_rows.outputs;
+        Self {
+            of_rows: Reverse::new(&entry.of_rows),
+            of_context: Reverse::new(&entry.of_context),
+            of_shifts: Aligned::zeros(padded(groups) * padded(outputs)),
+            outputs,
+        }
+    }
+
+    #[inline(always)]
+    fn sum_groups<S: Simd>(&mut self, simd: S, upstream: &[f32], rows: Range<usize>, rows_per_group: usize) {
+        let width = padded(self.outputs);
+        for group in rows.start / rows_per_group..rows.end.div_ceil(rows_per_group) {
+            let (start, end) = (rows.start.max(group * rows_per_group), rows.end.min((group + 1) * rows_per_group));
+            add_rows(
+                simd,
+                &mut self.of_shifts[group * width..][..width],
+                &upstream[(start - rows.start) * width..],
+                end - start,
+            );
+        }
+    }
+
+    /// Adds to the context's gradient, and returns the weight's and the bias's.
+    #[inline(always)]
+    fn finish<S: Simd>(&mut self, simd: S, context: &[f32], groups: usize, of_context: &mut [f32]) -> [Vec<f32>; 2] {
+        self.of_context.pass(simd, context, &self.of_shifts, groups, Onto::Result, of_context);
+        let mut bias = vec![0.0; padded(self.outputs)];
+        for shift in self.of_shifts.chunks_exact(bias.len()) {
+            add_scaled(simd, &mut bias, 1.0, shift);
+        }
+        bias.truncate(self.outputs);
+        [[self.of_rows.finish(), self.of_context.finish()].concat(), bias]
+    }
+}
+
+pub struct Backward<'a> {
+    pub network: Dense<'a>,
+    pub input: DenseInput<'a>,
+    pub upstream: &'a [f32],
+}
+
+impl WithSimd for Backward<'_> {
+    type Output = DenseGradients;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> DenseGradients {
+        let Self { network, input, upstream } = self;
+        let (last, width) = (network.layers.len() - 1, input.width());
+        let outputs = network.layers[last].bias.len();
+        let mut packed = Packed::new(simd, network, input);
+        let (mut slopes, mut deltas) = (Packed::tiles(network), Packed::tiles(network));
+        let mut first = ReverseEntry::new(&packed.first, input.groups);
+        let mut skip = packed.skip.as_ref().map(|skip| ReverseEntry::new(skip, input.groups));
+        let mut later: Vec<Reverse> = packed.later.iter().map(Reverse::new).collect();
+        let mut biases: Vec<Matrix> = packed.later.iter().map(|layer| Matrix::zeros(1, layer.outputs)).collect();
+        let (mut of_rows, mut of_tile) = (vec![0.0; input.rows.len()], Aligned::zeros(TILE * padded(width)));
+
+        for (i, upstream) in upstream.chunks(TILE * outputs).enumerate() {
+            let count = upstream.len() / outputs;
+            let rows = i * TILE..i * TILE + count;
+            packed.run(simd, input, rows.clone(), last, Some(&mut slopes));
+            deltas[last].load(upstream, outputs);
+            for layer in (0..last).rev() {
+                let (below, above) = deltas.split_at_mut(layer + 1);
+                let bias = &mut biases[layer];
+                add_rows(simd, &mut bias.values[..padded(bias.outputs)], &above[0], count);
+                later[layer].pass(simd, &packed.activations[layer], &above[0], count, Onto::Zero, &mut below[layer]);
+                scale(simd, &mut below[layer], &slopes[layer]);
+            }
+            first.sum_groups(simd, &deltas[0], rows.clone(), input.rows_per_group);
+            first.of_rows.pass(simd, &packed.tile, &deltas[0], count, Onto::Zero, &mut of_tile);
+            if let Some(skip) = &mut skip {
+                skip.sum_groups(simd, &deltas[last], rows.clone(), input.rows_per_group);
+                skip.of_rows.pass(simd, &packed.tile, &deltas[last], count, Onto::Result, &mut of_tile);
+            }
+            of_tile.store(&mut of_rows[rows.start * width..rows.end * width], width);
+        }
+
+        let mut of_context = Matrix::zeros(input.groups, input.context_width());
+        let mut parameters = Vec::from(first.finish(simd, &packed.context, input.groups, &mut of_context.values));
+        parameters.extend(later.iter().zip(&biases).flat_map(|(weight, bias)| [weight.finish(), bias.unpadded()]));
+        if let Some(skip) = &mut skip {
+            let [weight, _] = skip.finish(simd, &packed.context, input.groups, &mut of_context.values);
+            parameters.push(weight);
+        }
+        DenseGradients { rows: of_rows, context: of_context.unpadded(), parameters }
+    }
+}

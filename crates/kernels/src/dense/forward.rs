@@ -1,0 +1,194 @@
+use super::{Dense, DenseInput};
+use crate::aligned::{Aligned, padded};
+use crate::gemm::{BLOCK, Left, Onto, multiply};
+use crate::simd::{add_scaled, sigmoid, vectors, vectors_mut};
+use pulp::{Simd, WithSimd};
+use std::ops::Range;
+
+/// Rows that go through the network together.
+pub const TILE: usize = 64;
+
+/// A weight matrix, padded to whole cache lines.
+pub struct Matrix {
+    pub inputs: usize,
+    pub outputs: usize,
+    pub values: Aligned,
+}
+
+impl Matrix {
+    pub fn new(weight: &[f32], outputs: usize) -> Self {
+        let inputs = weight.len() / outputs;
+        Self { inputs, outputs, values: Aligned::matrix(weight, inputs, outputs) }
+    }
+
+    pub fn zeros(inputs: usize, outputs: usize) -> Self {
+        Self { inputs, outputs, values: Aligned::zeros(padded(inputs) * padded(outputs)) }
+    }
+
+    /// `result = onto + input · self`, for `rows` padded rows.
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, simd: S, input: &[f32], rows: usize, onto: Onto, result: &mut [f32]) {
+        let (width, left) = (padded(self.outputs), Left::plain(input, padded(self.inputs), self.inputs));
+        multiply::<S, BLOCK>(
+            simd,
+            &mut result[..rows.next_multiple_of(BLOCK) * width],
+            onto,
+            left,
+            &self.values,
+            width,
+        );
+    }
+}
+
+/// A layer that reads the network's input. The context's share is computed once per group.
+pub struct Entry {
+    pub of_rows: Matrix,
+    pub of_context: Matrix,
+    shifts: Aligned,
+}
+
+impl Entry {
+    #[inline(always)]
+    fn new<S: Simd>(simd: S, weight: &[f32], bias: &[f32], input: DenseInput, context: &[f32]) -> Self {
+        let outputs = bias.len();
+        let (own, shared) = weight.split_at(input.width() * outputs);
+        let (of_context, mut shifts) =
+            (Matrix::new(shared, outputs), Aligned::zeros(padded(input.groups) * padded(outputs)));
+        of_context.apply(simd, context, input.groups, Onto::EveryRow(&Aligned::matrix(bias, 1, outputs)), &mut shifts);
+        Self { of_rows: Matrix::new(own, outputs), of_context, shifts }
+    }
+
+    #[inline(always)]
+    fn apply<S: Simd>(&self, simd: S, tile: &[f32], rows: Range<usize>, rows_per_group: usize, result: &mut [f32]) {
+        let width = padded(self.of_rows.outputs);
+        let (first, last) = (rows.start / rows_per_group, (rows.end - 1) / rows_per_group);
+        let mut onto = Onto::EveryRow(&self.shifts[first * width..][..width]);
+        if first != last {
+            result.fill(0.0);
+            for (row, result) in rows.clone().zip(result.chunks_exact_mut(width)) {
+                add_scaled(simd, result, 1.0, &self.shifts[row / rows_per_group * width..][..width]);
+            }
+            onto = Onto::Result;
+        }
+        self.of_rows.apply(simd, tile, rows.len(), onto, result);
+    }
+}
+
+/// A network laid out for the tile loop, with one tile's activations.
+pub struct Packed {
+    pub context: Aligned,
+    pub first: Entry,
+    pub skip: Option<Entry>,
+    pub later: Vec<Matrix>,
+    biases: Vec<Aligned>,
+    pub tile: Aligned,
+    /// Each layer's output.
+    pub activations: Vec<Aligned>,
+}
+
+impl Packed {
+    #[inline(always)]
+    pub fn new<S: Simd>(simd: S, network: Dense, input: DenseInput) -> Self {
+        let context = Aligned::matrix(input.context, input.groups, input.context_width());
+        let (head, rest) = (network.layers[0], &network.layers[1..]);
+        let mut skip = None;
+        if let Some(weight) = network.skip {
+            skip = Some(Entry::new(simd, weight, &vec![0.0; rest.last().unwrap_or(&head).bias.len()], input, &context));
+        }
+        Self {
+            first: Entry::new(simd, head.weight, head.bias, input, &context),
+            skip,
+            context,
+            later: rest.iter().map(|layer| Matrix::new(layer.weight, layer.bias.len())).collect(),
+            biases: rest.iter().map(|layer| Aligned::matrix(layer.bias, 1, layer.bias.len())).collect(),
+            tile: Aligned::zeros(TILE * padded(input.width())),
+            activations: Self::tiles(network),
+        }
+    }
+
+    /// A tile of zeros for each layer's output.
+    pub fn tiles(network: Dense) -> Vec<Aligned> {
+        network.layers.iter().map(|layer| Aligned::zeros(TILE * padded(layer.bias.len()))).collect()
+    }
+
+    /// Runs these rows through the first `depth` layers. All but the network's last are
+    /// activated, and with `slopes` SiLU's derivatives are kept.
+    #[inline(always)]
+    pub fn run<S: Simd>(
+        &mut self,
+        simd: S,
+        input: DenseInput,
+        rows: Range<usize>,
+        depth: usize,
+        mut slopes: Option<&mut [Aligned]>,
+    ) {
+        let width = input.width();
+        self.tile.load(&input.rows[rows.start * width..rows.end * width], width);
+        for layer in 0..depth {
+            let (earlier, current) = self.activations.split_at_mut(layer);
+            let current = &mut *current[0];
+            match layer.checked_sub(1) {
+                None => self.first.apply(simd, &self.tile, rows.clone(), input.rows_per_group, current),
+                Some(i) => self.later[i].apply(simd, &earlier[i], rows.len(), Onto::EveryRow(&self.biases[i]), current),
+            }
+            let used = current.len() / TILE * rows.len();
+            match &mut slopes {
+                _ if layer == self.later.len() => {}
+                Some(slopes) => silu_with_slope(simd, &mut current[..used], &mut slopes[layer]),
+                None => silu(simd, &mut current[..used]),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn silu<S: Simd>(simd: S, values: &mut [f32]) {
+    for value in vectors_mut::<S>(values) {
+        *value = simd.mul_f32s(*value, sigmoid(simd, *value));
+    }
+}
+
+#[inline(always)]
+fn silu_with_slope<S: Simd>(simd: S, values: &mut [f32], slopes: &mut [f32]) {
+    for (value, slope) in vectors_mut::<S>(values).iter_mut().zip(vectors_mut::<S>(slopes)) {
+        let open = sigmoid(simd, *value);
+        *value = simd.mul_f32s(*value, open);
+        *slope = simd.mul_add_e_f32s(*value, simd.sub_f32s(simd.splat_f32s(1.0), open), open);
+    }
+}
+
+/// `values *= factors`.
+#[inline(always)]
+pub fn scale<S: Simd>(simd: S, values: &mut [f32], factors: &[f32]) {
+    for (value, &factor) in vectors_mut::<S>(values).iter_mut().zip(vectors::<S>(factors)) {
+        *value = simd.mul_f32s(*value, factor);
+    }
+}
+
+pub struct Forward<'a> {
+    pub network: Dense<'a>,
+    pub input: DenseInput<'a>,
+}
+
+impl WithSimd for Forward<'_> {
+    type Output = Vec<f32>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Vec<f32> {
+        let Self { network, input } = self;
+        let depth = network.layers.len();
+        let outputs = network.layers[depth - 1].bias.len();
+        let mut packed = Packed::new(simd, network, input);
+        let (mut output, mut skipped) = (vec![0.0; input.count() * outputs], Aligned::zeros(TILE * padded(outputs)));
+        for (i, output) in output.chunks_mut(TILE * outputs).enumerate() {
+            let rows = i * TILE..i * TILE + output.len() / outputs;
+            packed.run(simd, input, rows.clone(), depth, None);
+            if let Some(skip) = &packed.skip {
+                skip.apply(simd, &packed.tile, rows, input.rows_per_group, &mut skipped);
+                add_scaled(simd, &mut packed.activations[depth - 1], 1.0, &skipped);
+            }
+            packed.activations[depth - 1].store(output, outputs);
+        }
+        output
+    }
+}

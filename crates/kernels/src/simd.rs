@@ -1,0 +1,137 @@
+//! Run-time choice of instructions, and the vector functions that the kernels share.
+//!
+//! Whatever takes a `Simd` token must be inlined into [`dispatch`], or it loses the instructions.
+
+use pulp::{Arch, Simd, WithSimd};
+
+#[cfg(test)]
+thread_local!(static FORCED: std::cell::Cell<Option<Arch>> = const { std::cell::Cell::new(None) });
+
+pub fn dispatch<K: WithSimd>(kernel: K) -> K::Output {
+    #[cfg(test)]
+    if let Some(arch) = FORCED.get() {
+        return arch.dispatch(kernel);
+    }
+    Arch::new().dispatch(kernel)
+}
+
+/// Runs `test` with the portable fallback, and with each instruction set that this CPU has.
+#[cfg(test)]
+pub fn on_every_instruction_set(test: impl Fn()) {
+    #[cfg(target_arch = "x86_64")]
+    let narrower = pulp::x86::V3::try_new().map(Arch::V3);
+    #[cfg(not(target_arch = "x86_64"))]
+    let narrower = None;
+    for arch in [Arch::Scalar, Arch::new()].into_iter().chain(narrower) {
+        FORCED.set(Some(arch));
+        test();
+    }
+    FORCED.set(None);
+}
+
+/// The name of the instructions in use on this CPU.
+pub fn instruction_set() -> &'static str {
+    struct Name;
+    impl WithSimd for Name {
+        type Output = &'static str;
+
+        fn with_simd<S: Simd>(self, _: S) -> &'static str {
+            match S::F32_LANES {
+                16 => "AVX-512",
+                8 => "AVX2",
+                4 => "NEON",
+                _ => "portable",
+            }
+        }
+    }
+    dispatch(Name)
+}
+
+/// A padded slice as whole vectors.
+#[inline(always)]
+pub fn vectors<S: Simd>(values: &[f32]) -> &[S::f32s] {
+    S::as_simd_f32s(values).0
+}
+
+#[inline(always)]
+pub fn vectors_mut<S: Simd>(values: &mut [f32]) -> &mut [S::f32s] {
+    S::as_mut_simd_f32s(values).0
+}
+
+/// eˣ to about 2e-7, for x within ±80.
+#[inline(always)]
+pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    // Adding 1.5·2²³ rounds to a whole number n and leaves n + 127 in the low bits.
+    const ROUND: f32 = 12_582_912.0 + 127.0;
+    // ln 2 in two parts, the first short enough to multiply exactly.
+    const LN_2: [f32; 2] = [355.0 / 512.0, (std::f64::consts::LN_2 - 355.0 / 512.0) as f32];
+    let shifted = simd.mul_add_e_f32s(x, simd.splat_f32s(std::f32::consts::LOG2_E), simd.splat_f32s(ROUND));
+    let whole = simd.sub_f32s(shifted, simd.splat_f32s(ROUND));
+    let rest = simd.mul_add_e_f32s(whole, simd.splat_f32s(-LN_2[0]), x);
+    let rest = simd.mul_add_e_f32s(whole, simd.splat_f32s(-LN_2[1]), rest);
+    let mut series = simd.splat_f32s(1.0 / 720.0);
+    for coefficient in [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0] {
+        series = simd.mul_add_e_f32s(series, rest, simd.splat_f32s(coefficient));
+    }
+    let power = simd.wrapping_dyn_shl_u32s(bytemuck::cast(shifted), simd.splat_u32s(23));
+    simd.mul_f32s(series, bytemuck::cast(power))
+}
+
+#[inline(always)]
+pub fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
+    simd.min_f32s(simd.max_f32s(x, simd.splat_f32s(low)), simd.splat_f32s(high))
+}
+
+#[inline(always)]
+pub fn sigmoid<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
+    let one = simd.splat_f32s(1.0);
+    simd.div_f32s(one, simd.add_f32s(one, exp(simd, simd.neg_f32s(clamp(simd, x, -30.0, 30.0)))))
+}
+
+#[inline(always)]
+pub fn dot<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
+    let mut total = simd.splat_f32s(0.0);
+    for (&left, &right) in vectors::<S>(left).iter().zip(vectors::<S>(right)) {
+        total = simd.mul_add_e_f32s(left, right, total);
+    }
+    simd.reduce_sum_f32s(total)
+}
+
+/// `target += factor · source`.
+#[inline(always)]
+pub fn add_scaled<S: Simd>(simd: S, target: &mut [f32], factor: f32, source: &[f32]) {
+    let factor = simd.splat_f32s(factor);
+    for (target, &source) in vectors_mut::<S>(target).iter_mut().zip(vectors::<S>(source)) {
+        *target = simd.mul_add_e_f32s(factor, source, *target);
+    }
+}
+
+/// Repeatable numbers between −1 and 1.
+#[cfg(test)]
+pub fn scattered(count: usize, seed: usize) -> Vec<f32> {
+    (0..count).map(|i| (((i * i + 1) * (seed * 31 + 17)) as f64).sin() as f32).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Exp(f32);
+
+    impl WithSimd for Exp {
+        type Output = f32;
+
+        fn with_simd<S: Simd>(self, simd: S) -> f32 {
+            simd.reduce_max_f32s(exp(simd, simd.splat_f32s(self.0)))
+        }
+    }
+
+    #[test]
+    fn exp_is_accurate_over_its_range() {
+        on_every_instruction_set(|| {
+            for x in (-800..=800).map(|tenths| tenths as f32 / 10.0) {
+                assert!((f64::from(dispatch(Exp(x))) / f64::from(x).exp() - 1.0).abs() < 4e-7, "{x}");
+            }
+        });
+    }
+}

@@ -1,0 +1,178 @@
+use super::problem::{EXCLUDED, Problem};
+use super::{Clouds, Convergence, Sinkhorn, Transport};
+use crate::aligned::Aligned;
+use crate::simd::{clamp, vectors, vectors_mut};
+use pulp::{Simd, WithSimd};
+
+/// Column scalings beyond this factor are absorbed into the potentials.
+const LARGEST_SCALING: f32 = 1e4;
+
+pub struct Solve<'a> {
+    pub settings: Sinkhorn,
+    pub clouds: Clouds<'a>,
+}
+
+/// The plan is `diag(rows) · kernel · diag(columns)`.
+struct Scalings {
+    rows: Aligned,
+    columns: Aligned,
+    /// 1/N for each particle.
+    even: Aligned,
+    sums: Aligned,
+}
+
+/// Starts from the exact potentials of unregularised transport along each axis, which sorting
+/// gives. Sinkhorn alone would need many iterations to move mass between distant modes.
+#[inline(always)]
+fn warm_start(problem: &mut Problem, order: &mut [usize]) {
+    let n = problem.count;
+    for (potential, &weight) in problem.potentials.iter_mut().zip(&*problem.weights) {
+        *potential = if weight > 0.0 { weight.ln() } else { EXCLUDED };
+    }
+    for axis in problem.positions.chunks_exact(problem.stride) {
+        order.iter_mut().enumerate().for_each(|(i, slot)| *slot = i);
+        order.sort_unstable_by(|&a, &b| axis[a].total_cmp(&axis[b]));
+        let (mut mass, mut potential) = (0.0, 0.0);
+        for pair in order.windows(2) {
+            mass += problem.weights[pair[0]];
+            // The new particle that straddles these two old ones is indifferent between them.
+            let straddler = axis[order[((mass * n as f32) as usize).min(n - 1)]];
+            potential += (axis[pair[1]] - straddler).powi(2) - (axis[pair[0]] - straddler).powi(2);
+            problem.potentials[pair[1]] += potential;
+        }
+    }
+}
+
+/// Updates one side's scalings, and returns how far that side's marginal is off before and after.
+///
+/// The step is over-relaxed, to the power 1.75. Only the part of the ratio within a factor of
+/// two gets the extra, which keeps the dual objective rising.
+#[inline(always)]
+fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32]) -> [f32; 2] {
+    let (tiny, mut errors) = (simd.splat_f32s(1e-30), [simd.splat_f32s(0.0); 2]);
+    for ((scaling, &sum), &target) in
+        vectors_mut::<S>(scalings).iter_mut().zip(vectors::<S>(sums)).zip(vectors::<S>(targets))
+    {
+        let marginal = simd.mul_f32s(*scaling, sum);
+        let ratio = simd.div_f32s(simd.add_f32s(target, tiny), simd.add_f32s(marginal, tiny));
+        let ratio = clamp(simd, ratio, 1e-4, 1e4);
+        let root = simd.sqrt_f32s(clamp(simd, ratio, 0.5, 2.0));
+        let step = simd.mul_f32s(ratio, simd.mul_f32s(root, simd.sqrt_f32s(root)));
+        *scaling = simd.mul_f32s(*scaling, step);
+        errors[0] = simd.add_f32s(errors[0], simd.abs_f32s(simd.sub_f32s(marginal, target)));
+        errors[1] = simd.add_f32s(errors[1], simd.abs_f32s(simd.sub_f32s(simd.mul_f32s(marginal, step), target)));
+    }
+    [simd.reduce_sum_f32s(errors[0]), simd.reduce_sum_f32s(errors[1])]
+}
+
+impl Scalings {
+    /// Rescales the rows to be exact, and returns how far the columns are off then.
+    #[inline(always)]
+    fn settle<S: Simd>(&mut self, simd: S, problem: &Problem) -> f32 {
+        problem.times(simd, &self.columns, &mut self.rows);
+        self.rows[..problem.count].iter_mut().for_each(|row| *row = self.even[0] / *row);
+        problem.transpose_times(simd, &self.rows, &mut self.sums);
+        self.sums
+            .iter()
+            .zip(&*self.columns)
+            .zip(&*problem.weights)
+            .map(|((sum, column), weight)| (sum * column - weight).abs())
+            .sum()
+    }
+
+    #[inline(always)]
+    fn absorb(&mut self, problem: &mut Problem) {
+        problem.potentials.iter_mut().zip(&*self.columns).for_each(|(potential, column)| *potential += column.ln());
+        self.columns.fill(1.0);
+    }
+
+    /// Ends with exact rows, whatever the outcome.
+    #[inline(always)]
+    fn iterate<S: Simd>(&mut self, simd: S, problem: &mut Problem, settings: Sinkhorn) -> Convergence {
+        self.columns.fill(1.0);
+        problem.fill_kernel(simd);
+        if self.settle(simd, problem) <= settings.tolerance {
+            return Convergence::Met(0);
+        }
+        for iteration in 1..=settings.max_iterations {
+            let [_, column_error] = relax(simd, &mut self.columns, &self.sums, &problem.weights);
+            if self
+                .columns
+                .iter()
+                .fold(false, |outside, column| outside | !(LARGEST_SCALING.recip()..LARGEST_SCALING).contains(column))
+            {
+                self.absorb(problem);
+                problem.fill_kernel(simd);
+                self.settle(simd, problem);
+                continue;
+            }
+            problem.times(simd, &self.columns, &mut self.sums);
+            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even);
+            // Making the rows exact moves the columns by at most the rows' error.
+            if column_error + row_error <= settings.tolerance {
+                self.settle(simd, problem);
+                return Convergence::Met(iteration);
+            }
+            problem.transpose_times(simd, &self.rows, &mut self.sums);
+        }
+        if self.settle(simd, problem) <= settings.tolerance {
+            Convergence::Met(settings.max_iterations)
+        } else {
+            Convergence::Capped
+        }
+    }
+}
+
+impl WithSimd for Solve<'_> {
+    type Output = Transport;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Transport {
+        let Self { settings, clouds } = self;
+        let (n, width) = (clouds.particles, clouds.width());
+        let mut problem = Problem::new(clouds);
+        let mut scalings = Scalings {
+            rows: problem.vector(),
+            columns: problem.vector(),
+            even: problem.vector(),
+            sums: problem.vector(),
+        };
+        scalings.even[..n].fill(1.0 / n as f32);
+        let (mut order, mut scaled) = (vec![0; n], problem.vector());
+        let mut result =
+            Transport { values: vec![0.0; clouds.values.len()], potentials: Vec::new(), convergence: Vec::new() };
+
+        for (index, moved) in result.values.chunks_exact_mut(n * width).enumerate() {
+            problem.load(clouds, index, settings.epsilon);
+            warm_start(&mut problem, &mut order);
+            result.convergence.push(scalings.iterate(simd, &mut problem, settings));
+            for (axis, offsets) in problem.offsets.chunks_exact(problem.stride).enumerate() {
+                scaled
+                    .iter_mut()
+                    .zip(offsets)
+                    .zip(&*scalings.columns)
+                    .for_each(|((scaled, offset), column)| *scaled = offset * column);
+                problem.times(simd, &scaled, &mut scalings.sums);
+                let old = clouds.values[index * n * width + axis..].iter().step_by(width).take(n);
+                let (low, high) =
+                    old.fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+                for ((moved, sum), row) in
+                    moved[axis..].iter_mut().step_by(width).zip(&*scalings.sums).zip(&*scalings.rows)
+                {
+                    let average = (problem.means[axis] + f64::from(sum * row * n as f32)) as f32;
+                    // Rounding must not leave the hull, and NaN must stay NaN.
+                    *moved = if average < low {
+                        low
+                    } else if average > high {
+                        high
+                    } else {
+                        average
+                    };
+                }
+            }
+            scalings.absorb(&mut problem);
+            result.potentials.extend_from_slice(&problem.potentials[..n]);
+        }
+        result
+    }
+}
