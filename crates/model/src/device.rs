@@ -1,0 +1,117 @@
+use crate::error::{ModelError, Result};
+use burn::tensor::{DType, Device, Tensor, TensorData};
+use serde::{Deserialize, Serialize};
+
+/// Where tensors live.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DeviceKind {
+    /// Burn's `flex` backend, with the fused kernels.
+    #[default]
+    Cpu,
+    /// Burn's `ndarray` backend. It needs the cargo feature `ndarray`.
+    Ndarray,
+    /// Burn's `wgpu` backend. It needs the cargo feature `wgpu`.
+    Gpu,
+}
+
+/// An open device.
+#[derive(Debug, Clone)]
+pub struct Compute {
+    kind: DeviceKind,
+    device: Device,
+    precision: DType,
+    name: String,
+}
+
+impl Compute {
+    /// The CPU, which is always there.
+    pub fn cpu() -> Self {
+        Self::on(DeviceKind::Cpu, Device::flex(), format!("cpu ({})", dipf_kernels::instruction_set()))
+    }
+
+    /// The CPU in `f64`, without fused kernels: slow, but fit for checking gradients.
+    pub fn double_precision() -> Self {
+        Self { precision: DType::F64, name: "cpu (f64)".into(), ..Self::cpu() }
+    }
+
+    fn on(kind: DeviceKind, device: Device, name: String) -> Self {
+        Self { kind, device, precision: DType::F32, name }
+    }
+
+    /// Says what to run if the device is not compiled in, or not present.
+    pub fn open(kind: DeviceKind) -> Result<Self> {
+        match kind {
+            DeviceKind::Cpu => Ok(Self::cpu()),
+            #[cfg(feature = "ndarray")]
+            #[expect(deprecated, reason = "the backend is offered for as long as Burn has it")]
+            DeviceKind::Ndarray => Ok(Self::on(kind, Device::ndarray(), "ndarray".into())),
+            #[cfg(not(feature = "ndarray"))]
+            DeviceKind::Ndarray => Err(not_compiled_in("ndarray", "ndarray")),
+            #[cfg(feature = "wgpu")]
+            DeviceKind::Gpu => Self::gpu(),
+            #[cfg(not(feature = "wgpu"))]
+            DeviceKind::Gpu => Err(not_compiled_in("gpu", "wgpu")),
+        }
+    }
+
+    #[cfg(feature = "wgpu")]
+    fn gpu() -> Result<Self> {
+        let device = Device::wgpu_options().init().map_err(|cause| {
+            ModelError::Device(format!(
+                "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
+                 `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
+            ))
+        })?;
+        let name = device.identity().map_or("gpu".into(), |adapter| {
+            format!("gpu ({}{})", adapter.name, if adapter.physical.is_none() { ", a software adapter" } else { "" })
+        });
+        Ok(Self::on(DeviceKind::Gpu, device, name))
+    }
+
+    /// The device and its adapter or instruction set, for people to read.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether it is a GPU, where a batch is not split over threads and reading back is dear.
+    pub fn is_gpu(&self) -> bool {
+        self.kind == DeviceKind::Gpu
+    }
+
+    pub(crate) fn has_kernels(&self) -> bool {
+        self.kind == DeviceKind::Cpu && self.precision == DType::F32
+    }
+
+    pub(crate) fn device(&self) -> &Device {
+        &self.device
+    }
+
+    /// A constant on this device.
+    pub fn tensor<const D: usize>(&self, values: Vec<f32>, shape: [usize; D]) -> Tensor<D> {
+        Tensor::from_data(TensorData::new(values, shape), (&self.device, self.precision))
+    }
+
+    /// A constant that keeps all its digits where the device has them.
+    pub(crate) fn precise<const D: usize>(&self, values: Vec<f64>, shape: [usize; D]) -> Tensor<D> {
+        Tensor::from_data(TensorData::new(values, shape), (&self.device, self.precision))
+    }
+
+    pub(crate) fn zeros(&self, shape: [usize; 3]) -> Tensor<3> {
+        Tensor::zeros(shape, (&self.device, self.precision))
+    }
+
+    /// A tensor's values, on the host.
+    pub fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
+        tensor.try_to_vec_as().map_err(|cause| ModelError::Device(format!("the device failed: {cause}")))
+    }
+}
+
+#[cfg(not(all(feature = "ndarray", feature = "wgpu")))]
+fn not_compiled_in(device: &str, feature: &str) -> ModelError {
+    ModelError::Device(format!(
+        "this build has no `{device}` device; in the source folder, run \
+         `cargo install --locked --path . --features {feature}`"
+    ))
+}

@@ -1,0 +1,158 @@
+//! A trained model behind the interface that all inverse filters share.
+
+use crate::error::Result;
+use crate::filter::Cloud;
+use crate::frame::{Excerpt, Row, Usage};
+use crate::network::Mode;
+use crate::pass::Pass;
+use crate::{Compute, Network};
+use dipf_data::Signal;
+use dipf_filters::{Estimate, Estimator, FilterError, InverseFilter, Seed, StepError, Visible, Warning};
+use dipf_kernels::Convergence;
+
+/// Series are filtered about this many particles at a time.
+const PARTICLES_AT_ONCE: usize = 2048;
+/// And this many steps at a time.
+const STEPS_AT_ONCE: usize = 32;
+/// A log-likelihood below this stands for zero likelihood.
+const IMPOSSIBLE: f64 = -1e29;
+
+/// A trained filter on a device. It is an [`Estimator`], as the known-model filters are.
+pub struct Learned {
+    pub(crate) network: Network,
+    pub(crate) particles: usize,
+}
+
+/// Some series part of the way through.
+struct Running<'a> {
+    learned: &'a Learned,
+    cloud: Cloud,
+    pass: Pass,
+}
+
+impl Learned {
+    fn begin(&self, seeds: Vec<Seed>) -> Running<'_> {
+        let cloud = self.network.start(seeds.len(), self.particles);
+        Running { learned: self, cloud, pass: Pass::new(&self.network.compute, seeds) }
+    }
+
+    fn check(&self, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<(), FilterError> {
+        let layout = &self.network.manifest.layout;
+        // A model that was trained without x ignores it.
+        if layout.width(Signal::State) > 0 {
+            FilterError::check_complete("x", state, layout.width(Signal::State))?;
+        }
+        FilterError::check_complete("u", input, layout.width(Signal::Input))?;
+        FilterError::check_width("a", action, layout.width(Signal::Action))
+    }
+
+    fn run_together(&self, group: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
+        let mut running = self.begin(group.iter().map(|series| seed.for_filtering(series.name())).collect());
+        let mut estimates: Vec<_> = group.iter().map(|series| Vec::with_capacity(series.steps())).collect();
+        for start in (0..group.iter().map(Visible::steps).max().unwrap_or(0)).step_by(STEPS_AT_ONCE) {
+            let excerpts: Vec<_> = group
+                .iter()
+                .map(|&series| {
+                    let rows = start.min(series.steps())..(start + STEPS_AT_ONCE).min(series.steps());
+                    Excerpt { series, rows, earlier_steps: 0, starts: start == 0 }
+                })
+                .collect();
+            let found = running.advance(&excerpts).map_err(|error| FilterError::from(error).at(group[0].name(), start + 1))?;
+            for (i, estimate) in found.into_iter().enumerate() {
+                let (series, own) = (group[i % group.len()], &mut estimates[i % group.len()]);
+                if let Some(estimate) = estimate {
+                    own.push(estimate.checked().map_err(|error| error.at(series.name(), own.len() + 1))?);
+                }
+            }
+        }
+        Ok(estimates)
+    }
+}
+
+impl Running<'_> {
+    /// The estimate of each row, step by step; `None` for padding.
+    fn advance(&mut self, excerpts: &[Excerpt]) -> Result<Vec<Option<Estimate>>> {
+        let network = &self.learned.network;
+        let batch = network.batch(excerpts);
+        let trace = network.advance(&mut self.cloud, &batch, Mode::Filtering, &mut self.pass)?;
+        let ([_, count, width], axes) = (trace.posterior.particles.dims(), &network.manifest.scaling.estimate);
+        let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
+        let (mut points, mut weights) =
+            (Compute::read(&trace.posterior.particles)?, Compute::read(&trace.posterior.log_weights.exp())?);
+        let evidence = trace.evidence.as_ref().map(Compute::read).transpose()?;
+        let (convergence, is_normalised) = (self.pass.take_convergence()?, network.manifest.config.abilities().evidence);
+
+        let estimate = |(i, row): (usize, &Row)| {
+            let (points, weights) = (&mut points[i * count * width..][..count * width], &mut weights[i * count..][..count]);
+            for (value, axis) in points.iter_mut().zip(axes.iter().cycle()) {
+                *value = axis.decode(*value, row.state());
+            }
+            let total: f64 = weights.iter().sum();
+            weights.iter_mut().for_each(|weight| *weight /= total);
+            let mut estimate = Estimate::of_cloud(points, weights, &angles);
+            let term = evidence.as_ref().map(|terms| if row.has_action() { terms[i] + row.log_slope } else { 0.0 });
+            estimate.warning = match row.usage {
+                Usage::Nothing(Some(warning)) => Some(warning),
+                _ if term.is_some_and(|term| term < IMPOSSIBLE) => Some(Warning::ImpossibleMeasurement),
+                _ => (convergence.get(i) == Some(&Convergence::Capped)).then_some(Warning::TransportCapped),
+            };
+            estimate.ess = term.map(|_| weights.iter().map(|weight| weight * weight).sum::<f64>().recip());
+            estimate.log_likelihood =
+                term.filter(|_| is_normalised && estimate.warning != Some(Warning::ImpossibleMeasurement));
+            (!row.is_padding).then_some(estimate)
+        };
+        Ok(batch.rows.iter().enumerate().map(estimate).collect())
+    }
+}
+
+impl Estimator for Learned {
+    fn start(&self, seed: Seed) -> std::result::Result<Box<dyn InverseFilter + '_>, FilterError> {
+        Ok(Box::new(Streaming { running: self.begin(vec![seed]), previous: Vec::new(), steps: 0 }))
+    }
+
+    fn run(&self, batch: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
+        for series in batch {
+            for i in 0..series.steps() {
+                let checked = self.check(series.state(i), series.input(i), series.action(i));
+                checked.map_err(|error| error.at(series.name(), i + 1))?;
+            }
+        }
+        let most = if self.network.compute.is_gpu() { 32 * PARTICLES_AT_ONCE } else { PARTICLES_AT_ONCE };
+        // Series of like length go together, so that little work is spent on padding.
+        let mut order: Vec<usize> = (0..batch.len()).filter(|&i| batch[i].steps() > 0).collect();
+        order.sort_by_key(|&i| batch[i].steps());
+        let mut estimates = vec![Vec::new(); batch.len()];
+        let alike = order.chunk_by(|&a, &b| batch[a].steps().ilog2() == batch[b].steps().ilog2());
+        for places in alike.flat_map(|places| places.chunks((most / self.particles).max(1))) {
+            let group: Vec<Visible> = places.iter().map(|&i| batch[i]).collect();
+            places.iter().zip(self.run_together(&group, seed)?).for_each(|(&i, found)| estimates[i] = found);
+        }
+        Ok(estimates)
+    }
+
+    fn bytes_per_filter(&self) -> u64 {
+        let unroll = crate::Unroll { particles: self.particles, truncate: 0 };
+        self.network.manifest.bytes(&self.network.compute, unroll, STEPS_AT_ONCE, false) as u64
+    }
+}
+
+/// One series, a step at a time.
+struct Streaming<'a> {
+    running: Running<'a>,
+    previous: Vec<f64>,
+    steps: usize,
+}
+
+impl InverseFilter for Streaming<'_> {
+    fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<Estimate, FilterError> {
+        self.running.learned.check(state, input, action)?;
+        // A series of this row and the one before it, of which only x is read.
+        let rows = self.steps.min(1) + 1;
+        let (states, inputs, actions) = ([&self.previous, state].concat(), input.repeat(rows), action.repeat(rows));
+        let series = Visible::new("", rows, &states, &inputs, &actions);
+        let excerpt = Excerpt { series, rows: rows - 1..rows, earlier_steps: self.steps + 1 - rows, starts: rows == 1 };
+        let estimate = self.running.advance(&[excerpt])?.pop().flatten().ok_or(FilterError::Diverged)?;
+        (self.previous, self.steps) = (state.to_vec(), self.steps + 1);
+        estimate.checked()
+    }
+}

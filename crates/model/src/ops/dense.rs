@@ -1,0 +1,81 @@
+use super::bridge::Operands;
+use burn::tensor::Tensor;
+use burn::tensor::activation::silu;
+use dipf_kernels::{Affine, DenseInput};
+
+pub struct Layer {
+    pub weight: Tensor<2>,
+    pub bias: Tensor<1>,
+}
+
+/// A SiLU network and its input.
+pub struct Dense {
+    /// `[batch, particles, own]`.
+    pub particles: Tensor<3>,
+    /// `[batch, 1, shared]`.
+    pub context: Option<Tensor<3>>,
+    pub layers: Vec<Layer>,
+    pub skip: Option<Tensor<2>>,
+}
+
+fn project(input: Tensor<3>, weight: Tensor<2>) -> Tensor<3> {
+    let ([batch, rows, width], [_, outputs]) = (input.dims(), weight.dims());
+    input.reshape([batch * rows, width]).matmul(weight).reshape([batch, rows, outputs])
+}
+
+impl Dense {
+    pub fn apply(&self) -> Tensor<3> {
+        self.fused().unwrap_or_else(|| self.by_tensors())
+    }
+
+    pub(super) fn by_tensors(&self) -> Tensor<3> {
+        // The context's share is computed once per series.
+        let of_input = |weight: &Tensor<2>| {
+            let own = self.particles.dims()[2];
+            let of_particles = project(self.particles.clone(), weight.clone().narrow(0, 0, own));
+            self.context.iter().fold(of_particles, |total, context| {
+                total + project(context.clone(), weight.clone().narrow(0, own, context.dims()[2]))
+            })
+        };
+        let first = of_input(&self.layers[0].weight) + self.layers[0].bias.clone().unsqueeze();
+        let output = self.layers[1..]
+            .iter()
+            .fold(first, |hidden, layer| project(silu(hidden), layer.weight.clone()) + layer.bias.clone().unsqueeze());
+        self.skip.iter().fold(output, |output, skip| output + of_input(skip))
+    }
+
+    pub(super) fn fused(&self) -> Option<Tensor<3>> {
+        let mut operands = Operands::of([&self.particles].into_iter().chain(&self.context))?;
+        self.layers.iter().try_for_each(|layer| operands.push(&layer.weight).and(operands.push(&layer.bias)))?;
+        self.skip.iter().try_for_each(|skip| operands.push(skip))?;
+        let [batch, particles, _] = self.particles.dims();
+        let call = Call { batch, particles, has_context: self.context.is_some() };
+        let result = call.on(&operands.slices(), |network, input| network.forward(input));
+        let shape = [batch, particles, result.len() / (batch * particles)];
+        Some(operands.finish(result, shape, move |values, upstream| {
+            let found = call.on(values, |network, input| network.backward(input, upstream));
+            [found.rows].into_iter().chain(call.has_context.then_some(found.context)).chain(found.parameters).collect()
+        }))
+    }
+}
+
+/// What is needed to read the operands as a kernel's arguments.
+#[derive(Clone, Copy)]
+struct Call {
+    batch: usize,
+    particles: usize,
+    has_context: bool,
+}
+
+impl Call {
+    fn on<T>(self, values: &[&[f32]], kernel: impl FnOnce(dipf_kernels::Dense, DenseInput) -> T) -> T {
+        let (inputs, parameters) = values.split_at(1 + usize::from(self.has_context));
+        let (pairs, skip) = parameters.as_chunks();
+        let layers: Vec<Affine> = pairs.iter().map(|&[weight, bias]| Affine { weight, bias }).collect();
+        let context = inputs.get(1).copied().unwrap_or_default();
+        kernel(
+            dipf_kernels::Dense { layers: &layers, skip: skip.first().copied() },
+            DenseInput { rows: inputs[0], context, groups: self.batch, rows_per_group: self.particles },
+        )
+    }
+}

@@ -1,0 +1,42 @@
+//! The costly operations, each written twice: in tensor operations, which run on any device, and
+//! as a fused kernel, which takes over on the CPU in `f32`.
+
+mod bridge;
+mod dense;
+mod gate;
+mod mixture;
+mod normalise;
+mod transport;
+
+pub use dense::{Dense, Layer};
+pub use gate::gate;
+pub use mixture::{log_density, sample};
+pub use normalise::log_sum_exp;
+pub use transport::{Iterations, transport};
+
+use burn::tensor::Tensor;
+
+/// Zero, with the gradient of `tensor`.
+pub fn gradient_of(tensor: Tensor<3>) -> Tensor<3> {
+    tensor.clone() - tensor.detach()
+}
+
+/// Repeats `[batch, 1, width]` for each of `particles`.
+pub fn per_particle(shared: Tensor<3>, particles: usize) -> Tensor<3> {
+    let [batch, own, width] = shared.dims();
+    if own == particles { shared } else { shared.expand([batch, particles, width]) }
+}
+
+/// `width` columns from `start`, at no cost if that is all of them.
+pub fn columns(tensor: Tensor<3>, start: usize, width: usize) -> Tensor<3> {
+    if tensor.dims()[2] == width { tensor } else { tensor.narrow(2, start, width) }
+}
+
+/// The squared distance from each point of `from` to each of `to`: `[batch, from, to]`.
+pub fn squared_distances(from: &Tensor<3>, to: &Tensor<3>) -> Tensor<3> {
+    let along = |axis| (columns(from.clone(), axis, 1) - columns(to.clone(), axis, 1).swap_dims(1, 2)).square();
+    (1..from.dims()[2]).fold(along(0), |total, axis| total + along(axis))
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,75 @@
+//! The I-PF's own proposal: draw the attacker's observation, and run its forward filter on it.
+//! Each particle carries that filter's covariance.
+
+use super::{Proposal, Proposed, Recipe};
+use crate::error::{Result, require};
+use crate::known::KnownSystem;
+use crate::pass::Pass;
+use crate::scaling::Axis;
+use crate::{Builder, Frame};
+use burn::tensor::Tensor;
+use dipf_data::Signal;
+use dipf_filters::{ForwardKind, ForwardSettings, GaussianStep, Map, Seed};
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use std::sync::Arc;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    assume: Option<ForwardKind>,
+}
+
+impl Recipe for Settings {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
+        let (system, manifest) = (builder.known_system("the `forward-filter` proposal")?, builder.manifest);
+        let axes = manifest.scaling.estimate.clone();
+        require(manifest.layout.width(Signal::State) == axes.len(), "the `forward-filter` proposal needs `x_` columns")?;
+        let assumed = self.assume.map_or(system.current().spec().assumed, Into::into);
+        GaussianStep::new(system.current(), assumed)?;
+        Ok(Box::new(ForwardFilter { system, assumed, axes }))
+    }
+
+    fn is_known(&self) -> bool {
+        true
+    }
+}
+
+struct ForwardFilter {
+    system: Arc<KnownSystem>,
+    assumed: ForwardSettings,
+    axes: Vec<Axis>,
+}
+
+impl Proposal for ForwardFilter {
+    fn carried(&self) -> usize {
+        self.axes.len().pow(2)
+    }
+
+    fn propose(&self, parents: Tensor<3>, now: &Frame, pass: &mut Pass) -> Result<Proposed> {
+        let ([_, count, width], n) = (parents.dims(), self.axes.len());
+        // Every evaluation for one particle replays the same noise, which makes it differentiable.
+        let seeds: &Vec<Seed> = &pass.streams.iter_mut().map(|stream| Seed::new(stream.random())).collect();
+        let particles = self.system.apply(parents, width, |system| {
+            let (mut filter, spec) = (GaussianStep::new(system, self.assumed)?, system.spec());
+            let [mut clean, mut observation] = [(); 2].map(|()| vec![0.0; spec.observation.dimension()]);
+            Ok(move |series: usize, particle: usize, parent: &[f64], child: &mut [f64]| {
+                let (row, mut stream) = (&now.rows[series], seeds[series].numbered((particle % count) as u64).stream());
+                system.apply(Map::Observation, row.state(), row.moment(), &mut clean);
+                spec.observation.disturb(&clean, &mut stream, &mut observation);
+                if row.starts {
+                    child[..n].copy_from_slice(spec.attacker_start.mean());
+                    child[n..].copy_from_slice(spec.attacker_start.covariance());
+                    system.place_attacker_start(&observation, row.moment(), &mut child[..n]);
+                } else {
+                    child.copy_from_slice(parent);
+                    let before = row.series.state(row.index.saturating_sub(1));
+                    child.iter_mut().zip(&self.axes).for_each(|(value, axis)| *value = axis.decode(*value, before));
+                }
+                filter.advance(child, &observation, row.moment());
+                child.iter_mut().zip(&self.axes).for_each(|(value, axis)| *value = axis.encode(*value, row.state()));
+            })
+        })?;
+        Ok(Proposed { particles, log_correction: None })
+    }
+}

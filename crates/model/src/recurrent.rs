@@ -1,0 +1,51 @@
+//! The control: a plain GRU that regresses x̂ and its spread on x, u and a.
+
+use crate::error::Result;
+use crate::filter::{Cloud, Trace};
+use crate::frame::Batch;
+use crate::{Builder, Compute, Mlp};
+use burn::nn::gru::{Gru, GruConfig};
+use burn::tensor::Tensor;
+use dipf_kernels::LOG_SCALE_RANGE;
+
+pub(crate) struct Recurrent {
+    encoder: Mlp,
+    gru: Gru,
+    head: Mlp,
+    /// `[1, 2·x̂, x̂]`: equally weighted points with mean zero and unit covariance.
+    sigma_points: Tensor<3>,
+    bound: f64,
+}
+
+impl Recurrent {
+    pub fn new(builder: &mut Builder) -> Result<Self> {
+        let (widths, units) = (builder.widths(), builder.manifest.config.hidden[0]);
+        let (inputs, n) = (widths.context + widths.action_features + widths.action, widths.estimate);
+        let reach = (n as f32).sqrt();
+        let point = |entry: usize| if entry / n % n == entry % n { reach.copysign((n * n) as f32 - 0.5 - entry as f32) } else { 0.0 };
+        Ok(Self {
+            encoder: Mlp::new(builder, "encoder", inputs, &[units], &vec![0.0; units])?,
+            gru: builder.adopt("cell", GruConfig::new(units, units, true).init(builder.compute.device()))?,
+            head: builder.network("head", units + inputs, 2 * n)?,
+            sigma_points: builder.compute.tensor((0..2 * n * n).map(point).collect(), [1, 2 * n, n]),
+            bound: builder.manifest.scaling.bound,
+        })
+    }
+
+    pub fn units(&self) -> usize {
+        self.gru.d_hidden
+    }
+
+    /// Runs through `batch`. The hidden state travels as the one particle of `state`.
+    pub fn advance(&self, state: &mut Cloud, batch: &Batch, compute: &Compute) -> Trace {
+        let ([series, steps, units], n) = ([batch.series, batch.steps(), self.units()], state.dimension);
+        let inputs = Tensor::cat(vec![batch.whole().informed(), batch.whole().presence()], 2);
+        let encoded = self.encoder.forward(inputs.clone(), None).reshape([steps, series, units]).swap_dims(0, 1);
+        let hidden = self.gru.forward(encoded, Some(state.particles.clone().reshape([series, units])));
+        state.particles = hidden.clone().narrow(1, steps - 1, 1);
+        let moments = self.head.forward(hidden.swap_dims(0, 1).reshape([steps * series, 1, units]), Some(inputs));
+        let scales = moments.clone().narrow(2, n, n).clamp(*LOG_SCALE_RANGE.start(), *LOG_SCALE_RANGE.end()).exp();
+        let points = (moments.narrow(2, 0, n) + scales * self.sigma_points.clone()).clamp(-self.bound, self.bound);
+        Trace { posterior: Cloud::uniform(points, n, compute), evidence: None }
+    }
+}
