@@ -1,1 +1,42 @@
-//! x
+//! Train differentiable inverse particle filters, and score them against the exact I-PF.
+//!
+//! An attacker tracks a defender with a filter and acts on its estimate x̂. An inverse filter
+//! infers x̂ from the defender's own state x, the known inputs u and the actions a. Learned and
+//! known-model filters share one interface: an [`Estimator`] starts an [`InverseFilter`], which
+//! takes a step at a time.
+//!
+//! ```
+//! use dipf::{Compute, Estimator, Seed};
+//!
+//! let mut config = dipf::preset("quickstart")?;
+//! for shorter in ["data.series=50", "data.validation=10", "data.test=5", "stages.0.steps=20", "stages.1.steps=2"] {
+//!     config = config.set(shorter)?;
+//! }
+//! let folder = tempfile::tempdir()?;
+//! let learned = dipf::train(config, folder.path())?.filter(&Compute::cpu(), None)?;
+//!
+//! let mut filter = learned.start(Seed::new(0))?;
+//! let estimate = filter.step(&[2.0], &[], &[0.4])?;
+//! assert_eq!(estimate.mean.len(), 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod presets;
+
+pub use presets::{preset, preset_names, preset_text};
+
+pub use dipf_data::{DataError, Dataset, Layout, Series, Signal, Simulator, SystemSource};
+pub use dipf_eval::{Compared, Comparison, Scores};
+pub use dipf_filters::{
+    Channel, Estimate, Estimator, FilterError, ForwardFilter, ForwardKind, ForwardSettings, InverseFilter, InverseKind,
+    InverseSettings, KnownModel, Law, Map, Moment, Noise, OwnState, Resampling, Seed, Spec, Start, StepError, Stream,
+    System, Visible, Warning,
+};
+pub use dipf_model::{Compute, DeviceKind, Learned, Model, ModelError};
+pub use dipf_trainer::{Config, TrainError, train};
+
+/// What it takes to write a likelihood of one's own.
+pub mod parts {
+    pub use burn;
+    pub use dipf_model::{BuildLikelihood, Builder, Frame, Likelihood, Mlp, Widths};
+}

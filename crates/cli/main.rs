@@ -1,2 +1,65 @@
-//! x
-fn main(){}
+//! The `dipf` command: arguments in, library calls, text out.
+
+mod commands;
+mod console;
+mod failure;
+mod options;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use commands::{bench, eval, filter, init, reproduce, simulate, train};
+use failure::{Failure, Outcome};
+use options::Global;
+use std::process::ExitCode;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Train differentiable inverse particle filters: infer what an attacker believes from what it does
+#[derive(Parser)]
+#[command(name = "dipf", version, after_help = "Example:\n  dipf train quickstart")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Simulate(simulate::Simulate),
+    Train(train::Train),
+    Filter(filter::Filter),
+    Eval(eval::Eval),
+    Reproduce(reproduce::Reproduce),
+    Init(init::Init),
+    Bench(bench::Bench),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(dipf completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn run(Arguments { command, global }: Arguments) -> Outcome {
+    let threads = rayon::ThreadPoolBuilder::new().num_threads(global.threads.map_or(0, usize::from));
+    threads.build_global().map_err(|cause| Failure::Job(format!("cannot start the threads: {cause}")))?;
+    match command {
+        Command::Simulate(command) => command.run(&global),
+        Command::Train(command) => command.run(&global),
+        Command::Filter(command) => command.run(&global),
+        Command::Eval(command) => command.run(&global),
+        Command::Reproduce(command) => command.run(&global),
+        Command::Init(command) => command.run(),
+        Command::Bench(command) => command.run(&global),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "dipf", &mut script);
+            console::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    run(Arguments::parse()).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+}

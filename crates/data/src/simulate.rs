@@ -1,7 +1,10 @@
-use crate::{DataError, Dataset, Layout, Series, Signal, memory};
+use crate::{DataError, Dataset, DatasetWriter, Layout, Series, Signal, memory};
 use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, System, limits};
 use rayon::prelude::*;
 use std::sync::Arc;
+
+/// About as many rows as are simulated before they are written.
+const ROWS_AT_ONCE: usize = 1 << 16;
 
 /// Plays a defender and an attacker against each other.
 #[derive(Clone)]
@@ -53,6 +56,24 @@ impl Simulator {
         self.check_memory(count)?;
         let series: Vec<_> = (0..count).into_par_iter().map(|i| self.series(&format!("{prefix}{i}"), seed)).collect();
         Dataset::new(self.layout(), series.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    /// Writes the series that `make` gives for 0 to `count`, in parallel and in constant memory.
+    pub fn write(
+        &self,
+        count: usize,
+        make: impl Fn(usize) -> Result<Series, DataError> + Sync,
+        out: impl std::io::Write,
+        failed: impl Fn(std::io::Error) -> DataError,
+    ) -> Result<(), DataError> {
+        let at_once = (ROWS_AT_ONCE / self.steps).max(rayon::current_num_threads());
+        self.check_memory(at_once.min(count))?;
+        let mut writer = DatasetWriter::new(out, &self.layout()).map_err(&failed)?;
+        for first in (0..count).step_by(at_once) {
+            let batch: Vec<_> = (first..count.min(first.saturating_add(at_once))).into_par_iter().map(&make).collect();
+            writer.write(&batch.into_iter().collect::<Result<Vec<_>, _>>()?).map_err(&failed)?;
+        }
+        Ok(())
     }
 
     /// One series. It depends on the seed and its name alone.

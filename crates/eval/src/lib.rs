@@ -1,1 +1,30 @@
-//! x
+//! Runs filters over datasets, scores and compares them, and reports on them.
+//!
+//! ```
+//! use dipf_data::{Simulator, SystemSource};
+//! use dipf_eval::Comparison;
+//! use dipf_filters::{ForwardKind, OwnState, Seed};
+//!
+//! let linear = SystemSource::open("linear")?.build()?;
+//! let data = Simulator::new(linear, ForwardKind::Kf.into())?.dataset("", 200, Seed::new(0))?;
+//! let mut comparison = Comparison::new(&data, Seed::new(0));
+//! comparison.add("own-state", &OwnState)?;
+//! assert!((comparison.rows()[0].scores.rmse.unwrap() - 1.43).abs() < 0.1);
+//! # Ok::<(), dipf_data::DataError>(())
+//! ```
+
+mod baselines;
+mod bound;
+mod comparison;
+mod filtering;
+mod metrics;
+mod paper;
+mod report;
+mod running;
+
+pub use comparison::{Compared, Comparison};
+pub use filtering::{FilterJob, Subject};
+pub use metrics::Scores;
+pub use paper::Reproduction;
+pub use report::{Report, TrainingCurve};
+pub use running::{run, scores};

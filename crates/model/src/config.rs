@@ -85,9 +85,16 @@ impl ModelConfig {
         Self { likelihood: LikelihoodConfig::custom(build), ..self }
     }
 
-    /// The number of particles when filtering.
-    pub fn particles(&self) -> usize {
-        self.particles
+    /// Where both have a `custom` likelihood, takes over `other`'s, which no file can hold.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn keeping_likelihood_of(self, other: &Self) -> Self {
+        match (&self.likelihood, &other.likelihood) {
+            (LikelihoodConfig::Custom(_), own @ LikelihoodConfig::Custom(_)) => {
+                Self { likelihood: own.clone(), ..self }
+            }
+            _ => self,
+        }
     }
 
     /// What it can be trained by.

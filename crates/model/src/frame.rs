@@ -1,8 +1,8 @@
 //! What the defender sees, scaled and laid out as tensors.
 
+use crate::Compute;
 use crate::model::Manifest;
 use crate::steps::StepFeatures;
-use crate::Compute;
 use burn::tensor::Tensor;
 use dipf_filters::{Moment, Visible, Warning};
 use std::ops::Range;

@@ -79,7 +79,8 @@ impl KnownSystem {
                     functions[1 + j - own_slopes](i / count, i, input, &mut nudged);
                 }
                 // A jump, as at the edge of a bounded noise, has no useful slope.
-                let slope = |(ahead, here): (&f64, &f64)| Some((ahead - here) / step).filter(|slope| slope.abs() < 1e12);
+                let slope =
+                    |(ahead, here): (&f64, &f64)| Some((ahead - here) / step).filter(|slope| slope.abs() < 1e12);
                 slopes.extend(nudged.iter().zip(&*value).map(|pair| slope(pair).unwrap_or(0.0)));
             }
         }

@@ -57,7 +57,8 @@ impl Learned {
                     Excerpt { series, rows, earlier_steps: 0, starts: start == 0 }
                 })
                 .collect();
-            let found = running.advance(&excerpts).map_err(|error| FilterError::from(error).at(group[0].name(), start + 1))?;
+            let found =
+                running.advance(&excerpts).map_err(|error| FilterError::from(error).at(group[0].name(), start + 1))?;
             for (i, estimate) in found.into_iter().enumerate() {
                 let (series, own) = (group[i % group.len()], &mut estimates[i % group.len()]);
                 if let Some(estimate) = estimate {
@@ -80,10 +81,12 @@ impl Running<'_> {
         let (mut points, mut weights) =
             (Compute::read(&trace.posterior.particles)?, Compute::read(&trace.posterior.log_weights.exp())?);
         let evidence = trace.evidence.as_ref().map(Compute::read).transpose()?;
-        let (convergence, is_normalised) = (self.pass.take_convergence()?, network.manifest.config.abilities().evidence);
+        let (convergence, is_normalised) =
+            (self.pass.take_convergence()?, network.manifest.config.abilities().evidence);
 
         let estimate = |(i, row): (usize, &Row)| {
-            let (points, weights) = (&mut points[i * count * width..][..count * width], &mut weights[i * count..][..count]);
+            let (points, weights) =
+                (&mut points[i * count * width..][..count * width], &mut weights[i * count..][..count]);
             for (value, axis) in points.iter_mut().zip(axes.iter().cycle()) {
                 *value = axis.decode(*value, row.state());
             }

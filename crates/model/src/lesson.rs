@@ -112,7 +112,8 @@ impl<'a> Lesson<'a> {
         for (row, piece) in self.batch.rows.iter().zip(self.pieces.iter().cycle()) {
             self.scaling.gather(row.series, row.index, &mut raw);
             let mut is_known = true;
-            for (axis, &value) in self.scaling.observation.iter().zip(piece.series.row(Signal::Observation, row.index)) {
+            for (axis, &value) in self.scaling.observation.iter().zip(piece.series.row(Signal::Observation, row.index))
+            {
                 is_known &= !value.is_nan();
                 values.push(if is_known { axis.encode(value, &raw) as f32 } else { 0.0 });
                 mask.push(f32::from(is_known));
@@ -148,7 +149,8 @@ impl Network {
     /// Runs the filter over `pieces`, and then sets its posteriors against their labels.
     pub fn unroll(&self, pieces: &[Piece], unroll: Unroll) -> Result<Outcome> {
         let (lesson, mut pass) = (Lesson::new(self, pieces), self.pass(pieces));
-        let (mut cloud, mode) = (self.start(pieces.len(), unroll.particles), Mode::Training { truncate: unroll.truncate });
+        let (mut cloud, mode) =
+            (self.start(pieces.len(), unroll.particles), Mode::Training { truncate: unroll.truncate });
         let trace = self.advance(&mut cloud, &lesson.batch, mode, &mut pass)?;
 
         let (points, weights) = (lesson.unwarped(trace.posterior.particles), trace.posterior.log_weights.exp());
@@ -179,7 +181,8 @@ impl Network {
         let (taught, now) = (filter.proposal.teach(&lesson).ok_or_else(unteachable)?, lesson.batch.whole());
         let fit = if self.manifest.config.likelihood.recipe().form() == Form::Score {
             // The score that best tells the label from the transition's draws is the log-likelihood.
-            let seeds = now.rows.iter().zip(pieces.iter().cycle()).map(|(row, piece)| piece.seed.numbered(row.step as u64));
+            let seeds =
+                now.rows.iter().zip(pieces.iter().cycle()).map(|(row, piece)| piece.seed.numbered(row.step as u64));
             let (mut pass, mut blind) = (Pass::new(&self.compute, seeds), now);
             blind.is_blind = true;
             let drawn = filter.proposal.propose(per_particle(taught.parents, DECOYS), &blind, &mut pass)?;
@@ -195,7 +198,8 @@ impl Network {
     /// A learned resampler's own loss, on the clouds that the filter meets in `pieces`.
     pub fn misfit_of_resampler(&self, pieces: &[Piece], particles: usize) -> Result<Total> {
         let (lesson, mut pass) = (Lesson::new(self, pieces), self.pass(pieces));
-        let trace = self.advance(&mut self.start(pieces.len(), particles), &lesson.batch, Mode::Systematic, &mut pass)?;
+        let trace =
+            self.advance(&mut self.start(pieces.len(), particles), &lesson.batch, Mode::Systematic, &mut pass)?;
         let misfit = match &self.engine {
             Engine::Particles { trained, .. } => trained.misfit(&Cloud::detached(trace.posterior), &pass),
             Engine::Recurrent(_) => None,

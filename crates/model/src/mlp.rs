@@ -32,13 +32,15 @@ impl Mlp {
             layers.push(Linear { weight, bias: Some(bias) });
             width = outputs;
         }
-        let skip = builder.manifest.config.skip.then(|| builder.parameter(&format!("{name}.skip"), [inputs, width], 0.0));
+        let skip =
+            builder.manifest.config.skip.then(|| builder.parameter(&format!("{name}.skip"), [inputs, width], 0.0));
         Ok(Self { layers, skip: skip.transpose()? })
     }
 
     /// `[batch, particles, own]` and `[batch, 1, shared]` → `[batch, particles, outputs]`.
     pub fn forward(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
-        let layer = |linear: &Linear| Some(ops::Layer { weight: linear.weight.val(), bias: linear.bias.as_ref()?.val() });
+        let layer =
+            |linear: &Linear| Some(ops::Layer { weight: linear.weight.val(), bias: linear.bias.as_ref()?.val() });
         let layers = self.layers.iter().filter_map(layer).collect();
         ops::Dense { particles, context, layers, skip: self.skip.as_ref().map(Param::val) }.apply()
     }

@@ -72,7 +72,10 @@ impl Model {
         config.check()?;
         let scaling = Scaling::fit(&config.features, data)?;
         let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
-        Self::drawn(Manifest { config, origin, layout: data.layout().clone().with(Signal::Estimate, angles), scaling }, seed)
+        Self::drawn(
+            Manifest { config, origin, layout: data.layout().clone().with(Signal::Estimate, angles), scaling },
+            seed,
+        )
     }
 
     /// A model with this architecture that takes over `self`'s scaling, and each weight tensor
@@ -83,7 +86,8 @@ impl Model {
             config.features == self.manifest.config.features,
             "model.features must be those of the checkpoint to start from, since its scaling is kept",
         )?;
-        let (mut model, mut new) = (Self::drawn(Manifest { config, origin, ..(*self.manifest).clone() }, seed)?, Vec::new());
+        let (mut model, mut new) =
+            (Self::drawn(Manifest { config, origin, ..(*self.manifest).clone() }, seed)?, Vec::new());
         for entry in &model.weights.entries {
             match self.weights.entries.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
                 Some(old) => {
@@ -186,6 +190,12 @@ impl Model {
     pub fn learned_parameters(&self) -> BTreeMap<String, f64> {
         let own = self.weights.entries.iter().filter(|entry| entry.part == Part::System);
         let factors = own.flat_map(|entry| &self.weights.values[entry.range.clone()]).map(|&log| f64::from(log).exp());
-        self.manifest.config.learn.iter().zip(factors).map(|((name, start), factor)| (name.clone(), start * factor)).collect()
+        self.manifest
+            .config
+            .learn
+            .iter()
+            .zip(factors)
+            .map(|((name, start), factor)| (name.clone(), start * factor))
+            .collect()
     }
 }

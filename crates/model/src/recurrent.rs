@@ -22,7 +22,9 @@ impl Recurrent {
         let (widths, units) = (builder.widths(), builder.manifest.config.hidden[0]);
         let (inputs, n) = (widths.context + widths.action_features + widths.action, widths.estimate);
         let reach = (n as f32).sqrt();
-        let point = |entry: usize| if entry / n % n == entry % n { reach.copysign((n * n) as f32 - 0.5 - entry as f32) } else { 0.0 };
+        let point = |entry: usize| {
+            if entry / n % n == entry % n { reach.copysign((n * n) as f32 - 0.5 - entry as f32) } else { 0.0 }
+        };
         Ok(Self {
             encoder: Mlp::new(builder, "encoder", inputs, &[units], &vec![0.0; units])?,
             gru: builder.adopt("cell", GruConfig::new(units, units, true).init(builder.compute.device()))?,

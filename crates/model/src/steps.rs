@@ -39,7 +39,8 @@ impl StepFeatures {
                 let step = row.step as f64;
                 self.frequencies.iter().map(move |frequency| angle::wrap(frequency * step) as f32)
             };
-            let phases = compute.tensor(rows.iter().flat_map(turned).collect(), [rows.len(), 1, self.frequencies.len()]);
+            let phases =
+                compute.tensor(rows.iter().flat_map(turned).collect(), [rows.len(), 1, self.frequencies.len()]);
             let times = rows.iter().map(|row| row.step as f32 / self.horizon as f32).collect();
             let phases = phases + compute.tensor(times, [rows.len(), 1, 1]) * detuning.clone();
             parts.extend([phases.clone().sin(), phases.cos()]);

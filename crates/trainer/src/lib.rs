@@ -1,1 +1,40 @@
-//! x
+//! Trains a learned inverse filter: configs, losses, stages, and runs that can be resumed.
+//!
+//! ```
+//! use dipf_trainer::Config;
+//!
+//! let config = Config::from_toml(
+//!     "example",
+//!     r#"
+//!     data = { system = "growth", attacker = "pf", series = 50, validation = 10, test = 10 }
+//!     stages = [{ kind = "individual", steps = 20 }]
+//!     "#,
+//! )?;
+//! let folder = tempfile::tempdir()?;
+//! let model = dipf_trainer::train(config, folder.path())?;
+//! assert!(model.weights().iter().all(|weight| weight.is_finite()));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bench;
+mod board;
+mod config;
+mod error;
+mod evaluation;
+mod folder;
+mod losses;
+mod optimiser;
+mod progress;
+mod run;
+mod splits;
+mod step;
+
+pub use bench::{Timing, Workload};
+pub use config::Config;
+pub use error::TrainError;
+pub use evaluation::{compare, held_out_series, read_for, training_curves};
+pub use folder::Existing;
+pub use run::{Ending, Event, Run, train};
+
+#[cfg(test)]
+mod tests;

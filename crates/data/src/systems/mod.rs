@@ -80,6 +80,11 @@ impl SystemSource {
         &self.name
     }
 
+    /// Whether both give one system, wherever their files lie.
+    pub fn describes_the_same(&self, other: &Self) -> bool {
+        self.text == other.text && self.overrides == other.overrides && (self.text.is_some() || self.name == other.name)
+    }
+
     fn built_in(&self) -> Result<&'static BuiltIn, DataError> {
         BUILT_IN.iter().find(|system| system.name == self.name).ok_or_else(|| Self::unknown(&self.name))
     }

@@ -48,7 +48,8 @@ impl Spline {
         let section = |start, width| columns(parameters.clone(), start, width);
         let zero = section(0, 1).without_autodiff().zeros_like();
         let knots = |logits: Tensor<3>| {
-            let shares = (logits.clone() - log_sum_exp(logits, 2)).exp() * (1.0 - EVEN_SHARE) + EVEN_SHARE / bins as f32;
+            let shares =
+                (logits.clone() - log_sum_exp(logits, 2)).exp() * (1.0 - EVEN_SHARE) + EVEN_SHARE / bins as f32;
             Tensor::cat(vec![zero.clone(), shares.cumsum(2)], 2) * (2.0 * REACH) - REACH
         };
         let log_slopes = Tensor::cat(vec![zero.clone(), section(2 + 2 * bins, bins - 1), zero.clone()], 2);
@@ -65,7 +66,8 @@ impl Spline {
         let inner = knots.clone().without_autodiff().narrow(2, 1, knots.dims()[2] - 2);
         let index = (inner - position.clone().without_autodiff()).lower_equal_scalar(0.0).int().sum_dim(2);
         let ends = |all: &Tensor<3>| [0, 1].map(|end| all.clone().gather(2, index.clone() + end));
-        let ([left, right], [bottom, top], [first, last]) = (ends(&self.inputs), ends(&self.outputs), ends(&self.slopes));
+        let ([left, right], [bottom, top], [first, last]) =
+            (ends(&self.inputs), ends(&self.outputs), ends(&self.slopes));
         let (width, height) = (right - left.clone(), top - bottom.clone());
         let mean_slope = height.clone() / width.clone();
         let bend = first.clone() + last - mean_slope.clone() * 2.0;

@@ -41,7 +41,8 @@ struct Similarity {
 
 impl Likelihood for Similarity {
     fn log_likelihood(&self, estimates: Tensor<3>, now: &Frame) -> Result<Tensor<3>> {
-        let gap = self.of_particle.forward(estimates, Some(now.context())) - self.of_action.forward(now.informed(), None);
+        let gap =
+            self.of_particle.forward(estimates, Some(now.context())) - self.of_action.forward(now.informed(), None);
         Ok(gap.square().sum_dim(2).neg())
     }
 }

@@ -24,7 +24,10 @@ impl Recipe for Settings {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
         let (system, manifest) = (builder.known_system("the `forward-filter` proposal")?, builder.manifest);
         let axes = manifest.scaling.estimate.clone();
-        require(manifest.layout.width(Signal::State) == axes.len(), "the `forward-filter` proposal needs `x_` columns")?;
+        require(
+            manifest.layout.width(Signal::State) == axes.len(),
+            "the `forward-filter` proposal needs `x_` columns",
+        )?;
         let assumed = self.assume.map_or(system.current().spec().assumed, Into::into);
         GaussianStep::new(system.current(), assumed)?;
         Ok(Box::new(ForwardFilter { system, assumed, axes }))

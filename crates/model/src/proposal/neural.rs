@@ -104,7 +104,8 @@ impl<D: Density + 'static> Proposal for Neural<D> {
             self.transition.log_density(prior, lesson.labels.clone(), None)
         };
         let fit = self.guide.iter().fold(fit, |fit, guide| {
-            let own = guide.log_density(guide.given(parents.clone(), Some(now.informed())), lesson.labels.clone(), None);
+            let own =
+                guide.log_density(guide.given(parents.clone(), Some(now.informed())), lesson.labels.clone(), None);
             fit + now.completeness().into_iter().fold(own, |own, guided| own * guided)
         });
         Some(Taught { misfit: fit.neg() * lesson.paired.clone(), parents })

@@ -12,7 +12,11 @@ impl Ancestors {
     pub fn draw(weights: Tensor<3>, pass: &mut Pass) -> Result<Self> {
         let shifts: Vec<f32> = pass.streams.iter_mut().map(|stream| stream.random()).collect();
         let (weights, compute) = (weights.without_autodiff(), &pass.compute);
-        if compute.is_gpu() { Ok(Self::on_device(weights, shifts, compute)) } else { Self::on_host(&weights, &shifts, compute) }
+        if compute.is_gpu() {
+            Ok(Self::on_device(weights, shifts, compute))
+        } else {
+            Self::on_host(&weights, &shifts, compute)
+        }
     }
 
     pub(super) fn on_host(weights: &Tensor<3>, shifts: &[f32], compute: &Compute) -> Result<Self> {

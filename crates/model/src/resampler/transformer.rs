@@ -95,7 +95,8 @@ impl Transformer {
             softmax(queries.matmul(part(memory, 0).swap_dims(1, 2)) + bias.clone(), 2).matmul(part(memory, 1))
         };
         let encoded = self.encode.forward(points.clone(), None);
-        let memory = self.memorise.forward(Tensor::cat(vec![points.clone(), attend(part(&encoded, 2), &encoded)], 2), None);
+        let memory =
+            self.memorise.forward(Tensor::cat(vec![points.clone(), attend(part(&encoded, 2), &encoded)], 2), None);
         let seeds = seeds(points.dims(), compute);
         let answers = attend(self.ask.forward(seeds.clone(), None), &memory);
         let aim = self.aim.forward(Tensor::cat(vec![seeds.clone(), answers], 2), None);

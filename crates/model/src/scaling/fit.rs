@@ -37,15 +37,17 @@ impl Scaling {
         )?;
         let horizon = data.series().iter().map(Series::steps).max().unwrap_or(0);
         require(horizon > 0, "there are no series to train on")?;
-        let mut scaling = Self { reads_state: state > 0, line_of_sight: features.line_of_sight, horizon, ..Self::default() };
+        let mut scaling =
+            Self { reads_state: state > 0, line_of_sight: features.line_of_sight, horizon, ..Self::default() };
 
         let survey = Survey::new(data, features, &scaling, |_, _| true);
         let labelled = Survey::new(data, features, &scaling, |series, index| series.label(index).is_some());
         scaling.inputs = survey.inputs();
         scaling.marks_start = features.history || scaling.inputs.is_empty();
         scaling.action = (0..action).map(|i| survey.explained_or_plain(Signal::Action, i)).collect();
-        scaling.observation =
-            (0..layout.width(Signal::Observation)).map(|i| labelled.explained_or_plain(Signal::Observation, i)).collect();
+        scaling.observation = (0..layout.width(Signal::Observation))
+            .map(|i| labelled.explained_or_plain(Signal::Observation, i))
+            .collect();
         if labelled.rows.is_empty() {
             require(state > 0, "the data has neither `x_` nor `xhat_` values, so nothing says what x̂ is")?;
             scaling.estimate = (0..state).map(|i| survey.guessed_estimate(i)).collect();
@@ -101,7 +103,8 @@ impl<'a> Survey<'a> {
             let rows = self.rows.iter().filter(|seen| seen.index >= first_index);
             Sample::new(rows.map(|seen| (seen.raw[source], &seen.raw[..])), self.angles[source], self.features.warp)
         };
-        let plain = (0..all).map(|source| Input { source, axis: sample(source, 0).plain(), looks_back: source >= present });
+        let plain =
+            (0..all).map(|source| Input { source, axis: sample(source, 0).plain(), looks_back: source >= present });
         let remainders = (0..present).filter(|_| self.features.history).filter_map(|source| {
             let axis = sample(source, 1).explained((0..source).chain(present..all), &self.angles)?;
             Some(Input { source, axis, looks_back: true })

@@ -116,9 +116,12 @@ impl Scaling {
     }
 
     pub fn usage(&self, action: &[f64], raw: &[f64], marginalises: bool) -> Usage {
-        let is_impossible = |(axis, &value): (&Axis, &f64)| value.is_infinite() || axis.offset(value, raw).abs() > IMPOSSIBLE;
+        let is_impossible =
+            |(axis, &value): (&Axis, &f64)| value.is_infinite() || axis.offset(value, raw).abs() > IMPOSSIBLE;
         match action.iter().filter(|value| value.is_nan()).count() {
-            _ if self.action.iter().zip(action).any(is_impossible) => Usage::Nothing(Some(Warning::ImpossibleMeasurement)),
+            _ if self.action.iter().zip(action).any(is_impossible) => {
+                Usage::Nothing(Some(Warning::ImpossibleMeasurement))
+            }
             0 => Usage::Whole,
             missing if missing == action.len() => Usage::Nothing(None),
             _ if marginalises => Usage::Part,

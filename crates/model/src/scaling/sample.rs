@@ -79,7 +79,8 @@ impl<'a> Sample<'a> {
     /// Least-squares slopes on the `sources`, without the values that lie wildly far out.
     fn regression(&self, sources: &[usize], width: usize) -> Option<Vec<f64>> {
         let plain = self.plain();
-        let rows: Vec<usize> = (0..self.values.len()).filter(|&i| plain.offset(self.values[i], &[]).abs() < 1e3).collect();
+        let rows: Vec<usize> =
+            (0..self.values.len()).filter(|&i| plain.offset(self.values[i], &[]).abs() < 1e3).collect();
         if sources.is_empty() || rows.len() < 10 * sources.len() {
             return None;
         }

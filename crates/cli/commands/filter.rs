@@ -1,0 +1,113 @@
+use crate::console;
+use crate::failure::{Failure, Outcome};
+use crate::options::{Columns, Global, choice, count, open_system};
+use dipf::{ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
+use dipf_eval::{FilterJob, Subject};
+use std::path::{Path, PathBuf};
+
+/// Run a filter over a dataset, and write its estimates
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  dipf filter growth.csv --with ipf --system growth --assume pf --out estimates.csv
+  tail -f -n +1 live.csv | dipf filter - --with runs/quickstart")]
+pub struct Filter {
+    /// The dataset, or - to filter standard input row by row
+    #[arg(value_name = "DATA.csv")]
+    data: PathBuf,
+    /// A checkpoint; an inverse filter (own-state, ikf, iekf, iukf, ickf, iqkf, ipf, ipf-guided, ipf-auxiliary,
+    /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf)
+    #[arg(long, value_name = "FILTER")]
+    with: String,
+    /// The system that a known-model filter is given: growth, bearing, gamma, linear, radar, or a TOML file
+    #[arg(long, value_name = "S")]
+    system: Option<String>,
+    /// The forward filter that the I-PF takes the attacker to run [default: the paper's choice]
+    #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
+    assume: Option<ForwardKind>,
+    /// An inverse filter's start: paper, or known for the attacker's own [default: paper]
+    #[arg(long, value_parser = choice::<Start>)]
+    start: Option<Start>,
+    /// The number of particles [default: the system's or the checkpoint's]
+    #[arg(long, value_name = "N", value_parser = count)]
+    particles: Option<usize>,
+    /// The λ of a forward or assumed ukf or upf [default: 0.5 and 2]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    lambda: Option<f64>,
+    /// The I-PF's resampling: multinomial, systematic, stratified or residual [default: multinomial]
+    #[arg(long, value_name = "SCHEME", value_parser = choice::<Resampling>)]
+    resampling: Option<Resampling>,
+    /// Have the I-PF resample only when its ESS is below this share of its particles
+    #[arg(long, value_name = "SHARE")]
+    ess_threshold: Option<f64>,
+    /// The paper's γ: the I-PF draws again while the action's mean likelihood is below it
+    #[arg(long, alias = "gamma", value_name = "X")]
+    threshold: Option<f64>,
+    /// The seed of the filter's noise
+    #[arg(long, default_value = "0", value_name = "N")]
+    seed: u64,
+    /// The estimates [default: standard output]
+    #[arg(long, value_name = "FILE.csv")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    columns: Columns,
+}
+
+impl Filter {
+    pub fn run(self, global: &Global) -> Outcome {
+        if console::is_same_file(&self.data, self.out.as_deref()) {
+            return Err(Failure::usage("--out would replace the data; choose another file"));
+        }
+        let job =
+            FilterJob { subject: self.subject(global)?, columns: self.columns.names()?, seed: Seed::new(self.seed) };
+        let warn = &mut |text: String| console::warn(text);
+        console::write_to(self.out.as_deref(), |out, name| match &self.data {
+            data if data == Path::new("-") => job.over_stream(std::io::stdin().lock(), out, name, warn),
+            data => job.over_file(data, out, name, warn),
+        })
+    }
+
+    fn subject(&self, global: &Global) -> Outcome<Subject> {
+        let system = || {
+            let name = self.system.as_deref().ok_or_else(|| Failure::usage(format!("{} needs --system", self.with)))?;
+            Ok::<_, Failure>(open_system(name)?.build()?)
+        };
+        if let Ok(kind) = choice::<InverseKind>(&self.with) {
+            if self.lambda.is_some() && self.assume.is_none() {
+                return Err(Failure::usage("--lambda belongs to the assumed filter, so it needs --assume"));
+            }
+            let mut settings = InverseSettings::from(kind);
+            (settings.assume, settings.start) =
+                (self.assume.map(|kind| self.forward(kind)), self.start.unwrap_or_default());
+            (settings.particles, settings.resampling) =
+                (self.particles, self.resampling.unwrap_or(settings.resampling));
+            (settings.ess_threshold, settings.threshold) = (self.ess_threshold, self.threshold);
+            return Ok(Subject::known(system()?, settings)?);
+        }
+        let tuning = [self.resampling.is_some(), self.ess_threshold.is_some(), self.threshold.is_some()];
+        if tuning.contains(&true) || self.assume.is_some() || self.start.is_some() {
+            console::warn(format_args!("{} ignores the options of the known-model inverse filters", self.with));
+        }
+        if let Ok(kind) = choice::<ForwardKind>(&self.with) {
+            let mut settings = self.forward(kind);
+            settings.particles = self.particles;
+            Ok(Subject::forward(system()?, settings)?)
+        } else if self.with == "own-state" {
+            Ok(Subject::own_state())
+        } else if Path::new(&self.with).exists() || self.with.contains(std::path::is_separator) {
+            let model = Model::open(&self.with)?;
+            let learned = Box::new(model.filter(&global.compute()?, self.particles)?);
+            Ok(Subject::learned(learned, model.layout(), model.origin().columns.clone()))
+        } else {
+            Err(Failure::usage(format!(
+                "`{}` is neither a filter nor a checkpoint; see `dipf filter --help`",
+                self.with
+            )))
+        }
+    }
+
+    fn forward(&self, kind: ForwardKind) -> ForwardSettings {
+        let mut settings = ForwardSettings::from(kind);
+        settings.lambda = self.lambda;
+        settings
+    }
+}

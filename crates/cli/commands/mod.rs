@@ -1,0 +1,7 @@
+pub mod bench;
+pub mod eval;
+pub mod filter;
+pub mod init;
+pub mod reproduce;
+pub mod simulate;
+pub mod train;

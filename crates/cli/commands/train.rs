@@ -1,0 +1,133 @@
+use crate::console;
+use crate::failure::{Failure, Outcome};
+use crate::options::{Columns, Global};
+use dipf::Config;
+use dipf_trainer::{Ending, Event, Existing, Run};
+use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// Train a learned inverse filter, and score it
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  dipf train quickstart
+  dipf train --data log.csv --column x=east,north --out runs/mine
+  dipf train growth-pf --set model.resampler.kind=soft --set stages.1.steps=500
+  dipf train --resume --out runs/mine")]
+pub struct Train {
+    /// A preset (`dipf init --help` lists them) or a config file [default: the best general settings]
+    #[arg(value_name = "PRESET | CONFIG.toml", required_unless_present_any = ["data", "resume", "set"])]
+    config: Option<String>,
+    /// Train on this file in place of simulated data
+    #[arg(long, value_name = "DATA.csv")]
+    data: Option<PathBuf>,
+    /// The run's folder [default: runs/NAME]
+    #[arg(long, value_name = "RUN")]
+    out: Option<PathBuf>,
+    /// Go on from the run's last checkpoint
+    #[arg(long)]
+    resume: bool,
+    /// Replace the run that is in the folder
+    #[arg(long, conflicts_with = "resume")]
+    overwrite: bool,
+    /// Change one setting of the config
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The seed of the data, the weights and the particles [default: the config's]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
+    seed: Option<u64>,
+    /// Print the final figures as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    columns: Columns,
+}
+
+impl Train {
+    pub fn run(self, global: &Global) -> Outcome {
+        let source = self.config.as_deref().map(Path::new).or(self.data.as_deref());
+        let folder = self.out.clone().or_else(|| Some(Path::new("runs").join(source?.file_stem()?)));
+        let folder = folder.ok_or_else(|| Failure::usage("name the run's folder with --out"))?;
+        let existing = match self {
+            Self { resume: true, .. } => Existing::Resume,
+            Self { overwrite: true, .. } => Existing::Overwrite,
+            _ => Existing::Refuse,
+        };
+        let mut run = Run::open(self.config(&folder)?, &folder, existing, &global.compute()?)?;
+
+        let (stop, is_saved) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+        for signal in [SIGINT, SIGTERM] {
+            // A signal first asks for a save. Once there is nothing left to lose, it acts at once.
+            let handled = flag::register_conditional_default(signal, is_saved.clone())
+                .and_then(|_| flag::register(signal, stop.clone()));
+            handled.map_err(|cause| Failure::Job(format!("cannot handle signals: {cause}")))?;
+        }
+        let mut display = Display { global, bar: ProgressBar::hidden() };
+        let ending = run.train(&stop, &mut |event| display.show(event));
+        display.bar.finish_and_clear();
+        is_saved.store(true, Ordering::Relaxed);
+        if ending? == Ending::Interrupted || stop.load(Ordering::Relaxed) {
+            return Err(Failure::Job(format!(
+                "interrupted, and saved; go on with `dipf train --resume --out {}`",
+                folder.display()
+            )));
+        }
+        global.progress("scoring the best checkpoint on the test series");
+        let summary = run.finish()?;
+        global.progress(format_args!("the run is in {}, with its report.html", folder.display()));
+        console::print_result(&summary, self.json)
+    }
+
+    fn config(&self, folder: &Path) -> Outcome<Config> {
+        let mut config = match self.config.as_deref() {
+            Some(name) if Path::new(name).is_file() || name.contains(['.', '/']) => Config::read(name)?,
+            Some(name) => dipf::preset(name).map_err(Failure::usage)?,
+            None if self.resume => Run::config_of(folder)?,
+            None => Config::default(),
+        };
+        for assignment in &self.set {
+            config = config.set(assignment).map_err(Failure::usage)?;
+        }
+        self.columns.apply(config.columns_mut())?;
+        let config = self.data.iter().fold(config, Config::with_data);
+        Ok(self.seed.into_iter().fold(config, Config::with_seed))
+    }
+}
+
+/// A bar on a terminal, and a line for each tenth of a stage in a log.
+struct Display<'a> {
+    global: &'a Global,
+    bar: ProgressBar,
+}
+
+impl Display<'_> {
+    fn show(&mut self, event: Event) {
+        match event {
+            Event::Note(note) => self.bar.suspend(|| console::warn(note)),
+            Event::Stage { name, done, steps, .. } => {
+                self.bar.finish();
+                let style = ProgressStyle::with_template("{prefix:21} {wide_bar} {pos}/{len}  {msg}  {eta} left");
+                self.bar = if self.global.quiet { ProgressBar::hidden() } else { ProgressBar::no_length() }
+                    .with_style(style.expect("the template is valid"))
+                    .with_prefix(name)
+                    .with_position(done as u64);
+                self.bar.set_length(steps as u64);
+                self.bar.reset_eta();
+            }
+            Event::Step(loss) => {
+                self.bar.set_message(format!("loss {loss:.4}"));
+                self.bar.inc(1);
+                let (done, steps) = (self.bar.position(), self.bar.length().unwrap_or(1));
+                if !std::io::stderr().is_terminal() && done.is_multiple_of(steps.div_ceil(10)) {
+                    let (stage, left) = (self.bar.prefix(), self.bar.eta().as_secs());
+                    self.global.progress(format_args!("{stage}: {done}/{steps}, loss {loss:.4}, {left} s left"));
+                }
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,45 @@
+//! Results go to standard output, and everything else to standard error.
+
+use crate::failure::Outcome;
+use dipf::DataError;
+use dipf_data::files::AtomicFile;
+use serde::Serialize;
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+
+const STANDARD_OUTPUT: &str = "standard output";
+
+/// Unlike `eprintln!`, it does not panic when nobody listens.
+pub fn tell(text: impl Display) {
+    writeln!(io::stderr(), "{text}").ok();
+}
+
+pub fn warn(text: impl Display) {
+    tell(format_args!("warning: {text}"));
+}
+
+pub fn print(text: impl Display) -> Outcome {
+    Ok(writeln!(io::stdout(), "{text}").map_err(DataError::io("write", Path::new(STANDARD_OUTPUT)))?)
+}
+
+pub fn print_result(result: &(impl Display + Serialize), as_json: bool) -> Outcome {
+    if as_json { print(serde_json::to_string_pretty(result)?) } else { print(result) }
+}
+
+/// Has `fill` write to a file, which appears only once it is whole, or else to standard output.
+/// `fill` is also given the name to use in messages.
+pub fn write_to<T>(file: Option<&Path>, fill: impl FnOnce(&mut dyn Write, &str) -> Result<T, DataError>) -> Outcome<T> {
+    let Some(path) = file.filter(|path| *path != Path::new("-")) else {
+        return Ok(fill(&mut io::stdout().lock(), STANDARD_OUTPUT)?);
+    };
+    let mut file = AtomicFile::create(path)?;
+    let result = fill(&mut file, &path.display().to_string())?;
+    file.finish()?;
+    Ok(result)
+}
+
+/// Whether writing `output` would replace `input`.
+pub fn is_same_file(input: &Path, output: Option<&Path>) -> bool {
+    input.canonicalize().is_ok_and(|input| output.and_then(|output| output.canonicalize().ok()) == Some(input))
+}

@@ -1,0 +1,51 @@
+use crate::console;
+use dipf::{DataError, FilterError, ModelError, TrainError};
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+/// Why a command ended early.
+pub enum Failure {
+    Usage(String),
+    Job(String),
+    /// Whoever read the output has seen enough.
+    ClosedPipe,
+}
+
+impl Failure {
+    pub fn usage(cause: impl ToString) -> Self {
+        Self::Usage(cause.to_string())
+    }
+
+    pub fn report(self) -> ExitCode {
+        let (cause, status) = match self {
+            Self::Usage(cause) => (cause, 2),
+            Self::Job(cause) => (cause, 1),
+            Self::ClosedPipe => return ExitCode::SUCCESS,
+        };
+        console::tell(format_args!("error: {cause}"));
+        ExitCode::from(status)
+    }
+}
+
+impl From<DataError> for Failure {
+    fn from(error: DataError) -> Self {
+        match error {
+            DataError::Io { cause, .. } if cause.kind() == ErrorKind::BrokenPipe => Self::ClosedPipe,
+            other => Self::Job(other.to_string()),
+        }
+    }
+}
+
+macro_rules! fails_the_job {
+    ($($error:ty),*) => {
+        $(impl From<$error> for Failure {
+            fn from(error: $error) -> Self {
+                Self::Job(error.to_string())
+            }
+        })*
+    };
+}
+
+fails_the_job!(FilterError, ModelError, TrainError, serde_json::Error);

@@ -1,0 +1,101 @@
+//! The recursive Cramér-Rao lower bound, J′ = (F J⁻¹ Fᵀ + Q)⁻¹ + Hᵀ R⁻¹ H, along each true trajectory.
+
+use crate::metrics::Averages;
+use dipf_data::{Dataset, Signal};
+use dipf_filters::{FilterError, ForwardKind, GaussianStep, Map, Moment, Noise, System};
+use nalgebra::DMatrix;
+
+type Matrix = DMatrix<f64>;
+
+fn covariance(noise: &Noise) -> Matrix {
+    Matrix::from_row_slice(noise.dimension(), noise.dimension(), noise.covariance())
+}
+
+fn jacobian(system: &dyn System, map: Map, state: &[f64], at: Moment) -> Matrix {
+    let rows = system.spec().channel(map).dimension();
+    let (mut value, mut entries) = (vec![0.0; rows], vec![0.0; rows * state.len()]);
+    system.linearise(map, state, at, &mut value, &mut entries);
+    Matrix::from_row_slice(rows, state.len(), &entries)
+}
+
+/// J⁻¹ after a measurement. By the inversion lemma, so that the prediction may be singular.
+fn informed(predicted: Matrix, h: &Matrix, r: &Matrix) -> Result<Matrix, FilterError> {
+    let cross = h * &predicted;
+    let innovation = (&cross * h.transpose() + r).cholesky().ok_or(FilterError::Diverged)?;
+    let gain = innovation.solve(&cross).transpose();
+    let remainder = Matrix::identity(predicted.nrows(), predicted.nrows()) - &gain * h;
+    Ok(&remainder * predicted * remainder.transpose() + &gain * r * gain.transpose())
+}
+
+/// The trace of J⁻¹ for the attacker's estimate of x.
+pub fn forward(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
+    let (spec, mut traces) = (system.spec(), Averages::new(data));
+    for (number, series) in data.series().iter().enumerate() {
+        let (mut bound, mut before) = (covariance(&spec.attacker_start), spec.true_start.mean());
+        for index in 0..series.steps() {
+            let (state, at) =
+                (series.row(Signal::State, index), Moment::new(index + 1, series.row(Signal::Input, index)));
+            let f = jacobian(system, Map::Transition, before, at.before());
+            let predicted = &f * bound * f.transpose() + covariance(&spec.state.noise);
+            bound = informed(
+                predicted,
+                &jacobian(system, Map::Observation, state, at),
+                &covariance(&spec.observation.noise),
+            )?;
+            traces.add(number, index, bound.trace());
+            before = state;
+        }
+    }
+    Ok(traces)
+}
+
+/// The trace of J⁻¹ for the defender's estimate of an EKF attacker's x̂: F is (I − KH)F, and Q is K R Kᵀ.
+pub fn inverse(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
+    let (spec, mut traces) = (system.spec(), Averages::new(data));
+    let (n, mut ekf) = (spec.state.dimension(), GaussianStep::new(system, ForwardKind::Ekf.into())?);
+    for (number, series) in data.series().iter().enumerate() {
+        let mut belief = [spec.attacker_start.mean(), spec.attacker_start.covariance()].concat();
+        let mut bound = covariance(&spec.inverse_start);
+        for index in 0..series.steps() {
+            let (y, at) =
+                (series.row(Signal::Observation, index), Moment::new(index + 1, series.row(Signal::Input, index)));
+            if index == 0 {
+                system.place_attacker_start(y, at, &mut belief[..n]);
+            }
+            ekf.advance(&mut belief, y, at);
+            let (f, gain) =
+                (Matrix::from_row_slice(n, n, &ekf.sensitivity()), Matrix::from_row_slice(n, y.len(), ekf.gain()));
+            let predicted = &f * bound * f.transpose() + &gain * covariance(&spec.observation.noise) * gain.transpose();
+            bound =
+                informed(predicted, &jacobian(system, Map::Action, &belief[..n], at), &covariance(&spec.action.noise))?;
+            traces.add(number, index, bound.trace());
+        }
+    }
+    Ok(traces)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::running::{Forward, run_on};
+    use dipf_data::{Simulator, SystemSource};
+    use dipf_filters::{Estimator, InverseKind, KnownModel, Seed};
+
+    #[test]
+    fn on_a_linear_system_the_bounds_are_the_kalman_covariances() {
+        let (system, seed) = (SystemSource::open("linear").unwrap().build().unwrap(), Seed::new(0));
+        let data = Simulator::new(system.clone(), ForwardKind::Kf.into()).unwrap().dataset("", 1, seed).unwrap();
+        let check = |bound: Averages, filter: &dyn Estimator, measured| {
+            for (bound, estimate) in
+                bound.curve().iter().zip(&run_on(filter, data.series(), measured, seed).unwrap()[0])
+            {
+                let covariance = estimate.covariance.as_ref().unwrap();
+                assert!((bound - covariance[0] - covariance[3]).abs() < 1e-9);
+            }
+        };
+        let kf = Forward::new(system.clone(), ForwardKind::Kf.into()).unwrap();
+        check(forward(&*system, &data).unwrap(), &kf, Signal::Observation);
+        let ikf = KnownModel::new(system.clone(), InverseKind::Ikf.into()).unwrap();
+        check(inverse(&*system, &data).unwrap(), &ikf, Signal::Action);
+    }
+}

@@ -1,0 +1,111 @@
+use crate::metrics::{Assessment, Scores};
+use crate::report::{Table, figure};
+use crate::run;
+use dipf_data::{DataError, Dataset, Signal};
+use dipf_filters::{Estimate, Estimator, Seed};
+use serde::Serialize;
+use std::time::Instant;
+
+/// The series whose estimates are kept, to be drawn.
+const EXAMPLES: usize = 4;
+
+/// One filter's row of a [`Comparison`].
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Compared {
+    /// The filter.
+    pub name: String,
+    /// Its figures.
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// The wall-clock time that it took over all series.
+    pub seconds: f64,
+    #[serde(skip)]
+    pub(crate) assessment: Assessment,
+    #[serde(skip)]
+    pub(crate) examples: Vec<Vec<Estimate>>,
+}
+
+/// Several inverse filters, scored on the same series. It displays as a table.
+#[derive(Debug, Clone, Serialize)]
+pub struct Comparison<'a> {
+    series: usize,
+    filters: Vec<Compared>,
+    pub(crate) notes: Vec<String>,
+    #[serde(skip)]
+    pub(crate) data: &'a Dataset,
+    #[serde(skip)]
+    seed: Seed,
+}
+
+impl<'a> Comparison<'a> {
+    /// A comparison without rows.
+    pub fn new(data: &'a Dataset, seed: Seed) -> Self {
+        Self { series: data.series().len(), filters: Vec::new(), notes: Vec::new(), data, seed }
+    }
+
+    /// Runs a filter, and adds its row.
+    pub fn add(&mut self, name: &str, estimator: &dyn Estimator) -> Result<(), DataError> {
+        let start = Instant::now();
+        let mut estimates = run(estimator, self.data.series(), self.seed)?;
+        let seconds = start.elapsed().as_secs_f64();
+        let places = self.data.series().iter().zip(&estimates).flat_map(|(series, estimates)| {
+            estimates
+                .iter()
+                .enumerate()
+                .filter_map(move |(index, estimate)| Some((series.name(), index + 1, estimate.warning?)))
+        });
+        if let Some((series, step, warning)) = places.clone().next() {
+            let count = places.count();
+            self.notes
+                .push(format!("{name} warned at {count} step(s), first in series {series:?}, step {step}: {warning}"));
+        }
+        let assessment = Assessment::new(self.data, Signal::Estimate, &estimates);
+        estimates.truncate(EXAMPLES);
+        self.filters.push(Compared {
+            name: name.to_owned(),
+            scores: assessment.scores,
+            seconds,
+            assessment,
+            examples: estimates,
+        });
+        Ok(())
+    }
+
+    /// In the order in which they were added.
+    pub fn rows(&self) -> &[Compared] {
+        &self.filters
+    }
+
+    pub(crate) fn table(&self) -> Table {
+        let header =
+            ["filter", "RMSE", "± s.e.", "NCI", "signed NCI", "coverage", "variance/MSE", "log-lik", "seconds"];
+        let cells = |row: &Compared| {
+            let Scores { rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood } =
+                row.scores;
+            let fixed =
+                |value: Option<f64>, places: usize| value.map_or("-".into(), |value| format!("{value:.places$}"));
+            let share =
+                mean_variance.zip(rmse.filter(|&rmse| rmse > 0.0)).map(|(variance, rmse)| variance / (rmse * rmse));
+            vec![
+                row.name.clone(),
+                figure(rmse, 4),
+                figure(rmse_standard_error, 2),
+                fixed(nci, 1),
+                fixed(signed_nci, 1),
+                fixed(coverage, 3),
+                figure(share, 3),
+                figure(log_likelihood, 4),
+                fixed(Some(row.seconds), 2),
+            ]
+        };
+        Table::new(&header, self.filters.iter().map(cells).collect())
+    }
+}
+
+impl std::fmt::Display for Comparison<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}on {} series", self.table(), self.series)?;
+        self.notes.iter().try_for_each(|note| write!(out, "\n{note}"))
+    }
+}

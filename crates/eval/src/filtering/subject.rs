@@ -1,0 +1,65 @@
+use crate::running::Forward;
+use dipf_data::{ColumnNames, Layout, Signal};
+use dipf_filters::{Estimator, FilterError, ForwardSettings, InverseSettings, KnownModel, OwnState, System};
+use std::sync::Arc;
+
+/// A filter, and what it needs of a file.
+pub struct Subject {
+    pub(super) estimator: Box<dyn Estimator>,
+    /// What it takes as its measurement.
+    pub(super) measured: Signal,
+    /// The signals of which no value may be missing.
+    pub(super) complete: &'static [Signal],
+    /// The names that the columns had when it was trained.
+    pub(super) remembered: ColumnNames,
+    /// The widths that it was made for, and what to call their owner. Own-state takes any.
+    needs: Option<(Layout, String)>,
+}
+
+impl Subject {
+    /// x̂ = x.
+    pub fn own_state() -> Self {
+        let (estimator, remembered) = (Box::new(OwnState), ColumnNames::default());
+        Self { estimator, measured: Signal::Action, complete: &[Signal::State], remembered, needs: None }
+    }
+
+    fn on_system(system: &dyn System, estimator: Box<dyn Estimator>) -> Self {
+        let needs = Some((Layout::of_system(system.spec()), format!("the system `{}`", system.spec().name)));
+        Self { estimator, complete: &[Signal::State, Signal::Input], needs, ..Self::own_state() }
+    }
+
+    /// An inverse filter that knows the models.
+    pub fn known(system: Arc<dyn System>, settings: InverseSettings) -> Result<Self, FilterError> {
+        Ok(Self::on_system(&*system, Box::new(KnownModel::new(system.clone(), settings)?)))
+    }
+
+    /// A forward filter, which reads the `y` columns.
+    pub fn forward(system: Arc<dyn System>, settings: ForwardSettings) -> Result<Self, FilterError> {
+        let subject = Self::on_system(&*system, Box::new(Forward::new(system.clone(), settings)?));
+        Ok(Self { measured: Signal::Observation, complete: &[Signal::Input], ..subject })
+    }
+
+    /// A filter that was trained on data with this `layout` and these column names.
+    pub fn learned(estimator: Box<dyn Estimator>, layout: &Layout, remembered: ColumnNames) -> Self {
+        let complete: &[Signal] =
+            if layout.width(Signal::State) > 0 { &[Signal::State, Signal::Input] } else { &[Signal::Input] };
+        Self {
+            estimator,
+            measured: Signal::Action,
+            complete,
+            remembered,
+            needs: Some((layout.clone(), "the checkpoint".into())),
+        }
+    }
+
+    /// The width of its estimates on a file with this `layout`, or why it cannot run there.
+    pub(super) fn admit(&self, layout: &Layout) -> Result<usize, String> {
+        let Some((own, owner)) = &self.needs else {
+            let width = layout.width(Signal::State);
+            return layout.check_width(Signal::State, width.max(1), "own-state").map(|()| width);
+        };
+        let mut signals = self.complete.iter().chain([&self.measured]);
+        signals.try_for_each(|&signal| layout.check_width(signal, own.width(signal), owner))?;
+        Ok(own.width(Signal::Estimate))
+    }
+}

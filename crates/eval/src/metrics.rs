@@ -1,0 +1,210 @@
+//! Errors, and how well a filter's covariance accounts for them.
+
+use dipf_data::{Dataset, Signal};
+use dipf_filters::{Estimate, angle};
+use nalgebra::{DMatrix, DVector};
+use serde::Serialize;
+
+/// This share of the actual error is added to a reported covariance, so that a collapsed cloud
+/// counts as 120 dB overconfident and not as infinitely so.
+const COVARIANCE_FLOOR: f64 = 1e-12;
+
+/// A filter's figures on a dataset. One is `None` where the filter or the data cannot give it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Scores {
+    /// The root of the mean, over series and steps, of the squared Euclidean error.
+    pub rmse: Option<f64>,
+    /// Its standard error, with series as the independent unit.
+    pub rmse_standard_error: Option<f64>,
+    /// The non-credibility index: the mean of |γ|, in dB.
+    pub nci: Option<f64>,
+    /// The mean of γ. Positive is overconfident.
+    pub signed_nci: Option<f64>,
+    /// The share of components within two reported standard deviations of the truth.
+    pub coverage: Option<f64>,
+    /// The mean trace of the reported covariance, to set against the square of the RMSE.
+    pub mean_variance: Option<f64>,
+    /// The mean log-likelihood of the steps that have a measurement.
+    pub log_likelihood: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Mean {
+    sum: f64,
+    count: usize,
+}
+
+impl Mean {
+    fn add(&mut self, value: f64) {
+        *self = self.with(Self { sum: value, count: 1 });
+    }
+
+    fn with(self, other: Self) -> Self {
+        Self { sum: self.sum + other.sum, count: self.count + other.count }
+    }
+
+    pub fn value(self) -> Option<f64> {
+        Some(self.sum / self.count as f64).filter(|mean| mean.is_finite())
+    }
+}
+
+/// One quantity, averaged along each series and across each step.
+#[derive(Debug, Clone)]
+pub(crate) struct Averages {
+    pub by_series: Vec<Mean>,
+    pub by_step: Vec<Mean>,
+}
+
+impl Averages {
+    pub fn new(data: &Dataset) -> Self {
+        let steps = data.series().iter().map(|series| series.steps()).max().unwrap_or(0);
+        Self { by_series: vec![Mean::default(); data.series().len()], by_step: vec![Mean::default(); steps] }
+    }
+
+    pub fn add(&mut self, series: usize, index: usize, value: f64) {
+        self.by_series[series].add(value);
+        self.by_step[index].add(value);
+    }
+
+    pub fn overall(&self) -> Option<f64> {
+        self.by_series.iter().copied().fold(Mean::default(), Mean::with).value()
+    }
+
+    /// Each series' pull on the overall mean. Their squares add up to its variance.
+    pub fn influences(&self) -> Vec<f64> {
+        let (mean, n) = (self.overall().unwrap_or(f64::NAN), self.by_series.iter().filter(|one| one.count > 0).count());
+        let unit =
+            (n as f64 / (n as f64 - 1.0)).sqrt() / self.by_series.iter().map(|one| one.count as f64).sum::<f64>();
+        self.by_series.iter().map(|one| (one.sum - mean * one.count as f64) * unit).collect()
+    }
+
+    pub fn standard_error(&self) -> Option<f64> {
+        Some(self.influences().iter().map(|pull| pull * pull).sum::<f64>().sqrt()).filter(|error| error.is_finite())
+    }
+
+    /// The mean at each step, or NaN.
+    pub fn curve(&self) -> Vec<f64> {
+        self.by_step.iter().map(|mean| mean.value().unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The root of the mean over steps 1 to k: the paper's time-averaged RMSE.
+    pub fn time_averaged_root(&self) -> Vec<f64> {
+        let running = self.by_step.iter().scan(Mean::default(), |total, &step| {
+            *total = total.with(step);
+            Some(total.value().map_or(f64::NAN, f64::sqrt))
+        });
+        running.collect()
+    }
+}
+
+/// A filter's scores, and the averages behind them.
+#[derive(Debug, Clone)]
+pub(crate) struct Assessment {
+    pub scores: Scores,
+    pub squared_error: Averages,
+    /// The first component's error, over its true size.
+    pub relative_error: Averages,
+    pub nci: Averages,
+    pub signed_nci: Averages,
+}
+
+struct Miss<'a> {
+    series: usize,
+    error: DVector<f64>,
+    covariance: &'a [f64],
+}
+
+impl Assessment {
+    /// Sets `estimates` against the signal `truth`, on the steps where all of that is there.
+    pub fn new(data: &Dataset, truth: Signal, estimates: &[Vec<Estimate>]) -> Self {
+        let [mut squared_error, mut relative_error, mut nci, mut signed_nci] = [(); 4].map(|()| Averages::new(data));
+        let [mut coverage, mut variance, mut log_likelihood] = [Mean::default(); 3];
+        let (angles, mut live): (_, Vec<usize>) = (data.layout().angles(truth), (0..estimates.len()).collect());
+        for index in 0..nci.by_step.len() {
+            live.retain(|&series| index < estimates[series].len());
+            let mut misses = Vec::new();
+            for &series in &live {
+                let (estimate, actual) = (&estimates[series][index], data.series()[series].row(truth, index));
+                // A step without a measurement reports exactly zero.
+                estimate
+                    .log_likelihood
+                    .into_iter()
+                    .filter(|&term| term != 0.0)
+                    .for_each(|term| log_likelihood.add(term));
+                if actual.len() != estimate.mean.len() || actual.iter().any(|value| value.is_nan()) {
+                    continue;
+                }
+                let n = actual.len();
+                let error = DVector::from_fn(n, |i, _| angle::difference(estimate.mean[i], actual[i], angles[i]));
+                squared_error.add(series, index, error.norm_squared());
+                relative_error.add(series, index, (error[0] / actual[0]).abs());
+                if let Some(covariance) = &estimate.covariance {
+                    (0..n).for_each(|i| coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i])));
+                    variance.add(covariance.iter().step_by(n + 1).sum());
+                    misses.push(Miss { series, error, covariance });
+                }
+            }
+            for (miss, gamma) in misses.iter().zip(non_credibility(&misses)).filter(|(_, gamma)| gamma.is_finite()) {
+                nci.add(miss.series, index, gamma.abs());
+                signed_nci.add(miss.series, index, gamma);
+            }
+        }
+        let rmse = squared_error.overall().map(f64::sqrt);
+        let scores = Scores {
+            rmse,
+            rmse_standard_error: rmse
+                .zip(squared_error.standard_error())
+                .map(|(rmse, error)| error / (2.0 * rmse).max(1e-300)),
+            nci: nci.overall(),
+            signed_nci: signed_nci.overall(),
+            coverage: coverage.value(),
+            mean_variance: variance.value(),
+            log_likelihood: log_likelihood.value(),
+        };
+        Self { scores, squared_error, relative_error, nci, signed_nci }
+    }
+}
+
+/// γ = 10 log₁₀(eᵀP⁻¹e / eᵀΣ⁻¹e) for each of one step's errors, where Σ is their actual MSE matrix.
+/// There is none if they are too few to give Σ.
+fn non_credibility(misses: &[Miss]) -> Vec<f64> {
+    let Some(n) = misses.first().map(|miss| miss.error.len()).filter(|&n| n < misses.len()) else { return Vec::new() };
+    let actual =
+        misses.iter().map(|miss| &miss.error * miss.error.transpose()).sum::<DMatrix<f64>>() / misses.len() as f64;
+    let Some(factor) = actual.clone().cholesky() else { return Vec::new() };
+    let gamma = |miss: &Miss| {
+        let reported = (DMatrix::from_row_slice(n, n, miss.covariance) + &actual * COVARIANCE_FLOOR).cholesky()?;
+        Some(10.0 * (miss.error.dot(&reported.solve(&miss.error)) / miss.error.dot(&factor.solve(&miss.error))).log10())
+    };
+    misses.iter().map(|miss| gamma(miss).unwrap_or(f64::NAN)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use dipf_data::{Layout, Series};
+
+    #[test]
+    fn every_score_matches_a_case_worked_by_hand() {
+        let labelled = |label: f64| {
+            let (mut series, label) = (Series::new("s"), [label]);
+            series.push(|signal| if signal == Signal::Estimate { &label } else { &[] });
+            series
+        };
+        let layout = Layout::default().with(Signal::Estimate, vec![false]);
+        let data = Dataset::new(layout, [1.0, 7.0, f64::NAN].map(labelled).into()).unwrap();
+        let mut estimate = Estimate::point(vec![0.0]);
+        (estimate.covariance, estimate.log_likelihood) = (Some(vec![2.5]), Some(-2.0));
+        let found = Assessment::new(&data, Signal::Estimate, &vec![vec![estimate]; 3]);
+
+        // The squared errors are 1 and 49: their mean is 25, ten times the reported variance.
+        let Scores { rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood } =
+            found.scores;
+        let all = [rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood];
+        for (found, expected) in all.into_iter().zip([5.0, 2.4, 10.0, 10.0, 0.5, 2.5, -2.0]) {
+            assert!((found.unwrap() - expected).abs() < 1e-9, "{found:?} against {expected}");
+        }
+        assert_eq!(found.relative_error.curve(), [1.0]);
+    }
+}

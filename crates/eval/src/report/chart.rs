@@ -1,0 +1,126 @@
+use super::scale::{Scale, tick_label};
+use dipf_data::DataError;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+
+type Point = (f64, f64);
+type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+/// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+const WIDTH: u32 = 560;
+const PLOT_HEIGHT: u32 = 300;
+const LEGEND_COLUMNS: usize = 3;
+const LEGEND_ROW: u32 = 20;
+/// A longer line is thinned to about this many points.
+const MOST_POINTS: usize = 1000;
+
+pub struct Line {
+    pub name: String,
+    pub points: Vec<Point>,
+    /// A bound or a truth: black and dashed.
+    is_reference: bool,
+}
+
+/// Lines over two labelled axes, with the legend below them.
+pub struct Chart {
+    pub title: String,
+    pub x_label: &'static str,
+    pub y_label: &'static str,
+    pub lines: Vec<Line>,
+    /// The outline of a shaded region in the first colour.
+    pub band: Vec<Point>,
+    pub log_x: bool,
+    /// Whether values that span a wide range may be drawn logarithmically.
+    pub log_y: bool,
+}
+
+/// Values at steps 1, 2 and so on.
+pub fn by_step(values: impl IntoIterator<Item = f64>) -> Vec<Point> {
+    values.into_iter().enumerate().map(|(index, value)| ((index + 1) as f64, value)).collect()
+}
+
+impl Chart {
+    pub fn new(title: impl Into<String>, x_label: &'static str, y_label: &'static str) -> Self {
+        Self { title: title.into(), x_label, y_label, lines: Vec::new(), band: Vec::new(), log_x: false, log_y: true }
+    }
+
+    pub fn line(&mut self, name: &str, points: Vec<Point>) {
+        self.push(name, points, false);
+    }
+
+    pub fn reference(&mut self, name: &str, points: Vec<Point>) {
+        self.push(name, points, true);
+    }
+
+    fn push(&mut self, name: &str, mut points: Vec<Point>, is_reference: bool) {
+        points.retain(|point| point.1.abs() < 1e300);
+        if !points.is_empty() {
+            let points = points.iter().copied().step_by(points.len().div_ceil(MOST_POINTS)).collect();
+            self.lines.push(Line { name: name.to_owned(), points, is_reference });
+        }
+    }
+
+    pub fn svg(&self) -> Result<String, DataError> {
+        let mut svg = String::new();
+        let height = PLOT_HEIGHT + LEGEND_ROW * self.lines.len().div_ceil(LEGEND_COLUMNS) as u32 + 4;
+        let drawn = self.draw(&SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area());
+        drawn.map_err(|cause| DataError::Refused(format!("cannot draw {:?}: {cause}", self.title)))?;
+        Ok(svg)
+    }
+
+    fn draw(&self, canvas: &DrawingArea<SVGBackend, Shift>) -> Drawn {
+        canvas.fill(&WHITE)?;
+        let (plot, legend) = canvas.split_vertically(PLOT_HEIGHT);
+        let points = || self.lines.iter().flat_map(|line| &line.points).chain(&self.band);
+        let x = Scale::around(points().map(|point| point.0), self.log_x, 0.01);
+        let y = Scale::around(points().map(|point| point.1), self.log_y, 0.05);
+        let described =
+            |label: &str, scale: &Scale| format!("{label}{}", if scale.is_log { " (log scale)" } else { "" });
+        let mut chart = ChartBuilder::on(&plot)
+            .margin(8)
+            .margin_right(22)
+            .x_label_area_size(42)
+            .y_label_area_size(74)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        chart
+            .configure_mesh()
+            .x_desc(described(self.x_label, &x))
+            .y_desc(described(self.y_label, &y))
+            .x_labels(8)
+            .y_labels(8)
+            .x_label_formatter(&tick_label)
+            .y_label_formatter(&tick_label)
+            .label_style(("sans-serif", 15))
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.08))
+            .draw()?;
+        chart.draw_series((!self.band.is_empty()).then(|| Polygon::new(self.band.clone(), COLOURS[0].mix(0.2))))?;
+
+        let mut colours = COLOURS.into_iter().cycle();
+        for (i, line) in self.lines.iter().enumerate() {
+            let style = if line.is_reference { BLACK } else { colours.next().unwrap_or(BLACK) }.stroke_width(2);
+            let (left, top) = (40 + 170 * (i % LEGEND_COLUMNS) as i32, LEGEND_ROW as i32 * (i / LEGEND_COLUMNS) as i32);
+            let swatch = vec![(left, top + 9), (left + 24, top + 9)];
+            if line.is_reference {
+                chart.draw_series(DashedLineSeries::new(line.points.clone(), 6, 3, style))?;
+                legend.draw(&plotters::element::DashedPathElement::new(swatch, 6, 3, style))?;
+            } else {
+                chart.draw_series(LineSeries::new(line.points.clone(), style))?;
+                legend.draw(&PathElement::new(swatch, style))?;
+            }
+            if let [only] = line.points[..] {
+                chart.draw_series([Circle::new(only, 3, style.filled())])?;
+            }
+            legend.draw(&Text::new(line.name.as_str(), (left + 30, top + 4), ("sans-serif", 15)))?;
+        }
+        canvas.present()
+    }
+}

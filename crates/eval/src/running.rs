@@ -1,0 +1,75 @@
+use crate::metrics::{Assessment, Scores};
+use dipf_data::{DataError, Dataset, Series, Signal, memory};
+use dipf_filters::{
+    Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Seed, System, Visible,
+};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// Series per task. It is fixed, so that results do not depend on the number of threads.
+const SERIES_PER_TASK: usize = 32;
+
+/// Runs an inverse filter over every series, in parallel.
+pub fn run(estimator: &dyn Estimator, series: &[Series], seed: Seed) -> Result<Vec<Vec<Estimate>>, DataError> {
+    run_on(estimator, series, Signal::Action, seed)
+}
+
+/// Runs an inverse filter over `data`, and scores it against the labels.
+pub fn scores(estimator: &dyn Estimator, data: &Dataset, seed: Seed) -> Result<Scores, DataError> {
+    Ok(Assessment::new(data, Signal::Estimate, &run(estimator, data.series(), seed)?).scores)
+}
+
+/// As [`run`], for a filter that reads the signal `measured`.
+pub(crate) fn run_on(
+    estimator: &dyn Estimator,
+    series: &[Series],
+    measured: Signal,
+    seed: Seed,
+) -> Result<Vec<Vec<Estimate>>, DataError> {
+    check_memory(estimator, rayon::current_num_threads())?;
+    let visible: Vec<Visible> = series.iter().map(|one| measuring(one, measured)).collect();
+    let tasks: Vec<_> = visible.par_chunks(SERIES_PER_TASK).map(|task| estimator.run(task, seed)).collect();
+    Ok(tasks.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+}
+
+pub(crate) fn measuring(series: &Series, measured: Signal) -> Visible<'_> {
+    let [states, inputs, measurements] = [Signal::State, Signal::Input, measured].map(|signal| series.values(signal));
+    Visible::new(series.name(), series.steps(), states, inputs, measurements)
+}
+
+pub(crate) fn check_memory(estimator: &dyn Estimator, filters: usize) -> Result<(), DataError> {
+    memory::check("this filter", estimator.bytes_per_filter() as f64 * filters as f64, "give it fewer particles")
+}
+
+/// A forward filter behind the common interface. It takes y where an inverse filter takes the
+/// action, and ignores x.
+pub struct Forward {
+    system: Arc<dyn System>,
+    settings: ForwardSettings,
+}
+
+impl Forward {
+    /// Refuses settings that cannot run on `system`.
+    pub fn new(system: Arc<dyn System>, settings: ForwardSettings) -> Result<Self, FilterError> {
+        settings.check(&*system)?;
+        Ok(Self { system, settings })
+    }
+}
+
+struct Observing<'a>(ForwardFilter<'a>);
+
+impl InverseFilter for Observing<'_> {
+    fn step(&mut self, _: &[f64], input: &[f64], observation: &[f64]) -> Result<Estimate, FilterError> {
+        self.0.step(observation, input)
+    }
+}
+
+impl Estimator for Forward {
+    fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError> {
+        Ok(Box::new(Observing(ForwardFilter::new(&*self.system, self.settings, seed)?)))
+    }
+
+    fn bytes_per_filter(&self) -> u64 {
+        self.settings.bytes_per_filter(&*self.system)
+    }
+}

@@ -1,0 +1,110 @@
+//! Times the trainer's own step on a fixed workload.
+
+use crate::config::Config;
+use crate::error::{Result, ensure};
+use crate::optimiser;
+use crate::splits::Splits;
+use crate::step::Stepper;
+use dipf_data::memory;
+use dipf_filters::Seed;
+use dipf_model::{Compute, Model};
+use serde::Serialize;
+use std::time::Instant;
+
+/// Two 64 × 64 networks, as the Python frameworks are measured with.
+const CONFIG: &str = r#"
+data = { system = "growth", attacker = "pf", validation = 0, test = 0 }
+stages = [{ truncate = 0, learning_rate = 1e-3, schedule = "constant", losses = { rmse = 1 } }]
+
+[model]
+hidden = [64, 64]
+skip = false
+features = { anchor = "none", warp = false, history = false, frequencies = 0 }
+proposal = { components = 1, covariance = "diagonal", action = false, memory = 0 }
+likelihood = { kind = "gaussian", context = false }
+"#;
+
+/// The size of what is timed.
+#[derive(Debug, Clone, Serialize)]
+pub struct Workload {
+    /// A resampler's `kind`.
+    pub resampler: String,
+    /// Particles per series.
+    pub particles: usize,
+    /// Series per step.
+    pub series: usize,
+    /// Their length. The gradient passes through all of it.
+    pub steps: usize,
+    /// Timed steps, after one to warm up.
+    pub repeats: usize,
+}
+
+/// What was measured.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Timing {
+    /// The median over the timed steps.
+    pub seconds_per_step: f64,
+    /// The mean, where the resampler is `ot`.
+    pub sinkhorn_iterations: Option<f64>,
+    /// Transport problems that did not meet their marginals.
+    pub capped_transports: usize,
+    /// The device.
+    pub device: String,
+    /// The threads that shared the batch.
+    pub threads: usize,
+    /// What was timed.
+    #[serde(flatten)]
+    pub workload: Workload,
+}
+
+impl Workload {
+    /// Runs it.
+    pub fn time(self, compute: &Compute) -> Result<Timing> {
+        let mut config =
+            Config::from_toml("the benchmark", CONFIG)?.set(&format!("model.resampler.kind={}", self.resampler))?;
+        (config.data.series, config.data.steps, config.data.piece) = (self.series, Some(self.steps), self.steps);
+        (config.stages[0].batch, config.stages[0].particles, config.stages[0].steps) =
+            (self.series, self.particles, self.repeats);
+        config.check()?;
+        let (splits, stage) = (Splits::new(&config)?, &config.stages[0]);
+        let mut model = Model::new(config.model.clone(), splits.origin, &splits.training, Seed::new(0))?;
+        let bytes = self.series as f64 * model.training_bytes(compute, stage.unroll(), self.steps);
+        memory::check("the benchmark", bytes, "ask for fewer particles, series or steps")?;
+
+        let (stepper, mut optimiser) = (Stepper::new(&config, &splits.training, compute), optimiser::for_stage(stage));
+        let (mut seconds, mut tallies) = (Vec::new(), Vec::new());
+        for number in 0..=self.repeats {
+            let start = Instant::now();
+            let mut slope = stepper.slope(&model, stage, number)?;
+            ensure(slope.descend(&mut model, &mut *optimiser, stage, stage.rate(number))?, "a step was not finite")?;
+            seconds.extend((number > 0).then(|| start.elapsed().as_secs_f64()));
+            tallies.push(slope.transport);
+        }
+        seconds.sort_by(f64::total_cmp);
+        let transport: dipf_model::TransportTally = tallies.into_iter().sum();
+        Ok(Timing {
+            seconds_per_step: seconds[seconds.len() / 2],
+            sinkhorn_iterations: (transport.met > 0).then(|| transport.iterations as f64 / transport.met as f64),
+            capped_transports: transport.capped,
+            device: compute.name().to_owned(),
+            threads: rayon::current_num_threads(),
+            workload: self,
+        })
+    }
+}
+
+impl std::fmt::Display for Timing {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Workload { resampler, particles, series, steps, .. } = &self.workload;
+        write!(out, "{:.4} s per step: {resampler}, {series} series of {steps} steps, ", self.seconds_per_step)?;
+        write!(out, "{particles} particles, {} threads, {}", self.threads, self.device)?;
+        self.sinkhorn_iterations.iter().try_for_each(|iterations| {
+            write!(
+                out,
+                "\n{iterations:.1} Sinkhorn iterations on average; {} problems hit the cap",
+                self.capped_transports
+            )
+        })
+    }
+}

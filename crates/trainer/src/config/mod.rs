@@ -1,0 +1,191 @@
+//! What to train, on what, and how.
+
+mod check;
+mod edit;
+mod stage;
+
+pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind};
+
+use crate::error::{Result, TrainError};
+use dipf_data::{ColumnNames, DataError, SystemSource, files};
+use dipf_filters::ForwardKind;
+use dipf_model::{BuildLikelihood, ModelConfig};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+use toml::Table;
+
+/// What picks the best checkpoint, on the validation series.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Select {
+    /// The RMSE if the run reads labels and validation has some, and else the log-likelihood.
+    Auto,
+    Rmse,
+    LogLikelihood,
+}
+
+/// The `[data]` table.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct DataConfig {
+    pub file: Option<PathBuf>,
+    pub system: Option<String>,
+    pub attacker: Option<ForwardKind>,
+    /// The numbers of simulated series, and their length.
+    pub series: usize,
+    pub validation: usize,
+    pub test: usize,
+    pub steps: Option<usize>,
+    /// The share of a file that goes to validation, and again to the test.
+    pub held_out: f64,
+    /// Keeps the labels of only so many training series.
+    pub labelled: Option<usize>,
+    pub hide_state: bool,
+    /// Longer series are cut into pieces of this length for training.
+    pub piece: usize,
+    pub columns: ColumnNames,
+}
+
+impl Default for DataConfig {
+    fn default() -> Self {
+        Self {
+            file: None,
+            system: None,
+            attacker: None,
+            series: 4000,
+            validation: 500,
+            test: 500,
+            steps: None,
+            held_out: 0.1,
+            labelled: None,
+            hide_state: false,
+            piece: 100,
+            columns: ColumnNames::default(),
+        }
+    }
+}
+
+/// Every setting of a training run.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub(crate) seed: u64,
+    pub(crate) select: Select,
+    /// Seconds between saves of the resumable state.
+    pub(crate) save_every: f64,
+    pub(crate) start_from: Option<PathBuf>,
+    pub(crate) data: DataConfig,
+    pub(crate) model: ModelConfig,
+    pub(crate) stages: Vec<Stage>,
+}
+
+impl Default for Config {
+    /// The best general settings. They lack only data.
+    fn default() -> Self {
+        Self {
+            seed: 0,
+            select: Select::Auto,
+            save_every: 30.0,
+            start_from: None,
+            data: DataConfig::default(),
+            model: ModelConfig::default(),
+            stages: [StageKind::Individual, StageKind::EndToEnd].map(Stage::of).into(),
+        }
+    }
+}
+
+impl Config {
+    /// Reads TOML that messages call `name`. An unknown key is an error.
+    pub fn from_toml(name: &str, text: &str) -> Result<Self> {
+        Self::from_table(
+            name,
+            text.parse().map_err(|cause: toml::de::Error| DataError::content(name, cause.to_string().trim_end()))?,
+        )
+    }
+
+    fn from_table(name: &str, mut table: Table) -> Result<Self> {
+        edit::fill_defaults(&mut table).map_err(|cause| DataError::content(name, cause))?;
+        Ok(table.try_into().map_err(|cause| DataError::content(name, edit::one_line(&cause)))?)
+    }
+
+    /// Reads a file. The paths in it are relative to its own folder.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let config = Self::from_toml(&path.display().to_string(), &files::read_text(path)?)?;
+        Ok(config.with_paths_from(path.parent().unwrap_or(path)))
+    }
+
+    /// Makes each path absolute, so that the run can be resumed from anywhere.
+    pub(crate) fn with_paths_from(mut self, folder: &Path) -> Self {
+        let absolute = |path: &Path| std::path::absolute(folder.join(path)).unwrap_or_else(|_| path.to_owned());
+        self.data.file = self.data.file.as_deref().map(absolute);
+        self.start_from = self.start_from.as_deref().map(absolute);
+        if let Some(system) =
+            self.data.system.as_mut().filter(|name| !SystemSource::is_built_in(name) && name.contains('.'))
+        {
+            *system = absolute(Path::new(system)).display().to_string();
+        }
+        self
+    }
+
+    /// Applies `KEY=VALUE`, such as `model.particles=200` or `stages.1.steps=500`.
+    pub fn set(self, assignment: &str) -> Result<Self> {
+        let (name, mut table) = (format!("--set {assignment}"), self.table()?);
+        edit::assign(&mut table, assignment).map_err(|cause| DataError::content(&name, cause))?;
+        let changed = Self::from_table(&name, table)?;
+        Ok(Self { model: changed.model.keeping_likelihood_of(&self.model), ..changed })
+    }
+
+    /// Trains on a file in place of simulated data.
+    #[must_use]
+    pub fn with_data(mut self, file: impl Into<PathBuf>) -> Self {
+        self.data.file = Some(file.into());
+        self
+    }
+
+    /// The file's own names for its columns, to be changed.
+    pub fn columns_mut(&mut self) -> &mut ColumnNames {
+        &mut self.data.columns
+    }
+
+    /// Sets the seed of the data, the weights and the particles.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Trains a likelihood of the user's own.
+    #[must_use]
+    pub fn with_likelihood(self, build: BuildLikelihood) -> Self {
+        Self { model: self.model.with_likelihood(build), ..self }
+    }
+
+    fn table(&self) -> Result<Table> {
+        Table::try_from(self).map_err(unwritable)
+    }
+
+    /// Every setting, as TOML.
+    pub fn to_toml(&self) -> Result<String> {
+        toml::to_string(self).map_err(unwritable)
+    }
+
+    /// The settings that bear on the result and differ from `earlier`'s, each with both values.
+    pub(crate) fn differences(&self, earlier: &Self) -> Result<Vec<String>> {
+        let comparable = |config: &Self| {
+            // Files are compared by their content, so that they may move.
+            let mut config = Self { save_every: 0.0, start_from: None, ..config.clone() };
+            config.data.file = None;
+            config.data.system.take_if(|name| !SystemSource::is_built_in(name));
+            config.table().map(toml::Value::Table)
+        };
+        Ok(edit::differences("", Some(&comparable(earlier)?), Some(&comparable(self)?)))
+    }
+
+    pub(crate) fn reads_labels(&self) -> bool {
+        self.select == Select::Rmse || self.stages.iter().any(|stage| stage.losses.need_labels())
+    }
+}
+
+fn unwritable(cause: toml::ser::Error) -> TrainError {
+    TrainError::Refused(format!("the config cannot be written as TOML: {cause}"))
+}

@@ -1,0 +1,41 @@
+use dipf_data::DataError;
+use dipf_filters::FilterError;
+use dipf_model::ModelError;
+use thiserror::Error;
+
+pub(crate) type Result<T> = std::result::Result<T, TrainError>;
+
+/// Why a run could not start or go on.
+#[derive(Debug, Error)]
+#[non_exhaustive]
+pub enum TrainError {
+    /// A config that makes no sense, or a folder that is not free.
+    #[error("{0}")]
+    Refused(String),
+    /// Too many steps in a row were not finite.
+    #[error(
+        "training diverged: the {streak} steps up to step {step} had no finite loss or gradient. The best checkpoint \
+         stands. Lower the stage's learning_rate, set a shorter truncate, or look for wild values in the data"
+    )]
+    #[non_exhaustive]
+    Diverged {
+        /// The last of them.
+        step: usize,
+        /// How many there were.
+        streak: usize,
+    },
+    /// A file is at fault.
+    #[error(transparent)]
+    Data(#[from] DataError),
+    /// The model or its device is at fault.
+    #[error(transparent)]
+    Model(#[from] ModelError),
+    /// A size or a known model is at fault.
+    #[error(transparent)]
+    Filter(#[from] FilterError),
+}
+
+/// Refuses with `cause` unless `holds`.
+pub(crate) fn ensure(holds: bool, cause: impl ToString) -> Result<()> {
+    holds.then_some(()).ok_or_else(|| TrainError::Refused(cause.to_string()))
+}

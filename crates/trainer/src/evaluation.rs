@@ -1,0 +1,88 @@
+//! Sets a trained model against the baselines.
+
+use crate::error::{Result, TrainError};
+use crate::folder::{HELD_OUT, STATE};
+use crate::progress::{Ledger, Record};
+use crate::splits::TEST_PREFIX;
+use crate::step::LOSS;
+use dipf_data::{ColumnNames, Dataset, RowReader, Series, Signal, Simulator};
+use dipf_eval::{Comparison, TrainingCurve};
+use dipf_filters::Seed;
+use dipf_model::archive::Archive;
+use dipf_model::{Learned, Model, Origin};
+use std::path::{Path, PathBuf};
+
+pub(crate) const VALIDATION_RMSE: &str = "validation/rmse";
+pub(crate) const VALIDATION_LOG_LIKELIHOOD: &str = "validation/log_likelihood";
+pub(crate) const REFERENCE_RMSE: &str = "validation/rmse_of_ipf";
+
+/// Scores `learned`, which is `model` on a device, and every baseline that `origin` and `data` allow.
+pub fn compare<'a>(
+    model: &Model,
+    learned: &Learned,
+    origin: &Origin,
+    data: &'a Dataset,
+    seed: Seed,
+) -> Result<Comparison<'a>> {
+    let mut comparison = Comparison::new(data, seed);
+    comparison.add("learned", learned)?;
+    if let Some(source) = &origin.system {
+        comparison.add_known_models(&source.build()?, origin.attacker);
+    }
+    comparison.add_model_free(model.layout().width(Signal::State) == 0)?;
+    Ok(comparison)
+}
+
+/// Reads a file to score `model` on. What the user should know about it goes to `warn`.
+pub fn read_for(model: &Model, file: &Path, columns: &ColumnNames, warn: &mut dyn FnMut(String)) -> Result<Dataset> {
+    let mut reader =
+        RowReader::open(file, columns, &model.origin().columns)?.requiring(&[Signal::State, Signal::Input]);
+    model.check_layout(reader.layout()).map_err(|cause| reader.error(cause))?;
+    let data = reader.dataset()?.with_angles_of(model.layout());
+    reader.notes().into_iter().for_each(&mut *warn);
+    if !data.series().iter().any(Series::is_labelled) {
+        warn(format!("{} has no `xhat_` labels, so only the log-likelihood can be scored", file.display()));
+    }
+    Ok(data)
+}
+
+/// `name` in the run that `checkpoint` is, or lies in.
+fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
+    let run = checkpoint.ancestors().take(3).find(|folder| folder.join(STATE).is_file())?;
+    Some(run.join(name)).filter(|file| file.is_file())
+}
+
+/// Series that the model at `checkpoint` was not trained on: those that its run held out of a
+/// file, or else `count` fresh ones of its system.
+pub fn held_out_series(checkpoint: &Path, origin: &Origin, count: usize, seed: Seed) -> Result<Dataset> {
+    if let Some(((source, attacker), steps)) = origin.system.as_ref().zip(origin.attacker).zip(origin.simulated_steps) {
+        return Ok(Simulator::new(source.build()?, attacker.into())?.with_steps(steps)?.dataset(
+            TEST_PREFIX,
+            count,
+            seed,
+        )?);
+    }
+    let cause =
+        format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());
+    Ok(Dataset::read(in_run(checkpoint, HELD_OUT).ok_or(TrainError::Refused(cause))?)?)
+}
+
+/// How the run that holds `checkpoint` went. Nothing, if it stands alone.
+pub fn training_curves(checkpoint: &Path) -> Result<Vec<TrainingCurve>> {
+    let state = in_run(checkpoint, STATE).map(|file| Archive::<Ledger>::read(&file)).transpose()?;
+    Ok(state.map_or(Vec::new(), |state| curves(&state.description.history)))
+}
+
+pub(crate) fn curves(history: &[Record]) -> Vec<TrainingCurve> {
+    let curve = |[quantity, name, tag]: [&'static str; 3]| {
+        let points = history.iter().filter_map(|record| Some((record.step as f64, *record.scalars.get(tag)?)));
+        TrainingCurve { quantity, name: name.to_owned(), points: points.collect() }
+    };
+    let shown = [
+        ["loss", "each stage's own loss", LOSS],
+        ["validation RMSE", "learned", VALIDATION_RMSE],
+        ["validation RMSE", "ipf", REFERENCE_RMSE],
+        ["validation log-likelihood", "learned", VALIDATION_LOG_LIKELIHOOD],
+    ];
+    shown.map(curve).into()
+}

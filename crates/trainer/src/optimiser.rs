@@ -1,0 +1,91 @@
+//! Burn's optimisers, on all of a model's weights as one vector.
+
+use crate::config::{OptimiserKind, Stage};
+use crate::error::{Result, TrainError};
+use burn::optim::decay::WeightDecayConfig;
+use burn::optim::{AdamConfig, AdamWConfig, Optimizer, RecordState, RmsPropConfig, StateSink, StateSource};
+use burn::tensor::{Device, TensorData};
+use dipf_model::Compute;
+use dipf_model::archive::Array;
+use std::collections::BTreeMap;
+
+const PREFIX: &str = "optimiser";
+const EPSILON: f32 = 1e-8;
+
+/// An optimiser's state, as a file holds it.
+#[derive(Default)]
+pub struct Moments {
+    pub arrays: BTreeMap<String, Array>,
+    pub scalars: serde_json::Map<String, serde_json::Value>,
+}
+
+pub trait Optimiser {
+    /// The new weights.
+    fn step(&mut self, rate: f64, weights: &[f32], gradient: Vec<f32>) -> Result<Vec<f32>>;
+
+    fn save(&self) -> Result<Moments>;
+
+    /// Fails unless `moments` are empty, or this optimiser's for so many `weights`.
+    fn restore(&mut self, moments: Moments, weights: usize) -> Option<()>;
+}
+
+pub fn for_stage(stage: &Stage) -> Box<dyn Optimiser> {
+    let penalty = (stage.weight_decay > 0.0).then(|| WeightDecayConfig::new(stage.weight_decay as f32));
+    match stage.optimiser {
+        OptimiserKind::Adam => Flat::boxed(AdamConfig::new().with_epsilon(EPSILON).with_weight_decay(penalty).build()),
+        OptimiserKind::AdamW => {
+            Flat::boxed(AdamWConfig::new().with_epsilon(EPSILON).with_weight_decay(stage.weight_decay as f32).build())
+        }
+        OptimiserKind::RmsProp => Flat::boxed(
+            RmsPropConfig::new().with_epsilon(EPSILON).with_momentum(0.0).with_weight_decay(penalty).build(),
+        ),
+    }
+}
+
+struct Flat<O: Optimizer> {
+    rule: O,
+    state: Option<O::State<1>>,
+}
+
+impl<O: Optimizer> Flat<O> {
+    fn boxed(rule: O) -> Box<dyn Optimiser> {
+        Box::new(Self { rule, state: None })
+    }
+}
+
+impl<O: Optimizer> Optimiser for Flat<O> {
+    fn step(&mut self, rate: f64, weights: &[f32], gradient: Vec<f32>) -> Result<Vec<f32>> {
+        let [weights, gradient] =
+            [weights.to_vec(), gradient].map(|values| Compute::cpu().tensor(values, [weights.len()]));
+        let (weights, state) = self.rule.step(rate, weights, gradient, self.state.take());
+        self.state = state;
+        Ok(Compute::read(&weights)?.into_iter().map(|weight| weight as f32).collect())
+    }
+
+    fn save(&self) -> Result<Moments> {
+        let (mut sink, mut moments) = (StateSink::default(), Moments::default());
+        self.state.iter().for_each(|state| state.state_flatten(PREFIX, &mut sink));
+        let failed = |cause: &dyn std::fmt::Display| TrainError::Refused(format!("cannot save the optimiser: {cause}"));
+        for (name, data) in sink.tensors {
+            let values: Vec<f32> = data.iter().collect();
+            moments.arrays.insert(name, Array { shape: vec![values.len()], values });
+        }
+        for (name, scalar) in sink.scalars {
+            moments.scalars.insert(name, serde_json::to_value(scalar).map_err(|cause| failed(&cause))?);
+        }
+        Ok(moments)
+    }
+
+    fn restore(&mut self, moments: Moments, weights: usize) -> Option<()> {
+        if moments.arrays.is_empty() {
+            return Some(());
+        }
+        let mut source = StateSource::new(serde_json::from_value(moments.scalars.into()).ok()?);
+        for (name, array) in moments.arrays {
+            (array.values.len() == weights)
+                .then(|| source.insert_tensor(name, TensorData::new(array.values, [weights])))?;
+        }
+        self.state = Some(O::State::<1>::state_unflatten(PREFIX, &mut source, &Device::flex())?);
+        Some(())
+    }
+}

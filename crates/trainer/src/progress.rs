@@ -1,0 +1,135 @@
+//! All that a run needs in order to go on as if it had never stopped.
+
+use crate::config::{Config, Stage};
+use crate::error::{Result, ensure};
+use crate::optimiser::{self, Moments, Optimiser};
+use crate::splits::Splits;
+use crate::step::Scalars;
+use dipf_data::{DataError, SystemSource};
+use dipf_model::Model;
+use dipf_model::archive::{Archive, Array};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+/// The figures that were logged after one step.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Record {
+    pub step: usize,
+    pub scalars: Scalars,
+}
+
+/// The best validation so far.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Best {
+    pub step: usize,
+    /// Lower is better.
+    pub score: f64,
+}
+
+/// The part of the state that is not tensors.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Ledger {
+    config: String,
+    system: Option<SystemSource>,
+    data: [u32; 2],
+    pub threads: usize,
+    /// Steps taken, over all stages.
+    pub step: usize,
+    pub skipped: usize,
+    pub streak: usize,
+    pub capped_transports: usize,
+    pub seconds: f64,
+    pub best: Option<Best>,
+    pub history: Vec<Record>,
+    optimiser: serde_json::Map<String, serde_json::Value>,
+}
+
+pub struct Progress {
+    pub ledger: Ledger,
+    pub model: Model,
+    pub best: Model,
+    pub optimiser: Box<dyn Optimiser>,
+}
+
+/// Where in the list of stages a step falls.
+pub struct Place<'a> {
+    pub number: usize,
+    pub stage: &'a Stage,
+    /// The stage's steps that came before it.
+    pub done: usize,
+}
+
+impl Config {
+    /// The place of the step that follows `taken` others, if there is one.
+    pub(crate) fn place(&self, mut taken: usize) -> Option<Place<'_>> {
+        for (number, stage) in self.stages.iter().enumerate() {
+            if taken < stage.steps {
+                return Some(Place { number, stage, done: taken });
+            }
+            taken -= stage.steps;
+        }
+        None
+    }
+}
+
+impl Progress {
+    pub fn new(config: &Config, splits: &Splits, model: Model) -> Result<Self> {
+        let ledger = Ledger {
+            config: config.to_toml()?,
+            system: splits.origin.system.clone(),
+            data: splits.fingerprint(),
+            threads: rayon::current_num_threads(),
+            step: 0,
+            skipped: 0,
+            streak: 0,
+            capped_transports: 0,
+            seconds: 0.0,
+            best: None,
+            history: Vec::new(),
+            optimiser: serde_json::Map::new(),
+        };
+        Ok(Self { ledger, best: model.clone(), model, optimiser: optimiser::for_stage(&config.stages[0]) })
+    }
+
+    pub fn save(&self, file: &Path) -> Result<()> {
+        let Moments { mut arrays, scalars } = self.optimiser.save()?;
+        for (name, model) in [("weights", &self.model), ("best", &self.best)] {
+            arrays.insert(
+                name.to_owned(),
+                Array { shape: vec![model.weights().len()], values: model.weights().to_vec() },
+            );
+        }
+        Ok(Archive { description: Ledger { optimiser: scalars, ..self.ledger.clone() }, arrays }.write(file)?)
+    }
+
+    /// Takes up the state in `file`, unless the config or the data has changed since.
+    pub fn restore(&mut self, config: &Config, file: &Path) -> Result<()> {
+        let Archive { description: mut ledger, mut arrays } = Archive::<Ledger>::read(file)?;
+        let mut changes = config.differences(&Config::from_toml(&file.display().to_string(), &ledger.config)?)?;
+        if changes.is_empty() && ledger.data != self.ledger.data {
+            let source =
+                config.data.file.as_ref().map_or("the simulated data".into(), |file| file.display().to_string());
+            changes.push(format!("{source} does not hold the series that the run began with"));
+        }
+        let [before, now] = [&ledger, &self.ledger].map(|ledger| ledger.system.as_ref());
+        if changes.is_empty() && before.zip(now).is_some_and(|(before, now)| !before.describes_the_same(now)) {
+            changes.push("the system's file has changed".into());
+        }
+        ensure(changes.is_empty(), format!("cannot resume: {}. Undo that, or start a new run", changes.join("; ")))?;
+
+        let count = self.model.weights().len();
+        let misfit =
+            || DataError::content(file.display(), "its weights or its optimiser do not fit the config's model");
+        for (name, model) in [("weights", &mut self.model), ("best", &mut self.best)] {
+            let array = arrays.remove(name).filter(|array| array.values.len() == count).ok_or_else(misfit)?;
+            model.set_weights(&array.values, &[]);
+        }
+        if let Some(place) = config.place(ledger.step).filter(|place| place.done > 0) {
+            self.optimiser = optimiser::for_stage(place.stage);
+            let moments = Moments { arrays, scalars: std::mem::take(&mut ledger.optimiser) };
+            self.optimiser.restore(moments, count).ok_or_else(misfit)?;
+        }
+        self.ledger = ledger;
+        Ok(())
+    }
+}

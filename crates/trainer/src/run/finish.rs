@@ -1,0 +1,79 @@
+//! What a finished run leaves for its user.
+
+use super::Run;
+use crate::error::{Result, TrainError};
+use crate::evaluation::{compare, curves};
+use crate::folder::HELD_OUT;
+use dipf_data::files::{self, AtomicFile};
+use dipf_data::{DataError, DatasetWriter};
+use dipf_eval::{Comparison, Report};
+use dipf_filters::Seed;
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+/// A run's figures, as `metrics.json` holds them. It displays as a table.
+#[derive(Serialize)]
+pub struct Summary<'a> {
+    steps: usize,
+    best_step: usize,
+    skipped_steps: usize,
+    capped_transports: usize,
+    training_seconds: f64,
+    learned_parameters: BTreeMap<String, f64>,
+    #[serde(flatten)]
+    comparison: Option<Comparison<'a>>,
+}
+
+impl Run {
+    /// Scores the best model on the test series, and writes `metrics.json` and `report.html`.
+    pub fn finish(&self) -> Result<impl std::fmt::Display + Serialize> {
+        let (ledger, model, test) = (&self.progress.ledger, &self.progress.best, &self.splits.test);
+        let is_tested = !test.series().is_empty();
+        if is_tested && self.config.data.file.is_some() {
+            let path = self.folder.join(HELD_OUT);
+            let mut file = AtomicFile::create(&path)?;
+            let written =
+                DatasetWriter::new(&mut file, test.layout()).and_then(|mut writer| writer.write(test.series()));
+            written.map_err(DataError::io("write", &path))?;
+            file.finish()?;
+        }
+        let compared =
+            || compare(model, &model.filter(&self.compute, None)?, model.origin(), test, Seed::new(self.config.seed));
+        let summary = Summary {
+            steps: ledger.step,
+            best_step: ledger.best.map_or(ledger.step, |best| best.step),
+            skipped_steps: ledger.skipped,
+            capped_transports: ledger.capped_transports,
+            training_seconds: ledger.seconds,
+            learned_parameters: model.learned_parameters(),
+            comparison: is_tested.then(compared).transpose()?,
+        };
+        let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
+        files::write(&self.folder.join("metrics.json"), json + "\n")?;
+        let report = Report {
+            title: "A dipf training run",
+            comparison: summary.comparison.as_ref(),
+            training: &curves(&ledger.history),
+        };
+        report.write(&self.folder.join("report.html"))?;
+        Ok(summary)
+    }
+}
+
+impl std::fmt::Display for Summary<'_> {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(
+            out,
+            "{} steps in {:.0} s; the best checkpoint is from step {}",
+            self.steps, self.training_seconds, self.best_step
+        )?;
+        if self.skipped_steps > 0 {
+            write!(out, "\n{} steps were skipped, since their loss or gradient was not finite", self.skipped_steps)?;
+        }
+        if self.capped_transports > 0 {
+            write!(out, "\n{} transport problems hit the iteration cap", self.capped_transports)?;
+        }
+        self.learned_parameters.iter().try_for_each(|(name, value)| write!(out, "\nlearned {name} = {value:.6}"))?;
+        self.comparison.iter().try_for_each(|comparison| write!(out, "\n\n{comparison}"))
+    }
+}

@@ -1,0 +1,133 @@
+//! A training run, from its config to its report.
+
+mod finish;
+mod stages;
+
+use crate::config::{Config, Select, StageKind};
+use crate::error::{Result, ensure};
+use crate::folder::{CONFIG, Existing, Folder, STATE};
+use crate::progress::Progress;
+use crate::splits::Splits;
+use crate::step::Stepper;
+use dipf_data::{Dataset, files, memory};
+use dipf_filters::Seed;
+use dipf_model::{Compute, Model, Unroll};
+use std::path::Path;
+use std::sync::atomic::AtomicBool;
+
+/// What a run tells its user while it works.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Event {
+    /// Something to know about the data or the run.
+    Note(String),
+    /// Steps of a stage are about to be taken.
+    #[non_exhaustive]
+    Stage {
+        /// Its number and kind.
+        name: String,
+        /// Its steps that an earlier job took.
+        done: usize,
+        /// Its length.
+        steps: usize,
+    },
+    /// A step was taken, with this loss.
+    Step(f64),
+}
+
+/// How training ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// Every stage is done.
+    Finished,
+    /// It was asked to stop, and has saved all that it needs to resume.
+    Interrupted,
+}
+
+/// A run that holds its folder, and is ready to train.
+pub struct Run {
+    config: Config,
+    compute: Compute,
+    splits: Splits,
+    folder: Folder,
+    progress: Progress,
+}
+
+/// Trains on the CPU without a word, writes the run to `folder`, and returns its best model.
+pub fn train(config: Config, folder: impl AsRef<Path>) -> Result<Model> {
+    let mut run = Run::open(config, folder, Existing::Refuse, &Compute::cpu())?;
+    run.train(&AtomicBool::new(false), &mut |_| {})?;
+    run.finish()?;
+    Ok(run.progress.best)
+}
+
+fn has_labels(data: &Dataset) -> bool {
+    data.series().iter().any(|series| series.is_labelled())
+}
+
+/// The untrained model, or the one to start from.
+fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
+    let (architecture, origin, seed) = (config.model.clone(), splits.origin.clone(), Seed::new(config.seed));
+    let Some(path) = &config.start_from else { return Ok(Model::new(architecture, origin, &splits.training, seed)?) };
+    let earlier = Model::open_like(path, &architecture)?;
+    let fits = earlier.check_layout(splits.training.layout());
+    fits.map_err(|cause| crate::TrainError::Refused(format!("the data does not fit {}: {cause}", path.display())))?;
+    let (model, new) = earlier.reshaped(architecture, origin, seed)?;
+    if !new.is_empty() {
+        splits.notes.push(format!(
+            "{} has no match for these weights, which start afresh: {}",
+            path.display(),
+            new.join(", ")
+        ));
+    }
+    Ok(model)
+}
+
+impl Run {
+    /// Checks the config, reads or simulates the data, and only then takes the folder.
+    pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
+        let (config, folder) = (config.with_paths_from(Path::new("")), folder.as_ref());
+        config.check()?;
+        Folder::check(folder, existing)?;
+        let mut splits = Splits::new(&config)?;
+        if !has_labels(&splits.training) {
+            config.check_without_labels()?;
+        }
+        let (is_validated, is_labelled) = (!splits.validation.series().is_empty(), has_labels(&splits.validation));
+        ensure(
+            config.select != Select::Rmse || is_labelled || !is_validated,
+            "select = \"rmse\" needs labels in the validation series",
+        )?;
+
+        let model = first_model(&config, &mut splits)?;
+        model.filter(compute, None)?;
+        let steps = Stepper::new(&config, &splits.training, compute).longest_piece();
+        config.each_stage(|_, stage| {
+            ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
+            let unroll =
+                if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
+            let bytes = stage.batch as f64 * model.training_bytes(compute, unroll, steps);
+            Ok(memory::check("it", bytes, "lower its batch or its particles, or data.piece")?)
+        })?;
+
+        let mut progress = Progress::new(&config, &splits, model)?;
+        let folder = Folder::claim(folder, existing)?;
+        if existing == Existing::Resume && folder.join(STATE).exists() {
+            progress.restore(&config, &folder.join(STATE))?;
+        }
+        files::write(&folder.join(CONFIG), config.to_toml()?)?;
+        Ok(Self { config, compute: compute.clone(), splits, folder, progress })
+    }
+
+    /// The config that the run in `folder` was started with.
+    pub fn config_of(folder: &Path) -> Result<Config> {
+        ensure(folder.join(CONFIG).is_file(), format!("there is no run in {} to resume", folder.display()))?;
+        Config::read(folder.join(CONFIG))
+    }
+
+    /// The best model so far.
+    pub fn best(&self) -> &Model {
+        &self.progress.best
+    }
+}
