@@ -94,6 +94,12 @@ impl Builder<'_> {
         adopter.failure.map_or(Ok(module), Err)
     }
 
+    /// How far each component of a scaled particle may stray: `[1, 1, x̂]`.
+    pub(crate) fn bounds(&self) -> Tensor<3> {
+        let bounds = &self.manifest.scaling.bounds;
+        self.compute.precise(bounds.clone(), [1, 1, bounds.len()])
+    }
+
     pub(crate) fn known_system(&self, user: &str) -> Result<Arc<KnownSystem>> {
         let missing = || ModelError::Invalid(format!("{user} needs a known system; set data.system"));
         self.system.clone().ok_or_else(missing)

@@ -6,7 +6,7 @@ use crate::frame::{Batch, Excerpt, Row};
 use crate::likelihood::Form;
 use crate::network::{Engine, Mode};
 use crate::ops::{columns, log_sum_exp, per_particle};
-use crate::pass::Pass;
+use crate::pass::{NoiseShape, Pass};
 use crate::scaling::Scaling;
 use crate::{Compute, ModelError, Network, TransportTally, Unroll};
 use burn::tensor::Tensor;
@@ -87,9 +87,9 @@ impl<'a> Lesson<'a> {
         let [mut labels, mut labelled, mut paired] = [const { Vec::new() }; 3];
         for (row, piece) in batch.rows.iter().zip(pieces.iter().cycle()) {
             let label = piece.series.label(row.index).filter(|_| !row.is_padding);
-            for (i, axis) in scaling.estimate.iter().enumerate() {
+            for (i, (axis, &bound)) in scaling.estimate.iter().zip(&scaling.bounds).enumerate() {
                 let scaled = label.map_or(0.0, |label| axis.encode(label[i], row.state()));
-                labels.push(scaled.clamp(-scaling.bound, scaling.bound) as f32);
+                labels.push(scaled.clamp(-bound, bound) as f32);
             }
             labelled.push(f32::from(label.is_some()));
             paired.push(f32::from(label.is_some() && (row.starts || piece.series.label(row.index - 1).is_some())));
@@ -122,6 +122,17 @@ impl<'a> Lesson<'a> {
         let shape = [self.batch.rows.len(), 1, self.scaling.observation.len()];
         [(self.labels.clone(), values), (self.labels.ones_like(), mask)]
             .map(|(own, more)| Tensor::cat(vec![own, self.compute.tensor(more, shape)], 2))
+    }
+
+    /// A pass in which each row has its own stream.
+    fn pass_over_rows(&self) -> Pass {
+        let rows = self.batch.rows.iter().zip(self.pieces.iter().cycle());
+        Pass::new(self.compute, rows.map(|(row, piece)| piece.seed.numbered(row.step as u64)))
+    }
+
+    /// Standard normal numbers in the labels' shape.
+    pub fn noise(&self) -> Tensor<3> {
+        self.pass_over_rows().noise(1, NoiseShape { normals: self.scaling.estimate.len(), choice: false })
     }
 
     fn total(&self, values: Tensor<3>, counts: impl Fn(&Row) -> bool) -> Total {
@@ -181,9 +192,7 @@ impl Network {
         let (taught, now) = (filter.proposal.teach(&lesson).ok_or_else(unteachable)?, lesson.batch.whole());
         let fit = if self.manifest.config.likelihood.recipe().form() == Form::Score {
             // The score that best tells the label from the transition's draws is the log-likelihood.
-            let seeds =
-                now.rows.iter().zip(pieces.iter().cycle()).map(|(row, piece)| piece.seed.numbered(row.step as u64));
-            let (mut pass, mut blind) = (Pass::new(&self.compute, seeds), now);
+            let (mut pass, mut blind) = (lesson.pass_over_rows(), now);
             blind.is_blind = true;
             let drawn = filter.proposal.propose(per_particle(taught.parents, DECOYS), &blind, &mut pass)?;
             let decoys = columns(drawn.particles.without_autodiff(), 0, lesson.labels.dims()[2]);

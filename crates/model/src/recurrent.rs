@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::filter::{Cloud, Trace};
 use crate::frame::Batch;
+use crate::ops::bounded;
 use crate::{Builder, Compute, Mlp};
 use burn::nn::gru::{Gru, GruConfig};
 use burn::tensor::Tensor;
@@ -14,7 +15,7 @@ pub(crate) struct Recurrent {
     head: Mlp,
     /// `[1, 2·x̂, x̂]`: equally weighted points with mean zero and unit covariance.
     sigma_points: Tensor<3>,
-    bound: f64,
+    bounds: Tensor<3>,
 }
 
 impl Recurrent {
@@ -30,7 +31,7 @@ impl Recurrent {
             gru: builder.adopt("cell", GruConfig::new(units, units, true).init(builder.compute.device()))?,
             head: builder.network("head", units + inputs, 2 * n)?,
             sigma_points: builder.compute.tensor((0..2 * n * n).map(point).collect(), [1, 2 * n, n]),
-            bound: builder.manifest.scaling.bound,
+            bounds: builder.bounds(),
         })
     }
 
@@ -47,7 +48,7 @@ impl Recurrent {
         state.particles = hidden.clone().narrow(1, steps - 1, 1);
         let moments = self.head.forward(hidden.swap_dims(0, 1).reshape([steps * series, 1, units]), Some(inputs));
         let scales = moments.clone().narrow(2, n, n).clamp(*LOG_SCALE_RANGE.start(), *LOG_SCALE_RANGE.end()).exp();
-        let points = (moments.narrow(2, 0, n) + scales * self.sigma_points.clone()).clamp(-self.bound, self.bound);
+        let points = bounded(moments.narrow(2, 0, n) + scales * self.sigma_points.clone(), &self.bounds);
         Trace { posterior: Cloud::uniform(points, n, compute), evidence: None }
     }
 }

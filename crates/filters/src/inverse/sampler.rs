@@ -39,6 +39,8 @@ pub(super) struct Sampler<'a> {
     draws_start: bool,
     observation: Vec<f64>,
     residual: Vec<f64>,
+    /// The last parent, moved by all of its step that does not depend on y.
+    prepared: Vec<f64>,
 }
 
 impl<'a> Sampler<'a> {
@@ -52,6 +54,7 @@ impl<'a> Sampler<'a> {
             draws_start: settings.start == Start::Paper && assumed.kind.is_gaussian(),
             observation: vec![0.0; spec.observation.dimension()],
             residual: vec![0.0; spec.action.dimension()],
+            prepared: Vec::new(),
         }
     }
 
@@ -109,14 +112,25 @@ impl<'a> Sampler<'a> {
         for ((parent, child), log_factor) in
             parents.chunks_exact(width).zip(children.chunks_exact_mut(width)).zip(log_factors)
         {
+            // Resampling leaves copies side by side, and they share their gain and their modes.
+            let is_new = std::mem::replace(&mut previous, parent) != parent;
             let log_correction = match (&mut self.guide, &mut self.recursion) {
                 (Some(guide), Recursion::Gaussian(step)) if guided => {
-                    // Resampling leaves copies side by side, and they share their modes.
-                    if parent != previous {
+                    if is_new {
                         guide.aim(step, parent, scene);
                     }
-                    previous = parent;
                     guide.draw(step, child, scene, stream)
+                }
+                (_, Recursion::Gaussian(step)) if scene.at.step > 1 => {
+                    if is_new {
+                        self.prepared.clear();
+                        self.prepared.extend_from_slice(parent);
+                        step.prepare(&mut self.prepared, &scene.clean_observation, scene.at);
+                    }
+                    child.copy_from_slice(&self.prepared);
+                    scene.spec.observation.disturb(&scene.clean_observation, stream, &mut self.observation);
+                    step.correction.apply(child, &self.observation);
+                    0.0
                 }
                 _ => {
                     child.copy_from_slice(parent);

@@ -5,13 +5,11 @@ mod bridge;
 mod dense;
 mod gate;
 mod mixture;
-mod normalise;
 mod transport;
 
 pub use dense::{Dense, Layer};
 pub use gate::gate;
 pub use mixture::{log_density, sample};
-pub use normalise::log_sum_exp;
 pub use transport::{Iterations, transport};
 
 use burn::tensor::Tensor;
@@ -19,6 +17,17 @@ use burn::tensor::Tensor;
 /// Zero, with the gradient of `tensor`.
 pub fn gradient_of(tensor: Tensor<3>) -> Tensor<3> {
     tensor.clone() - tensor.detach()
+}
+
+/// log Σ exp along `axis`, which is kept with length 1.
+pub fn log_sum_exp(values: Tensor<3>, axis: usize) -> Tensor<3> {
+    let largest = values.clone().without_autodiff().max_dim(axis);
+    (values - largest.clone()).exp().sum_dim(axis).log() + largest
+}
+
+/// Clamps each column to ± its bound, `[1, 1, width]`.
+pub fn bounded(values: Tensor<3>, bounds: &Tensor<3>) -> Tensor<3> {
+    (values / bounds.clone()).clamp(-1.0, 1.0) * bounds.clone()
 }
 
 /// Repeats `[batch, 1, width]` for each of `particles`.

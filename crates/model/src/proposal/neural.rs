@@ -6,11 +6,16 @@ use super::{Proposal, Proposed, Taught};
 use crate::density::{Density, Draw};
 use crate::error::Result;
 use crate::lesson::Lesson;
-use crate::ops::{columns, gradient_of};
+use crate::ops::{bounded, columns, gradient_of};
 use crate::pass::Pass;
 use crate::{Builder, Frame};
 use burn::tensor::Tensor;
 use dipf_filters::limits;
+
+/// In scales. An attacker that observes fewer numbers than it estimates moves x̂ within a thin
+/// sheet. A guide and a transition would each learn a slightly different sheet, and their ratio
+/// would be noise, so both are taught labels that are blurred by this much.
+const BLUR: f64 = 0.03;
 
 pub struct Neural<D> {
     /// p(x̂ₖ | x̂ₖ₋₁, x, u). Its values may go on past x̂, with y.
@@ -19,7 +24,7 @@ pub struct Neural<D> {
     guide: Option<D>,
     memory: Option<Memory>,
     dimension: usize,
-    bound: f64,
+    bounds: Tensor<3>,
 }
 
 impl<D: Density + 'static> Neural<D> {
@@ -38,7 +43,7 @@ impl<D: Density + 'static> Neural<D> {
             guide: sees_action.then(|| density(builder, "guide", inputs + widths.action_features)).transpose()?,
             memory: (memory > 0).then(|| Memory::new(builder, memory)).transpose()?,
             dimension: widths.estimate,
-            bound: builder.manifest.scaling.bound,
+            bounds: builder.bounds(),
         }))
     }
 
@@ -90,22 +95,23 @@ impl<D: Density + 'static> Proposal for Neural<D> {
                 log_correction: Some(blind_choice.into_iter().fold(ratio * guided, |ratio, choice| ratio + choice)),
             }
         });
-        let estimates = columns(drawn.particles, 0, self.dimension).clamp(-self.bound, self.bound);
+        let estimates = bounded(columns(drawn.particles, 0, self.dimension), &self.bounds);
         Ok(Proposed { particles: self.remember(estimates, parents, now), log_correction: drawn.log_correction })
     }
 
     fn teach(&self, lesson: &Lesson) -> Option<Taught> {
         let (now, parents) = (lesson.batch.whole(), self.parents(lesson));
         let prior = self.transition.given(parents.clone(), Some(now.context()));
+        let is_blurred = self.guide.is_some() && self.dimension > 1;
+        let targets = if is_blurred { lesson.labels.clone() + lesson.noise() * BLUR } else { lesson.labels.clone() };
         let fit = if self.transition.noise().normals > self.dimension {
             let [values, mask] = lesson.with_observations();
             self.transition.log_density(prior, values, Some(mask))
         } else {
-            self.transition.log_density(prior, lesson.labels.clone(), None)
+            self.transition.log_density(prior, targets.clone(), None)
         };
         let fit = self.guide.iter().fold(fit, |fit, guide| {
-            let own =
-                guide.log_density(guide.given(parents.clone(), Some(now.informed())), lesson.labels.clone(), None);
+            let own = guide.log_density(guide.given(parents.clone(), Some(now.informed())), targets.clone(), None);
             fit + now.completeness().into_iter().fold(own, |own, guided| own * guided)
         });
         Some(Taught { misfit: fit.neg() * lesson.paired.clone(), parents })

@@ -51,7 +51,7 @@ impl Scaling {
         if labelled.rows.is_empty() {
             require(state > 0, "the data has neither `x_` nor `xhat_` values, so nothing says what x̂ is")?;
             scaling.estimate = (0..state).map(|i| survey.guessed_estimate(i)).collect();
-            scaling.bound = UNLABELLED_BOUND;
+            scaling.bounds = vec![UNLABELLED_BOUND; state];
         } else {
             let width = layout.width(Signal::Estimate);
             require(
@@ -59,7 +59,7 @@ impl Scaling {
                 "model.features.anchor = \"state\" needs x and x̂ of one width",
             )?;
             scaling.estimate = (0..width).map(|i| labelled.estimate(i)).collect();
-            scaling.bound = labelled.bound(&scaling.estimate);
+            scaling.bounds = (0..width).map(|i| labelled.bound(i, &scaling.estimate[i])).collect();
         }
         scaling.frequencies = rhythm::strongest(survey.averages(), features.frequencies);
         Ok(scaling)
@@ -139,16 +139,12 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Three times as far out as any label.
-    fn bound(&self, axes: &[Axis]) -> f64 {
-        let reach = |seen: &Seen| {
-            let beyond = |(axis, &value): (&Axis, &f64)| {
-                let offset = 3.0 * axis.offset(value, &seen.raw).abs();
-                if axis.is_warped { offset.asinh() } else { offset }
-            };
-            axes.iter().zip(seen.series.row(Signal::Estimate, seen.index)).map(beyond).fold(0.0, f64::max)
-        };
-        self.rows.iter().map(reach).fold(3.0, f64::max).min(1e4)
+    /// Twice as far out as any label.
+    fn bound(&self, i: usize, axis: &Axis) -> f64 {
+        let offsets =
+            self.rows.iter().map(|seen| axis.offset(seen.series.row(Signal::Estimate, seen.index)[i], &seen.raw));
+        let reach = (2.0 * offsets.map(f64::abs).fold(0.0, f64::max)).clamp(10.0, 1e6);
+        if axis.is_warped { reach.asinh() } else { reach }
     }
 
     /// The mean over all series, step by step, of each scaled component of x and a.

@@ -72,8 +72,8 @@ pub struct Scaling {
     pub estimate: Vec<Axis>,
     pub observation: Vec<Axis>,
     pub action: Vec<Axis>,
-    /// No scaled particle leaves ± this.
-    pub bound: f64,
+    /// No component of a scaled particle leaves ± its bound.
+    pub bounds: Vec<f64>,
     pub frequencies: Vec<f64>,
     /// The length of the longest training series.
     pub horizon: usize,
@@ -137,6 +137,7 @@ impl Scaling {
             && self.reads_state == (state > 0)
             && self.action.len() == action
             && [action, self.estimate.len(), self.context_width(), self.horizon].iter().all(|&size| size > 0)
-            && self.bound > 0.0
+            && self.bounds.len() == self.estimate.len()
+            && self.bounds.iter().all(|&bound| bound > 0.0)
     }
 }

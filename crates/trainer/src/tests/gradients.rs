@@ -1,0 +1,40 @@
+use super::{converged, each_part};
+use dipf_filters::Seed;
+use dipf_model::{Compute, Part};
+use rand::RngExt;
+
+#[test]
+fn each_differentiable_part_has_the_gradient_of_finite_differences() {
+    let compute = Compute::double_precision();
+    // These two estimate the gradient of an expectation, which no single run's differences show.
+    let is_pathwise =
+        |settings: &Vec<String>| !settings[0].contains("stop-gradient") && !settings[0].contains("components = 3");
+    let calibration =
+        ["model.proposal.kind=forward-filter", "model.likelihood.kind=known", "model.learn.sensor_noise=0.01"];
+    let score = ["model.likelihood.kind=score", "stages=[{ kind = 'individual', batch = 3, freeze = ['proposal'] }]"];
+    let more = [&calibration[..], &score].map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect());
+    for settings in each_part().into_iter().filter(is_pathwise).chain(more) {
+        let case = converged(&settings);
+        let (gradient, stage) = (case.slope(&case.model, &compute).gradient, &case.config.stages[0]);
+        let (mut stream, mut checked) = (Seed::new(1).stream(), 0);
+        for others in [&[][..], &[Part::Proposal], &[Part::Likelihood], &[Part::Proposal, Part::Likelihood]] {
+            let direction: Vec<f32> = gradient.iter().map(|_| stream.random_range(-1.0..1.0)).collect();
+            let [ahead, behind] = [2e-5, -2e-5].map(|step| {
+                let mut model = case.model.clone();
+                let moved: Vec<f32> =
+                    model.weights().iter().zip(&direction).map(|(weight, along)| weight + step * along).collect();
+                model.set_weights(&moved, &[others, &stage.frozen()].concat());
+                model
+            });
+            let steps = ahead.weights().iter().zip(behind.weights()).map(|(&a, &b)| f64::from(a) - f64::from(b));
+            let predicted: f64 = steps.zip(&gradient).map(|(step, &slope)| step * f64::from(slope)).sum();
+            let found = case.slope(&ahead, &compute).loss - case.slope(&behind, &compute).loss;
+            assert!(
+                (found - predicted).abs() <= 3e-3 * found.abs() + 1e-9,
+                "{settings:?}, {others:?}: {predicted} for {found}"
+            );
+            checked += usize::from(found.abs() > 1e-8);
+        }
+        assert!(checked > 0, "{settings:?} has no gradient");
+    }
+}

@@ -1,0 +1,52 @@
+use super::Case;
+use crate::losses::{Share, Term};
+use dipf_data::{Series, Signal};
+use dipf_filters::Seed;
+use dipf_model::{Compute, Piece};
+
+/// Each term's sum and count on a batch of these first steps of these series.
+fn totals(case: &Case, batch: &[(&Series, usize)]) -> Vec<(Term, f64, usize)> {
+    let pieces: Vec<_> =
+        batch.iter().map(|&(series, steps)| Piece { series, rows: 0..steps, seed: Seed::new(steps as u64) }).collect();
+    let network = case.model.network(&Compute::cpu(), &[]).unwrap();
+    let share = Share::forward(network, &case.config.stages[0], &pieces, &pieces).unwrap();
+    share.sums.iter().map(|sum| (sum.term, sum.value, sum.count)).collect()
+}
+
+fn case() -> Case {
+    Case::new(&["data.steps=50", "stages.0.losses={ rmse = 1, state_nll = 1, elbo = 1, individual = 1 }"]).unwrap()
+}
+
+#[test]
+fn padding_adds_nothing_to_any_loss() {
+    let case = case();
+    let batch: Vec<_> = case.splits.training.series().iter().zip([1, 7, 50]).collect();
+    let alone: Vec<_> = batch.iter().map(|&one| totals(&case, &[one])).collect();
+    for (i, (term, sum, count)) in totals(&case, &batch).into_iter().enumerate() {
+        let expected: f64 = alone.iter().map(|totals| totals[i].1).sum();
+        assert!((sum - expected).abs() < 1e-3 * expected.abs(), "{term:?}: {sum} against {expected}");
+        assert_eq!(count, if term == Term::StateNll { 2 * 58 } else { 58 });
+    }
+}
+
+#[test]
+fn supervised_losses_use_the_labelled_steps_alone() {
+    let case = case();
+    let whole = &case.splits.training.series()[0];
+    let (mut partly, mut unlabelled) = (whole.clone(), whole.clone());
+    partly.values_mut(Signal::Estimate)[2 * 7..].fill(f64::NAN);
+    unlabelled.values_mut(Signal::Estimate).fill(f64::NAN);
+    let start = Piece { series: whole, rows: 0..7, seed: Seed::new(50) };
+    let network = case.model.network(&Compute::cpu(), &[]).unwrap();
+    let expected =
+        Share::forward(network, &case.config.stages[0], std::slice::from_ref(&start), std::slice::from_ref(&start))
+            .unwrap();
+    for ((term, sum, count), expected) in
+        totals(&case, &[(&partly, 50), (&unlabelled, 20)]).into_iter().zip(&expected.sums)
+    {
+        if !matches!(term, Term::Elbo | Term::Ess) {
+            assert!((sum - expected.value).abs() < 1e-3 * sum.abs(), "{term:?}: {sum} against {}", expected.value);
+            assert_eq!(count, expected.count);
+        }
+    }
+}
