@@ -31,6 +31,9 @@ pub struct Eval {
     /// The seed of the fresh series and the filters
     #[arg(long, default_value = "0", value_name = "N")]
     seed: u64,
+    /// Leave out the best-informed filter, which takes most of the time
+    #[arg(long)]
+    quick: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -58,6 +61,7 @@ impl Eval {
             None => dipf_trainer::held_out_series(&self.checkpoint, &origin, self.series, seed)?
                 .with_angles_of(model.layout()),
         };
+        origin.attacker.take_if(|_| self.quick);
         let comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed)?;
         if let Some(file) = &self.report {
             let (title, training) =

@@ -39,6 +39,8 @@ pub struct Ledger {
     pub streak: usize,
     pub capped_transports: usize,
     pub seconds: f64,
+    /// The time that each stage has spent in its steps.
+    pub stage_seconds: Vec<f64>,
     pub best: Option<Best>,
     pub history: Vec<Record>,
     optimiser: serde_json::Map<String, serde_json::Value>,
@@ -84,6 +86,7 @@ impl Progress {
             streak: 0,
             capped_transports: 0,
             seconds: 0.0,
+            stage_seconds: vec![0.0; config.stages.len()],
             best: None,
             history: Vec::new(),
             optimiser: serde_json::Map::new(),
@@ -129,6 +132,7 @@ impl Progress {
             let moments = Moments { arrays, scalars: std::mem::take(&mut ledger.optimiser) };
             self.optimiser.restore(moments, count).ok_or_else(misfit)?;
         }
+        ledger.stage_seconds.resize(config.stages.len(), 0.0);
         self.ledger = ledger;
         Ok(())
     }

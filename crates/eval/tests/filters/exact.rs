@@ -1,7 +1,7 @@
 use crate::{forward, gap, inverse, simulate, system};
 use dipf_filters::ForwardKind::{Ckf, Ekf, Kf, Pf, Qkf, Ukf, Upf};
 use dipf_filters::InverseKind::{Ickf, Iekf, Ikf, Ipf, IpfAuxiliary, IpfGuided, IpfMcmc, IpfRegularised, Iqkf, Iukf};
-use dipf_filters::{Estimate, InverseSettings, Resampling, Start};
+use dipf_filters::{Estimate, ForwardSettings, InverseSettings, Resampling, Start};
 
 /// The RMS distance between the means, and the mean distance between the log-likelihoods.
 fn distances(found: &[Estimate], exact: &[Estimate]) -> [f64; 2] {
@@ -27,13 +27,16 @@ fn gaussian_filters_are_the_kalman_filter_on_a_linear_system() {
 }
 
 #[test]
-fn forward_particle_filters_come_near_the_kalman_filter() {
+fn forward_particle_filters_approach_the_kalman_filter() {
     let system = system("linear");
-    let data = simulate(&system, Kf, 20);
+    let data = simulate(&system, Kf, 5);
     for kind in [Pf, Upf] {
-        // The Kalman filter's own error is 1.4.
-        let [distance, _] = distances(&forward(&system, kind, &data), &forward(&system, Kf, &data));
-        assert!(distance < 0.7, "{kind}: {distance}");
+        let mut settings = ForwardSettings::from(kind);
+        let [few, many] = [100, 10_000].map(|particles| {
+            settings.particles = Some(particles);
+            distances(&forward(&system, settings, &data), &forward(&system, Kf, &data))[0]
+        });
+        assert!(many < few / 4.0 && many < 0.2, "{kind}: {few}, {many}");
     }
 }
 

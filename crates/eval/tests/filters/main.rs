@@ -5,7 +5,7 @@ mod hard_cases;
 mod reference;
 
 use dipf_data::{Dataset, Series, Signal, Simulator, SystemSource};
-use dipf_filters::{Estimate, ForwardFilter, ForwardKind, InverseSettings, KnownModel, Seed, System};
+use dipf_filters::{Estimate, ForwardFilter, ForwardKind, ForwardSettings, InverseSettings, KnownModel, Seed, System};
 use std::sync::Arc;
 
 fn system(name: &str) -> Arc<dyn System> {
@@ -16,9 +16,9 @@ fn simulate(system: &Arc<dyn System>, attacker: ForwardKind, count: usize) -> Da
     Simulator::new(system.clone(), attacker.into()).unwrap().dataset("", count, Seed::new(7)).unwrap()
 }
 
-fn forward(system: &Arc<dyn System>, kind: ForwardKind, data: &Dataset) -> Vec<Estimate> {
+fn forward(system: &Arc<dyn System>, settings: impl Into<ForwardSettings> + Copy, data: &Dataset) -> Vec<Estimate> {
     let one = |series: &Series| {
-        let mut filter = ForwardFilter::new(&**system, kind.into(), Seed::new(0)).unwrap();
+        let mut filter = ForwardFilter::new(&**system, settings.into(), Seed::new(0)).unwrap();
         let step = |i| filter.step(series.row(Signal::Observation, i), series.row(Signal::Input, i)).unwrap();
         (0..series.steps()).map(step).collect::<Vec<_>>()
     };

@@ -13,8 +13,8 @@ use burn::tensor::Tensor;
 use dipf_filters::limits;
 
 /// In scales. An attacker that observes fewer numbers than it estimates moves x̂ within a thin
-/// sheet. A guide and a transition would each learn a slightly different sheet, and their ratio
-/// would be noise, so both are taught labels that are blurred by this much.
+/// sheet. Fitting that sheet would swamp the rest of the loss, and the ratio of a guide's fit to a
+/// transition's would be noise. So labels of several components are blurred by this much.
 const BLUR: f64 = 0.03;
 
 pub struct Neural<D> {
@@ -102,7 +102,7 @@ impl<D: Density + 'static> Proposal for Neural<D> {
     fn teach(&self, lesson: &Lesson) -> Option<Taught> {
         let (now, parents) = (lesson.batch.whole(), self.parents(lesson));
         let prior = self.transition.given(parents.clone(), Some(now.context()));
-        let is_blurred = self.guide.is_some() && self.dimension > 1;
+        let is_blurred = self.dimension > 1;
         let targets = if is_blurred { lesson.labels.clone() + lesson.noise() * BLUR } else { lesson.labels.clone() };
         let fit = if self.transition.noise().normals > self.dimension {
             let [values, mask] = lesson.with_observations();

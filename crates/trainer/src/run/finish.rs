@@ -19,6 +19,8 @@ pub struct Summary<'a> {
     skipped_steps: usize,
     capped_transports: usize,
     training_seconds: f64,
+    /// For each stage.
+    seconds_per_step: Vec<f64>,
     learned_parameters: BTreeMap<String, f64>,
     #[serde(flatten)]
     comparison: Option<Comparison<'a>>,
@@ -45,6 +47,12 @@ impl Run {
             skipped_steps: ledger.skipped,
             capped_transports: ledger.capped_transports,
             training_seconds: ledger.seconds,
+            seconds_per_step: ledger
+                .stage_seconds
+                .iter()
+                .zip(&self.config.stages)
+                .map(|(seconds, stage)| seconds / stage.steps as f64)
+                .collect(),
             learned_parameters: model.learned_parameters(),
             comparison: is_tested.then(compared).transpose()?,
         };

@@ -87,10 +87,12 @@ impl Session<'_> {
         if done == 0 {
             (progress.model, progress.optimiser) = (progress.best.clone(), optimiser::for_stage(stage));
         }
+        let start = Instant::now();
         let mut slope = stepper.slope(&progress.model, stage, progress.ledger.step)?;
         let is_taken = slope.descend(&mut progress.model, &mut *progress.optimiser, stage, stage.rate(done))?;
         let (ledger, done) = (&mut progress.ledger, done + 1);
         ledger.step += 1;
+        ledger.stage_seconds[number] += start.elapsed().as_secs_f64();
         ledger.skipped += usize::from(!is_taken);
         ledger.streak = if is_taken { 0 } else { ledger.streak + 1 };
         ledger.capped_transports += slope.transport.capped;

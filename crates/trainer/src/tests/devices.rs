@@ -5,7 +5,7 @@ fn matches_the_cpu(kind: DeviceKind) {
     let compute = Compute::open(kind).unwrap();
     println!("on {}", compute.name());
     for settings in each_part() {
-        let case = converged(&settings);
+        let case = converged(&settings, 1e-5, 60);
         let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.slope(&case.model, compute));
         assert!(
             (found.loss - expected.loss).abs() < 1e-3 * (1.0 + expected.loss.abs()),

@@ -14,7 +14,7 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
     let score = ["model.likelihood.kind=score", "stages=[{ kind = 'individual', batch = 3, freeze = ['proposal'] }]"];
     let more = [&calibration[..], &score].map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect());
     for settings in each_part().into_iter().filter(is_pathwise).chain(more) {
-        let case = converged(&settings);
+        let case = converged(&settings, 1e-12, 5000);
         let (gradient, stage) = (case.slope(&case.model, &compute).gradient, &case.config.stages[0]);
         let (mut stream, mut checked) = (Seed::new(1).stream(), 0);
         for others in [&[][..], &[Part::Proposal], &[Part::Likelihood], &[Part::Proposal, Part::Likelihood]] {

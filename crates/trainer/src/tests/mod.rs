@@ -30,7 +30,7 @@ const LIKELIHOODS: [&str; 6] = [
     "{ kind = 'similarity' }",
 ];
 const RESAMPLERS: [&str; 5] = [
-    "{ kind = 'ot', tolerance = 1e-6, max_iterations = 100 }",
+    "{ kind = 'ot' }",
     "{ kind = 'soft' }",
     "{ kind = 'transformer' }",
     "{ kind = 'systematic' }",
@@ -91,15 +91,15 @@ fn each_part() -> Vec<Vec<String>> {
     [
         sets("model.proposal", &PROPOSALS),
         sets("model.likelihood", &LIKELIHOODS),
-        sets("model.resampler", &RESAMPLERS),
+        sets("model.resampler", &RESAMPLERS[1..]),
         others,
     ]
     .concat()
 }
 
 /// The case with these settings, and optimal transport run to convergence.
-fn converged(settings: &[String]) -> Case {
-    let tight = format!("model.resampler={}", RESAMPLERS[0]);
+fn converged(settings: &[String], tolerance: f64, iterations: usize) -> Case {
+    let tight = format!("model.resampler={{ tolerance = {tolerance:e}, max_iterations = {iterations} }}");
     Case::new(&[&tight].into_iter().chain(settings).map(String::as_str).collect::<Vec<_>>()).unwrap()
 }
 

@@ -1,0 +1,90 @@
+"""Trains and scores what the tables of docs/results.md show. A finished run is not trained again."""
+
+import argparse
+import json
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+
+from common import PROJECT, Json, dipf_json, print_table
+
+PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
+FRESH = ["--series", "2000", "--seed", "100"]
+Rows = Iterator[list[str]]
+
+
+def train(run: Path, config: object, *settings: str) -> Json:
+    """The run's metrics."""
+    if not (run / "metrics.json").exists():
+        changes = [word for setting in ("data.test=0", *settings) for word in ("--set", setting)]
+        dipf_json("train", config, "--out", run, "--overwrite", *changes)
+    metrics: Json = json.loads((run / "metrics.json").read_text())
+    return metrics
+
+
+def score(checkpoint: Path, *flags: str) -> dict[str, Json]:
+    """Each filter's figures on the fresh series."""
+    return {row["name"]: row for row in dipf_json("eval", checkpoint, *FRESH, *flags)["filters"]}
+
+
+def presets(runs: Path) -> Rows:
+    yield ["Preset", "Learned", "Before end-to-end", "GRU", "I-PF", "Best informed", "Own-state",
+           "Learned / I-PF", "Coverage", "Variance / MSE", "Training"]  # fmt: skip
+    for preset in PRESETS:
+        system, attacker = preset.split("-")
+        seconds = train(runs / preset, preset)["training_seconds"]
+        same_data = [f"data.system={system}", f"data.attacker={attacker}"]
+        # The control gets the features that the filter has on this system.
+        extras = ["model.features.embedding=4", "data.series=6000"] if system == "gamma" else []
+        train(runs / f"gru-{preset}", "gru", *same_data, *extras)
+        rows = score(runs / preset)
+        learned = rows["learned"]
+        others = [score(run, "--quick")["learned"] for run in (runs / preset / "stage-0", runs / f"gru-{preset}")]
+        yield [
+            f"`{preset}`",
+            f"**{learned['rmse']:#.3g}** ± {learned['rmse_standard_error']:.1g}",
+            *(f"{row['rmse']:#.3g}" for row in (*others, rows["ipf"], rows["best-informed"], rows["own-state"])),
+            f"{learned['rmse'] / rows['ipf']['rmse']:.3f}",
+            f"{learned['coverage']:.3f}",
+            f"{learned['mean_variance'] / learned['rmse'] ** 2:.2f}",
+            f"{seconds:.0f} s",
+        ]
+
+
+def menu(runs: Path) -> Rows:
+    yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Training", "Baseline"]
+    for config in sorted((PROJECT / "configs" / "menu").glob("*.toml")):
+        metrics, rows = train(runs / config.stem, config), score(runs / config.stem, "--quick")
+        baseline = "constant" if "constant" in rows else "own-state"
+        yield [
+            f"`{config.stem}`",
+            f"{rows['learned']['rmse']:.2f}",
+            f"{rows['learned']['coverage']:.2f}",
+            f"{1000 * metrics['seconds_per_step'][-1]:.0f} ms",
+            f"{metrics['training_seconds']:.0f} s",
+            f"{baseline} {rows[baseline]['rmse']:.2f}",
+        ]
+
+
+def semi_supervised(runs: Path) -> Rows:
+    yield ["Trained on", "RMSE", "Log-likelihood per step"]
+    folders = [runs / f"semi-supervised-{seed}" for seed in range(3)]
+    for seed, folder in enumerate(folders):
+        train(folder, "semi-supervised", f"seed={seed}")
+    for name, stage in (("the 10 labelled series alone", "stage-0"), ("all 4,000", "best")):
+        rows = [score(folder / stage, "--quick")["learned"] for folder in folders]
+        yield [name, *(f"{statistics.mean(row[key] for row in rows):.3f}" for key in ("rmse", "log_likelihood"))]
+
+
+def main() -> None:
+    tables = {"presets": presets, "menu": menu, "semi-supervised": semi_supervised}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=tables)
+    parser.add_argument("--runs", type=Path, default=Path("runs/results"), help="where the runs are kept")
+    arguments = parser.parse_args()
+    rows = tables[arguments.table](arguments.runs)
+    print_table(next(rows), rows)
+
+
+if __name__ == "__main__":
+    main()
