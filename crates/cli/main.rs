@@ -44,14 +44,15 @@ enum Command {
 fn run(Arguments { command, global }: Arguments) -> Outcome {
     let threads = rayon::ThreadPoolBuilder::new().num_threads(global.threads.map_or(0, usize::from));
     threads.build_global().map_err(|cause| Failure::Job(format!("cannot start the threads: {cause}")))?;
+    let compute = global.compute()?;
     match command {
         Command::Simulate(command) => command.run(&global),
-        Command::Train(command) => command.run(&global),
-        Command::Filter(command) => command.run(&global),
-        Command::Eval(command) => command.run(&global),
+        Command::Train(command) => command.run(&global, &compute),
+        Command::Filter(command) => command.run(&compute),
+        Command::Eval(command) => command.run(&compute),
         Command::Reproduce(command) => command.run(&global),
         Command::Init(command) => command.run(),
-        Command::Bench(command) => command.run(&global),
+        Command::Bench(command) => command.run(&compute),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "dipf", &mut script);

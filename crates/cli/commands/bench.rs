@@ -1,6 +1,7 @@
 use crate::console;
 use crate::failure::Outcome;
-use crate::options::{Global, count};
+use crate::options::count;
+use dipf::Compute;
 use dipf_trainer::Workload;
 
 /// Time the trainer's step on the standard workload
@@ -28,9 +29,9 @@ pub struct Bench {
 }
 
 impl Bench {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, compute: &Compute) -> Outcome {
         let Self { resampler, particles, series, steps, repeats, json } = self;
-        let timing = Workload { resampler, particles, series, steps, repeats }.time(&global.compute()?)?;
+        let timing = Workload { resampler, particles, series, steps, repeats }.time(compute)?;
         console::print_result(&timing, json)
     }
 }

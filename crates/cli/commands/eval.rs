@@ -1,7 +1,7 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, choice, count, open_system};
-use dipf::{ForwardKind, Model, Seed};
+use crate::options::{Columns, choice, count, open_system};
+use dipf::{Compute, ForwardKind, Model, Seed};
 use dipf_eval::Report;
 use std::path::PathBuf;
 
@@ -45,9 +45,9 @@ pub struct Eval {
 }
 
 impl Eval {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, compute: &Compute) -> Outcome {
         let (model, seed) = (Model::open(&self.checkpoint)?, Seed::new(self.seed));
-        let learned = model.filter(&global.compute()?, self.particles)?;
+        let learned = model.filter(compute, self.particles)?;
         let mut origin = model.origin().clone();
         origin.system = self.system.as_deref().map(open_system).transpose()?.or(origin.system);
         origin.attacker = self.attacker.or(origin.attacker);

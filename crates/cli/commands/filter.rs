@@ -1,7 +1,7 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, choice, count, open_system};
-use dipf::{ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
+use crate::options::{Columns, choice, count, open_system};
+use dipf::{Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
 use dipf_eval::{FilterJob, Subject};
 use std::path::{Path, PathBuf};
 
@@ -53,12 +53,12 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, compute: &Compute) -> Outcome {
         if console::is_same_file(&self.data, self.out.as_deref()) {
             return Err(Failure::usage("--out would replace the data; choose another file"));
         }
         let job =
-            FilterJob { subject: self.subject(global)?, columns: self.columns.names()?, seed: Seed::new(self.seed) };
+            FilterJob { subject: self.subject(compute)?, columns: self.columns.names()?, seed: Seed::new(self.seed) };
         let warn = &mut |text: String| console::warn(text);
         console::write_to(self.out.as_deref(), |out, name| match &self.data {
             data if data == Path::new("-") => job.over_stream(std::io::stdin().lock(), out, name, warn),
@@ -66,7 +66,7 @@ impl Filter {
         })
     }
 
-    fn subject(&self, global: &Global) -> Outcome<Subject> {
+    fn subject(&self, compute: &Compute) -> Outcome<Subject> {
         let system = || {
             let name = self.system.as_deref().ok_or_else(|| Failure::usage(format!("{} needs --system", self.with)))?;
             Ok::<_, Failure>(open_system(name)?.build()?)
@@ -95,7 +95,7 @@ impl Filter {
             Ok(Subject::own_state())
         } else if Path::new(&self.with).exists() || self.with.contains(std::path::is_separator) {
             let model = Model::open(&self.with)?;
-            let learned = Box::new(model.filter(&global.compute()?, self.particles)?);
+            let learned = Box::new(model.filter(compute, self.particles)?);
             Ok(Subject::learned(learned, model.layout(), model.origin().columns.clone()))
         } else {
             Err(Failure::usage(format!(

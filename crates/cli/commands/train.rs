@@ -1,7 +1,7 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
 use crate::options::{Columns, Global};
-use dipf::Config;
+use dipf::{Compute, Config};
 use dipf_trainer::{Ending, Event, Existing, Run};
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -48,7 +48,7 @@ pub struct Train {
 }
 
 impl Train {
-    pub fn run(self, global: &Global) -> Outcome {
+    pub fn run(self, global: &Global, compute: &Compute) -> Outcome {
         let source = self.config.as_deref().map(Path::new).or(self.data.as_deref());
         let folder = self.out.clone().or_else(|| Some(Path::new("runs").join(source?.file_stem()?)));
         let folder = folder.ok_or_else(|| Failure::usage("name the run's folder with --out"))?;
@@ -57,7 +57,7 @@ impl Train {
             Self { overwrite: true, .. } => Existing::Overwrite,
             _ => Existing::Refuse,
         };
-        let mut run = Run::open(self.config(&folder)?, &folder, existing, &global.compute()?)?;
+        let mut run = Run::open(self.config(&folder)?, &folder, existing, compute)?;
 
         let (stop, is_saved) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
         for signal in [SIGINT, SIGTERM] {

@@ -31,7 +31,8 @@ pub struct Best {
 pub struct Ledger {
     config: String,
     system: Option<SystemSource>,
-    data: [u32; 2],
+    /// The fingerprint of a file. The config says all there is to say of simulated data.
+    data: Option<[u32; 2]>,
     pub threads: usize,
     /// Steps taken, over all stages.
     pub step: usize,
@@ -79,7 +80,7 @@ impl Progress {
         let ledger = Ledger {
             config: config.to_toml()?,
             system: splits.origin.system.clone(),
-            data: splits.fingerprint(),
+            data: config.data.file.is_some().then(|| splits.fingerprint()),
             threads: rayon::current_num_threads(),
             step: 0,
             skipped: 0,
@@ -110,8 +111,7 @@ impl Progress {
         let Archive { description: mut ledger, mut arrays } = Archive::<Ledger>::read(file)?;
         let mut changes = config.differences(&Config::from_toml(&file.display().to_string(), &ledger.config)?)?;
         if changes.is_empty() && ledger.data != self.ledger.data {
-            let source =
-                config.data.file.as_ref().map_or("the simulated data".into(), |file| file.display().to_string());
+            let source = config.data.file.as_ref().map_or("the simulation".into(), |file| file.display().to_string());
             changes.push(format!("{source} does not hold the series that the run began with"));
         }
         let [before, now] = [&ledger, &self.ledger].map(|ledger| ledger.system.as_ref());

@@ -100,7 +100,13 @@ impl Run {
             "select = \"rmse\" needs labels in the validation series",
         )?;
 
-        let model = first_model(&config, &mut splits)?;
+        // A resumed run keeps the scaling that it began with.
+        let is_resumed = existing == Existing::Resume && folder.join(STATE).exists();
+        let model = if is_resumed {
+            Model::open_like(&folder.join("last"), &config.model)?
+        } else {
+            first_model(&config, &mut splits)?
+        };
         model.filter(compute, None)?;
         let steps = Stepper::new(&config, &splits.training, compute).longest_piece();
         config.each_stage(|_, stage| {
@@ -113,7 +119,7 @@ impl Run {
 
         let mut progress = Progress::new(&config, &splits, model)?;
         let folder = Folder::claim(folder, existing)?;
-        if existing == Existing::Resume && folder.join(STATE).exists() {
+        if is_resumed {
             progress.restore(&config, &folder.join(STATE))?;
         }
         files::write(&folder.join(CONFIG), config.to_toml()?)?;
