@@ -52,7 +52,7 @@ def presets(runs: Path) -> Rows:
 
 
 def menu(runs: Path) -> Rows:
-    yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Training", "Baseline"]
+    yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Baseline"]
     for config in sorted((PROJECT / "configs" / "menu").glob("*.toml")):
         metrics, rows = train(runs / config.stem, config), score(runs / config.stem, "--quick")
         baseline = "constant" if "constant" in rows else "own-state"
@@ -61,7 +61,6 @@ def menu(runs: Path) -> Rows:
             f"{rows['learned']['rmse']:.2f}",
             f"{rows['learned']['coverage']:.2f}",
             f"{1000 * metrics['seconds_per_step'][-1]:.0f} ms",
-            f"{metrics['training_seconds']:.0f} s",
             f"{baseline} {rows[baseline]['rmse']:.2f}",
         ]
 

@@ -18,7 +18,7 @@ const SQUARINGS: usize = 20;
 pub enum Iterations {
     Counted(Vec<Convergence>),
     /// `[batch, 1, 1]`, negative at the cap.
-    OnDevice(Tensor<3>),
+    OnDevice(Box<Tensor<3>>),
 }
 
 impl Iterations {
@@ -73,7 +73,7 @@ pub(super) fn by_tensors(solver: Sinkhorn, cloud: &Cloud, compute: &Compute) -> 
         potentials = potentials.clone() + shortfall.matmul(response(fixed.log_plan(&potentials)).swap_dims(1, 2));
     }
     let particles = problem.log_plan(&potentials).exp().matmul(offsets) + centre;
-    Ok(Transported { particles, iterations: Iterations::OnDevice(counts) })
+    Ok(Transported { particles, iterations: Iterations::OnDevice(Box::new(counts)) })
 }
 
 struct Problem {
