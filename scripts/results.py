@@ -9,6 +9,10 @@ from pathlib import Path
 from common import PROJECT, Json, dipf_json, print_table
 
 PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
+SAME_AS_THE_FILTER = {
+    "gamma-ekf": ["model.features.embedding=4", "model.features.warp=false"],
+    "gamma-upf": ["model.features.embedding=4", "data.series=6000", "data.validation=500"],
+}
 FRESH = ["--series", "2000", "--seed", "100"]
 Rows = Iterator[list[str]]
 
@@ -29,14 +33,12 @@ def score(checkpoint: Path, *flags: str) -> dict[str, Json]:
 
 def presets(runs: Path) -> Rows:
     yield ["Preset", "Learned", "Before end-to-end", "GRU", "I-PF", "Best informed", "Own-state",
-           "Learned / I-PF", "Coverage", "Variance / MSE", "Training"]  # fmt: skip
+           "Learned / I-PF", "Coverage", "Variance / MSE"]  # fmt: skip
     for preset in PRESETS:
         system, attacker = preset.split("-")
-        seconds = train(runs / preset, preset)["training_seconds"]
+        train(runs / preset, preset)
         same_data = [f"data.system={system}", f"data.attacker={attacker}"]
-        # The control gets the features that the filter has on this system.
-        extras = ["model.features.embedding=4", "data.series=6000"] if system == "gamma" else []
-        train(runs / f"gru-{preset}", "gru", *same_data, *extras)
+        train(runs / f"gru-{preset}", "gru", *same_data, *SAME_AS_THE_FILTER.get(preset, []))
         rows = score(runs / preset)
         learned = rows["learned"]
         others = [score(run, "--quick")["learned"] for run in (runs / preset / "stage-0", runs / f"gru-{preset}")]
@@ -47,14 +49,17 @@ def presets(runs: Path) -> Rows:
             f"{learned['rmse'] / rows['ipf']['rmse']:.3f}",
             f"{learned['coverage']:.3f}",
             f"{learned['mean_variance'] / learned['rmse'] ** 2:.2f}",
-            f"{seconds:.0f} s",
         ]
 
 
 def menu(runs: Path) -> Rows:
     yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Baseline"]
     for config in sorted((PROJECT / "configs" / "menu").glob("*.toml")):
-        metrics, rows = train(runs / config.stem, config), score(runs / config.stem, "--quick")
+        train(runs / config.stem, config)
+        rows = score(runs / config.stem, "--quick")
+        stages = range(config.read_text().count("[[stages]]"))
+        brief = ["data.series=100", "data.validation=0", *(f"stages.{stage}.steps=20" for stage in stages)]
+        metrics = train(runs / "timing" / config.stem, config, *brief)
         baseline = "constant" if "constant" in rows else "own-state"
         yield [
             f"`{config.stem}`",

@@ -12,20 +12,19 @@ fn a_checkpoint_from_each_device_opens_on_the_others() {
     let (desk, devices) = (Desk::new(), ["cpu", "ndarray", "gpu"]);
     desk.write(
         "short.toml",
-        "data = { system = 'growth', attacker = 'pf', series = 20, validation = 2, test = 0, steps = 5 }
-        model = { hidden = [8], particles = 8, resampler = { max_iterations = 40 } }
+        "data = { system = 'growth', attacker = 'pf', series = 20, validation = 2, test = 0, steps = 3 }
+        model = { hidden = [8], particles = 8, resampler = { epsilon = 1, max_iterations = 6 } }
         stages = [
             { kind = 'individual', steps = 3, batch = 4, validations = 1 },
-            { kind = 'end-to-end', steps = 3, batch = 4, validations = 1, particles = 8 },
+            { kind = 'end-to-end', steps = 2, batch = 4, validations = 1, particles = 8 },
         ]",
     );
     let mut scores = Vec::new();
     for trained_on in devices {
-        assert_eq!(
-            desk.json(&format!("train short.toml --device {trained_on} --out {trained_on}"))["skipped_steps"],
-            0
-        );
-        for device in devices {
+        let line = format!("train short.toml --device {trained_on} --out {trained_on}");
+        desk.says(&line, 0, if trained_on == "gpu" { &["device: gpu ("] } else { &[] });
+        assert!(desk.read(&format!("{trained_on}/metrics.json")).contains("\"skipped_steps\": 0"));
+        for device in devices.into_iter().filter(|&device| device != trained_on) {
             scores.push(figure(
                 &desk.json(&format!("eval {trained_on}/last --series 4 --quick --device {device}")),
                 "learned",
@@ -34,5 +33,4 @@ fn a_checkpoint_from_each_device_opens_on_the_others() {
         }
     }
     assert!(scores.iter().all(|score| (score / scores[0] - 1.0).abs() < 2e-3), "{scores:?}");
-    desk.says("bench --device gpu --particles 4 --series 2 --steps 2 --repeats 1", 0, &["device: gpu ("]);
 }

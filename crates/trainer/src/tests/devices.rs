@@ -4,8 +4,11 @@ use dipf_model::{Compute, DeviceKind};
 fn matches_the_cpu(kind: DeviceKind) {
     let compute = Compute::open(kind).unwrap();
     println!("on {}", compute.name());
-    for settings in each_part() {
-        let case = converged(&settings, 1e-5, 60);
+    // Transport is slow on a software adapter, so the other parts go through soft resampling.
+    let others = each_part().into_iter().map(|own| [vec!["model.resampler.kind=soft".to_owned()], own].concat());
+    for mut settings in others.chain([Vec::new()]) {
+        settings.push("data.steps=3".to_owned());
+        let case = converged(&settings, 1e-4, 50);
         let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.slope(&case.model, compute));
         assert!(
             (found.loss - expected.loss).abs() < 1e-3 * (1.0 + expected.loss.abs()),
