@@ -73,6 +73,8 @@ fn the_transformer_is_permutation_invariant_and_scale_equivariant() {
     let plain = resample(particles.clone(), log_weights.clone());
     let shuffled = |tensor: &Tensor<3>| tensor.clone().flip([1]).roll_dim(4, 1);
     assert_close(&read(&resample(shuffled(&particles), shuffled(&log_weights))), &read(&plain), 1e-9);
+    let swapped = resample(particles.clone().flip([0]), log_weights.clone().flip([0]));
+    assert_close(&read(&swapped.flip([0])), &read(&plain), 1e-9);
     let stretch = compute.precise(vec![1e3, 0.01], [1, 1, 2]);
     assert_close(
         &read(&resample(particles * stretch.clone() + 7.0, log_weights)),

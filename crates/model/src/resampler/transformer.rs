@@ -78,7 +78,7 @@ fn standardised(cloud: &Cloud) -> Tensor<3> {
 /// Points that cover a bell-shaped cloud evenly: `[batch, count, dimension]`.
 fn seeds([batch, count, dimension]: [usize; 3], compute: &Compute) -> Tensor<3> {
     let coordinate = |entry: usize| {
-        let (place, axis) = ((entry / dimension) as f64 + 0.5, entry % dimension);
+        let (place, axis) = ((entry / dimension % count) as f64 + 0.5, entry % dimension);
         let stride = if axis == 0 { 1.0 / count as f64 } else { (axis as f64 + 1.0).ln() };
         let share = (place * stride).fract().clamp(1e-3, 1.0 - 1e-3);
         ((share / (1.0 - share)).ln() / 1.7) as f32

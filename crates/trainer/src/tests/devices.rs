@@ -6,10 +6,11 @@ fn matches_the_cpu(kind: DeviceKind) {
     println!("on {}", compute.name());
     // Transport is slow on a software adapter, so the other parts go through soft resampling.
     let others = each_part().into_iter().map(|own| [vec!["model.resampler.kind=soft".to_owned()], own].concat());
-    for mut settings in others.chain([Vec::new()]) {
+    for mut settings in others.chain([vec!["model.resampler.epsilon=0.5".to_owned()]]) {
         settings.push("data.steps=3".to_owned());
-        let case = converged(&settings, 1e-4, 50);
+        let case = converged(&settings, 1e-4, 60);
         let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.slope(&case.model, compute));
+        assert_eq!(found.transport.capped + expected.transport.capped, 0);
         assert!(
             (found.loss - expected.loss).abs() < 1e-3 * (1.0 + expected.loss.abs()),
             "{settings:?}: {} for {}",
