@@ -67,6 +67,12 @@ fn a_folder_is_never_overwritten_unasked_and_a_resume_names_what_changed() {
 }
 
 #[test]
+fn a_first_stage_is_kept_even_if_it_scores_below_the_untrained_model() {
+    let stage = "--set stages=[{kind='individual',steps=3,learning_rate=1,schedule='constant',validations=1}]";
+    assert_eq!(Desk::new().json(&format!("train quickstart {TINY} {stage}"))["best_step"], 3);
+}
+
+#[test]
 fn a_run_can_start_from_another_ones_checkpoint() {
     let desk = Desk::new();
     desk.run(&format!("train quickstart {TINY} {SHORT} --out first"));

@@ -77,6 +77,9 @@ impl Session<'_> {
                 scalars.extend(rmse.map(|rmse| (REFERENCE_RMSE.to_owned(), rmse)));
             }
             self.validate(&mut scalars, false)?;
+            // Random weights set no bar: on heavy tails they can outscore a first stage that is
+            // worth building on.
+            self.progress.ledger.best.take_if(|_| self.config.start_from.is_none());
             self.record(scalars)?;
         }
         self.save()
