@@ -80,8 +80,12 @@ impl Compute {
         self.kind == DeviceKind::Gpu
     }
 
+    pub(crate) fn is_single_precision(&self) -> bool {
+        self.precision == DType::F32
+    }
+
     pub(crate) fn has_kernels(&self) -> bool {
-        self.kind == DeviceKind::Cpu && self.precision == DType::F32
+        self.kind == DeviceKind::Cpu && self.is_single_precision()
     }
 
     pub(crate) fn device(&self) -> &Device {

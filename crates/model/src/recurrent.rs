@@ -1,6 +1,6 @@
 //! The control: a plain GRU that regresses x̂ and its spread on x, u and a.
 
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::filter::{Cloud, Trace};
 use crate::frame::Batch;
 use crate::ops::bounded;
@@ -20,6 +20,7 @@ pub(crate) struct Recurrent {
 
 impl Recurrent {
     pub fn new(builder: &mut Builder) -> Result<Self> {
+        require(builder.compute.is_single_precision(), "Burn's GRU runs in single precision alone")?;
         let (widths, units) = (builder.widths(), builder.manifest.config.hidden[0]);
         let (inputs, n) = (widths.context + widths.action_features + widths.action, widths.estimate);
         let reach = (n as f32).sqrt();

@@ -86,7 +86,8 @@ impl Tracks {
                 let states = resample(run, &plane, interval);
                 if states.is_empty() {
                     let reason = format!(
-                        "it is cut off from its track by a jump or over {longest_gap} s of silence, and spans less than a step"
+                        "it is cut off from its track by a jump or over {longest_gap:.1} s of silence, \
+                         and spans less than a step"
                     );
                     dropped.extend(run.iter().map(|fix| track.dropping(fix, &reason)));
                 }

@@ -1,11 +1,11 @@
 use super::{converged, each_part};
+use crate::step::Slope;
 use dipf_filters::Seed;
 use dipf_model::{Compute, Part};
 use rand::RngExt;
 
 #[test]
 fn each_differentiable_part_has_the_gradient_of_finite_differences() {
-    let compute = Compute::double_precision();
     // These two estimate the gradient of an expectation, which no single run's differences show.
     let is_pathwise =
         |settings: &Vec<String>| !settings[0].contains("stop-gradient") && !settings[0].contains("components = 3");
@@ -14,12 +14,20 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
     let score = ["model.likelihood.kind=score", "stages=[{ kind = 'individual', batch = 3, freeze = ['proposal'] }]"];
     let more = [&calibration[..], &score].map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect());
     for settings in each_part().into_iter().filter(is_pathwise).chain(more) {
-        let case = converged(&settings, 1e-12, 5000);
-        let (gradient, stage) = (case.slope(&case.model, &compute).gradient, &case.config.stages[0]);
+        // Burn's GRU computes in f32 alone, where differences need a longer step.
+        let (compute, step, rounding) = if settings[0].contains("gru") {
+            (Compute::cpu(), 2e-3, 4.0 * f64::from(f32::EPSILON))
+        } else {
+            (Compute::double_precision(), 2e-5, 1e-9)
+        };
+        // The gradient is the fixed point's. At the default ε, six particles can be too far apart to reach it.
+        let case = converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000);
+        let (Slope { gradient, transport, .. }, stage) = (case.slope(&case.model, &compute), &case.config.stages[0]);
+        assert_eq!(transport.capped, 0, "{settings:?}");
         let (mut stream, mut checked) = (Seed::new(1).stream(), 0);
         for others in [&[][..], &[Part::Proposal], &[Part::Likelihood], &[Part::Proposal, Part::Likelihood]] {
             let direction: Vec<f32> = gradient.iter().map(|_| stream.random_range(-1.0..1.0)).collect();
-            let [ahead, behind] = [2e-5, -2e-5].map(|step| {
+            let [ahead, behind] = [step, -step].map(|step| {
                 let mut model = case.model.clone();
                 let moved: Vec<f32> =
                     model.weights().iter().zip(&direction).map(|(weight, along)| weight + step * along).collect();
@@ -30,10 +38,10 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
             let predicted: f64 = steps.zip(&gradient).map(|(step, &slope)| step * f64::from(slope)).sum();
             let found = case.slope(&ahead, &compute).loss - case.slope(&behind, &compute).loss;
             assert!(
-                (found - predicted).abs() <= 3e-3 * found.abs() + 1e-9,
+                (found - predicted).abs() <= 1e-3 * found.abs() + rounding,
                 "{settings:?}, {others:?}: {predicted} for {found}"
             );
-            checked += usize::from(found.abs() > 1e-8);
+            checked += usize::from(found.abs() > 10.0 * rounding);
         }
         assert!(checked > 0, "{settings:?} has no gradient");
     }
