@@ -9,10 +9,7 @@ from pathlib import Path
 from common import PROJECT, Json, dipf_json, print_table
 
 PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
-SAME_AS_THE_FILTER = {
-    "gamma-ekf": ["model.features.embedding=4", "model.features.warp=false"],
-    "gamma-upf": ["model.features.embedding=4", "data.series=6000", "data.validation=500"],
-}
+FEATURES = {"gamma": ["model.features.embedding=4", "model.features.warp=false"]}
 FRESH = ["--series", "2000", "--seed", "100"]
 Rows = Iterator[list[str]]
 
@@ -38,7 +35,7 @@ def presets(runs: Path) -> Rows:
         system, attacker = preset.split("-")
         train(runs / preset, preset)
         same_data = [f"data.system={system}", f"data.attacker={attacker}"]
-        train(runs / f"gru-{preset}", "gru", *same_data, *SAME_AS_THE_FILTER.get(preset, []))
+        train(runs / f"gru-{preset}", "gru", *same_data, *FEATURES.get(system, []))
         rows = score(runs / preset)
         learned = rows["learned"]
         others = [score(run, "--quick")["learned"] for run in (runs / preset / "stage-0", runs / f"gru-{preset}")]

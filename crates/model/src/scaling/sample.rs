@@ -8,6 +8,8 @@ use nalgebra::{DMatrix, DVector};
 pub const WORTHWHILE: f64 = 0.5;
 /// Tails are heavy if one value in a thousand lies this many scales out. A Gaussian's lies 3.3.
 const HEAVY_TAIL: f64 = 8.0;
+/// Where warping is off, the scale grows until that value lies no farther out than this.
+const WIDEST_UNWARPED_TAIL: f64 = 32.0;
 /// The size that nine in ten standard normal numbers stay below.
 const NINTH_DECILE: f64 = 1.645;
 
@@ -58,6 +60,9 @@ impl<'a> Sample<'a> {
         // A column that rarely moves takes its scale from those moves, and a constant one keeps 1.
         axis.scale = [bulk, tail].into_iter().find(|scale| scale.is_normal() && *scale > 1e-6 * tail).unwrap_or(1.0);
         axis.is_warped = self.may_warp && !self.is_angle && tail > HEAVY_TAIL * axis.scale;
+        if !self.may_warp {
+            axis.scale = axis.scale.max(tail / WIDEST_UNWARPED_TAIL);
+        }
         axis
     }
 
@@ -102,5 +107,20 @@ impl<'a> Sample<'a> {
             slopes[source] = slope / length;
         }
         slopes.iter().all(|slope| slope.is_finite()).then_some(slopes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rare_jumps_stay_within_a_networks_reach_with_or_without_warping() {
+        let value = |i: usize| if i.is_multiple_of(100) { 10.0 } else { 0.01 * (i as f64).sin() };
+        for may_warp in [true, false] {
+            let axis = Sample::new((0..5000).map(|i| (value(i), &[][..])), false, may_warp).plain();
+            assert_eq!(axis.is_warped, may_warp);
+            assert!((5.0..33.0).contains(&axis.encode(10.0, &[])), "{axis:?}");
+        }
     }
 }
