@@ -16,6 +16,8 @@ use std::path::Path;
 const LONGEST_GAP: f64 = 10.0;
 /// A run of up to this many fixes, cut off by jumps, is a fault rather than a track.
 const LONGEST_GLITCH: usize = 3;
+/// In metres per second. Nothing that stays near the Earth is faster.
+const ESCAPE_SPEED: f64 = 11_200.0;
 
 /// A fix that is in no path.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -72,6 +74,13 @@ impl Tracks {
             "choose a longer step",
         )?;
         let brisk = quantile(hops().map(|hop| hop[0].speed_to(&hop[1])).collect(), 0.75).unwrap_or(0.0);
+        if brisk > ESCAPE_SPEED {
+            let cause = format!(
+                "a quarter of the fixes move at {brisk:.0} m/s or more, so the times may be a spreadsheet's days \
+                 (save them as dates), or several tracks lack an `id` column"
+            );
+            return Err(DataError::content(&file, cause));
+        }
         let fastest = (30.0 * brisk).max(100.0);
 
         let mut pieces = Vec::new();

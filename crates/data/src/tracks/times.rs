@@ -6,7 +6,7 @@ use jiff::fmt::strtime::BrokenDownTime;
 
 const DATES: [&str; 9] =
     ["%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d-%b-%Y", "%d %b %Y", "%Y%m%d"];
-const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%H%M%S"];
+const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%I:%M:%S%.f %p", "%H:%M", "%H%M%S%.f"];
 const ZONES: [&str; 3] = ["", "%:z", "%z"];
 /// As seconds since 1970 this is the year 5138, so larger counts are in finer units.
 const LARGEST_SECONDS: f64 = 1e11;
@@ -46,6 +46,24 @@ fn calendar(date: Option<&str>, stamp: &str) -> Option<f64> {
     Some(since.as_secs_f64() - f64::from(time.offset().map_or(0, |offset| offset.seconds())))
 }
 
+/// A calendar time of so many digits and no punctuation, which could pass for a count.
+fn packed(date: Option<&str>, digits: usize, stamp: &str) -> Option<f64> {
+    calendar(date, stamp).filter(|_| stamp.find(['.', ',']).unwrap_or(stamp.len()) == digits)
+}
+
+/// Takes `seconds`, unless another reading of the same stamps differs from it.
+fn undisputed<'a>(
+    seconds: &[f64],
+    mut others: impl Iterator<Item = &'a Vec<f64>>,
+    stamps: &[String],
+    doubt: &str,
+) -> Result<Vec<f64>, Fault> {
+    match others.find_map(|other| seconds.iter().zip(other).position(|(one, other)| (one - other).abs() > 1e-3)) {
+        Some(index) => Err(Fault { index, cause: format!("{} {doubt}", quoted(&stamps[index])) }),
+        None => Ok(seconds.to_vec()),
+    }
+}
+
 /// Seconds since the first stamp.
 pub fn parse_all(stamps: &[String]) -> Result<Vec<f64>, Fault> {
     let read = |parse: &dyn Fn(&str) -> Option<f64>| {
@@ -54,9 +72,14 @@ pub fn parse_all(stamps: &[String]) -> Result<Vec<f64>, Fault> {
         // Rounded to microseconds, below which a count since 1970 has no digits left.
         Ok(seconds.iter().map(|time| ((time - seconds[0]) * 1e6).round() / 1e6).collect::<Vec<f64>>())
     };
-    let counts: Result<Vec<f64>, usize> = read(&count);
-    if let Ok(seconds) = counts {
+    // As a count of milliseconds, 20160112130211 would be six centuries ahead.
+    if let Ok(seconds) = read(&|stamp| packed(Some("%Y%m%d"), 14, stamp)) {
         return Ok(seconds);
+    }
+    let counts: Result<Vec<f64>, usize> = read(&count);
+    if let Ok(seconds) = &counts {
+        let doubt = "could be a time of day or a count of seconds; write it as 13:02:11, or count from 0";
+        return undisputed(seconds, read(&|stamp| packed(None, 6, stamp)).iter(), stamps, doubt);
     }
     let readings: Vec<_> = DATES
         .map(Some)
@@ -74,14 +97,5 @@ pub fn parse_all(stamps: &[String]) -> Result<Vec<f64>, Fault> {
         );
         return Err(Fault { index, cause });
     };
-    match whole.find_map(|other| first.iter().zip(other).position(|(one, other)| (one - other).abs() > 1e-3)) {
-        Some(index) => Err(Fault {
-            index,
-            cause: format!(
-                "{} could have the day or the month first; write dates as 2016-01-12",
-                quoted(&stamps[index])
-            ),
-        }),
-        None => Ok(first.clone()),
-    }
+    undisputed(first, whole, stamps, "could have the day or the month first; write dates as 2016-01-12")
 }

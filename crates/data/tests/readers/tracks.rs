@@ -23,11 +23,12 @@ pub fn northbound(stamp: impl Fn(usize) -> String) -> String {
 
 #[test]
 fn every_spelling_of_the_time_gives_the_same_motion_in_metres() {
-    let spellings: [fn(usize) -> String; 6] = [
+    let spellings: [fn(usize) -> String; 7] = [
         |i| format!("2020-03-25 10:00:{i}0"),
         |i| format!("2020-03-25T10:00:{i}0.000Z"),
         |i| format!("2020-03-25T11:00:{i}0+01:00"),
         |i| format!("25/03/2020 10:00:{i}0"),
+        |i| format!("202003251000{i}0"),
         |i| format!("15851304{i}0"),
         |i| format!("15851304{i}0000"),
     ];
@@ -55,6 +56,14 @@ fn bad_fixes_are_reported_and_a_long_gap_splits_the_track() {
 fn a_time_that_cannot_be_read_is_refused() {
     assert_mentions(tracks(northbound(|i| if i == 2 { "noon".into() } else { format!("{i}0") })), &["line 4", "noon"]);
     assert_mentions(tracks(northbound(|i| format!("0{}/02/2020 10:00:00", i + 1))), &["day or the month"]);
+}
+
+#[test]
+fn a_number_that_may_not_count_seconds_is_refused() {
+    let clock = ["100030", "100040", "100050", "100100", "100110", "100120"];
+    assert_mentions(tracks(northbound(|i| clock[i].into())), &["line 5", "time of day"]);
+    assert_mentions(tracks(northbound(|i| format!("{}", 43915.0 + i as f64 / 8640.0))), &["spreadsheet's days"]);
+    assert_eq!(tracks(northbound(|i| format!("{}", 100_030 + 10 * i))).unwrap().interval(), 10.0);
 }
 
 #[test]
