@@ -13,7 +13,8 @@ impl System for Pendulum {
 
     // Jacobians come from finite differences, unless `linearise` is written too.
     fn apply(&self, map: Map, state: &[f64], _: Moment, value: &mut [f64]) {
-        let (angle, rate) = (state[0], state[1]);
+        let angle = state[0];
+        let rate = state[1];
         match map {
             Map::Transition => value.copy_from_slice(&[angle + 0.1 * rate, 0.95 * rate - 0.4 * angle.sin()]),
             Map::Observation => value[0] = angle.sin(),

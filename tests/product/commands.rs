@@ -60,7 +60,8 @@ fn a_stream_is_answered_row_by_row_as_a_file_would_be() {
             .stdout(Stdio::piped())
             .spawn()
             .unwrap();
-        let (mut input, mut answers) = (job.stdin.take().unwrap(), BufReader::new(job.stdout.take().unwrap()).lines());
+        let mut input = job.stdin.take().unwrap();
+        let mut answers = BufReader::new(job.stdout.take().unwrap()).lines();
         for line in &interleaved {
             writeln!(input, "{line}").unwrap();
             let answer = answers.next().unwrap().unwrap();

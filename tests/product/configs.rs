@@ -42,7 +42,8 @@ fn a_misspelt_key_is_named() {
 
 #[test]
 fn a_config_may_have_any_encoding_and_line_end() {
-    let (desk, text) = (Desk::new(), dipf::preset_text("quickstart-elbo").unwrap());
+    let desk = Desk::new();
+    let text = dipf::preset_text("quickstart-elbo").unwrap();
     let utf16 = format!("\u{feff}{text}").replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [
         format!("\u{feff}{text}").into_bytes(),
@@ -73,7 +74,8 @@ proptest! {
 
     #[test]
     fn any_bytes_are_a_config_or_an_error_that_names_the_file(junk: Vec<u8>, place: prop::sample::Index, whole: bool) {
-        let (desk, mut bytes) = (Desk::new(), dipf::preset_text("growth-pf").unwrap().as_bytes().to_vec());
+        let desk = Desk::new();
+        let mut bytes = dipf::preset_text("growth-pf").unwrap().as_bytes().to_vec();
         let place = place.index(bytes.len());
         bytes.splice(place..=place, junk.iter().copied().take(2));
         desk.write("own.toml", if whole { junk } else { bytes });

@@ -9,7 +9,8 @@ fn a_device_that_is_not_compiled_in_says_what_to_run() {
 #[test]
 #[ignore = "needs the features `ndarray` and `wgpu`, and an adapter"]
 fn a_checkpoint_from_each_device_opens_on_the_others() {
-    let (desk, devices) = (Desk::new(), ["cpu", "ndarray", "gpu"]);
+    let desk = Desk::new();
+    let devices = ["cpu", "ndarray", "gpu"];
     desk.write(
         "short.toml",
         "data = { system = 'growth', attacker = 'pf', series = 20, validation = 2, test = 0, steps = 3 }

@@ -31,7 +31,8 @@ fn is_writing_a_checkpoint(desk: &Desk) -> bool {
 
 /// The records of an event file, without their checksums and wall times.
 fn events(desk: &Desk, run: &str) -> Vec<Vec<u8>> {
-    let (bytes, mut records) = (desk.bytes(&format!("{run}/tensorboard/events.out.tfevents.dipf")), Vec::new());
+    let bytes = desk.bytes(&format!("{run}/tensorboard/events.out.tfevents.dipf"));
+    let mut records = Vec::new();
     let mut rest = &bytes[..];
     while let Some(length) = rest.first_chunk().map(|length| u64::from_le_bytes(*length) as usize) {
         records.push(rest[12..][..length][9..].to_vec());

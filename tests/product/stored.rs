@@ -37,7 +37,8 @@ fn a_run_of_version_1_resumes_to_where_its_config_leads() {
 
 #[test]
 fn a_damaged_or_newer_file_is_refused_by_name() {
-    let (desk, whole) = (Desk::new(), checkpoint());
+    let desk = Desk::new();
+    let whole = checkpoint();
     let replaced = |old: &str, new: &str| {
         let place = whole.windows(old.len()).position(|window| window == old.as_bytes()).unwrap();
         [&whole[..place], new.as_bytes(), &whole[place + old.len()..]].concat()
@@ -64,7 +65,8 @@ proptest! {
 
     #[test]
     fn any_bytes_are_the_same_checkpoint_or_an_error(junk: Vec<u8>, place: prop::sample::Index, whole: bool) {
-        let (desk, mut bytes) = (Desk::new(), checkpoint());
+        let desk = Desk::new();
+        let mut bytes = checkpoint();
         *place.get_mut(&mut bytes) = junk.first().copied().unwrap_or(0);
         desk.write("model.safetensors", if whole { junk } else { bytes });
         match Model::open(desk.path("")) {

@@ -47,7 +47,8 @@ fn a_log_with_its_own_names_and_a_constant_column_needs_no_config() {
 
 #[test]
 fn a_folder_is_never_overwritten_unasked_and_a_resume_names_what_changed() {
-    let (desk, line) = (Desk::new(), format!("train --data g.csv --out run {SHORT}"));
+    let desk = Desk::new();
+    let line = format!("train --data g.csv --out run {SHORT}");
     desk.run("simulate --system growth --series 12 --steps 6 --out g.csv");
     desk.says("train --resume --out run", 1, &["no run"]);
     desk.run(&line);

@@ -46,7 +46,8 @@ pub struct Eval {
 
 impl Eval {
     pub fn run(self, compute: &Compute) -> Outcome {
-        let (model, seed) = (Model::open(&self.checkpoint)?, Seed::new(self.seed));
+        let model = Model::open(&self.checkpoint)?;
+        let seed = Seed::new(self.seed);
         let learned = model.filter(compute, self.particles)?;
         let mut origin = model.origin().clone();
         origin.system = self.system.as_deref().map(open_system).transpose()?.or(origin.system);
@@ -64,8 +65,8 @@ impl Eval {
         origin.attacker.take_if(|_| self.quick);
         let comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed)?;
         if let Some(file) = &self.report {
-            let (title, training) =
-                (self.checkpoint.display().to_string(), dipf_trainer::training_curves(&self.checkpoint)?);
+            let title = self.checkpoint.display().to_string();
+            let training = dipf_trainer::training_curves(&self.checkpoint)?;
             Report { title: &title, comparison: Some(&comparison), training: &training }.write(file)?;
         }
         console::print_result(&comparison, self.json)

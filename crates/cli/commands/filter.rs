@@ -76,11 +76,12 @@ impl Filter {
                 return Err(Failure::usage("--lambda belongs to the assumed filter, so it needs --assume"));
             }
             let mut settings = InverseSettings::from(kind);
-            (settings.assume, settings.start) =
-                (self.assume.map(|kind| self.forward(kind)), self.start.unwrap_or_default());
-            (settings.particles, settings.resampling) =
-                (self.particles, self.resampling.unwrap_or(settings.resampling));
-            (settings.ess_threshold, settings.threshold) = (self.ess_threshold, self.threshold);
+            settings.assume = self.assume.map(|kind| self.forward(kind));
+            settings.start = self.start.unwrap_or_default();
+            settings.particles = self.particles;
+            settings.resampling = self.resampling.unwrap_or(settings.resampling);
+            settings.ess_threshold = self.ess_threshold;
+            settings.threshold = self.threshold;
             return Ok(Subject::known(system()?, settings)?);
         }
         let tuning = [self.resampling.is_some(), self.ess_threshold.is_some(), self.threshold.is_some()];

@@ -43,7 +43,8 @@ impl Simulate {
     pub fn run(self, global: &Global) -> Outcome {
         let simulator = Simulator::new(open_system(&self.system)?.build()?, self.attacker.into())?;
         let steps = self.steps.unwrap_or(simulator.steps());
-        let (simulator, seed) = (simulator.with_steps(steps)?, Seed::new(self.seed));
+        let simulator = simulator.with_steps(steps)?;
+        let seed = Seed::new(self.seed);
         let tracks = self.tracks.as_deref().map(|file| self.read_tracks(file, &simulator, global)).transpose()?;
         let count = self.series.or(tracks.as_ref().map(Tracks::pieces)).unwrap_or(DEFAULT_SERIES);
         let series = |number: usize| match &tracks {

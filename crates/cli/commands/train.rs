@@ -59,7 +59,8 @@ impl Train {
         };
         let mut run = Run::open(self.config(&folder)?, &folder, existing, compute)?;
 
-        let (stop, is_saved) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicBool::new(false)));
+        let stop = Arc::new(AtomicBool::new(false));
+        let is_saved = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
             // A signal first asks for a save. Once there is nothing left to lose, it acts at once.
             let handled = flag::register_conditional_default(signal, is_saved.clone())
@@ -121,9 +122,11 @@ impl Display<'_> {
             Event::Step(loss) => {
                 self.bar.set_message(format!("loss {loss:.4}"));
                 self.bar.inc(1);
-                let (done, steps) = (self.bar.position(), self.bar.length().unwrap_or(1));
+                let done = self.bar.position();
+                let steps = self.bar.length().unwrap_or(1);
                 if !std::io::stderr().is_terminal() && done.is_multiple_of(steps.div_ceil(10)) {
-                    let (stage, left) = (self.bar.prefix(), self.bar.eta().as_secs());
+                    let stage = self.bar.prefix();
+                    let left = self.bar.eta().as_secs();
                     self.global.progress(format_args!("{stage}: {done}/{steps}, loss {loss:.4}, {left} s left"));
                 }
             }

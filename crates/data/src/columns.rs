@@ -83,7 +83,8 @@ impl ColumnNames {
         let present = |pattern: &String| header.iter().any(|name| matches(pattern, &plain_name(name)));
         let one = |own: &Option<String>, old: &Option<String>| own.clone().or(old.clone().filter(present));
         let list = |signal| {
-            let (own, old) = (self.of(signal), remembered.of(signal));
+            let own = self.of(signal);
+            let old = remembered.of(signal);
             if own.is_empty() && old.iter().any(present) { old.to_vec() } else { own.to_vec() }
         };
         Self {
@@ -138,7 +139,8 @@ impl ColumnNames {
                 for (i, &column) in columns.iter().enumerate() {
                     let marked =
                         matches(pattern, &names[column]) || matches(pattern, &format!("{}_{i}", signal.prefix()));
-                    (flags[i], found) = (flags[i] || marked, found || marked);
+                    flags[i] = flags[i] || marked;
+                    found = found || marked;
                 }
             }
             if !found {

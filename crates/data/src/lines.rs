@@ -67,7 +67,8 @@ impl<'a> Lines<'a> {
             }
             if finished {
                 self.text.push(b'\n');
-                (self.number, self.ended) = (self.number + 1, end.is_some());
+                self.number = self.number + 1;
+                self.ended = end.is_some();
                 return Ok(true);
             }
         }

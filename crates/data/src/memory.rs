@@ -16,7 +16,8 @@ pub fn check(job: &str, bytes: f64, advice: &str) -> Result<(), DataError> {
     let total = *TOTAL as f64;
     // Zero means that the platform does not say.
     if total > 0.0 && bytes > total {
-        let (needed, total) = (bytes / 1e9, total / 1e9);
+        let needed = bytes / 1e9;
+        let total = total / 1e9;
         return Err(DataError::Refused(format!(
             "{job} needs about {needed:.0} GB of memory, and this machine has {total:.0} GB; {advice}"
         )));

@@ -144,7 +144,8 @@ impl<'a> RowReader<'a> {
 
     /// Moves to the next row, if there is one.
     pub fn advance(&mut self) -> Result<bool, DataError> {
-        let (table, row) = (&mut self.table, &mut self.row);
+        let table = &mut self.table;
+        let row = &mut self.row;
         if !table.advance()? {
             return if row.line == 0 { Err(table.error("there are no rows below the header")) } else { Ok(false) };
         }
@@ -183,8 +184,10 @@ impl<'a> RowReader<'a> {
 
     /// Reads all remaining rows, and sorts them into series.
     pub fn dataset(&mut self) -> Result<Dataset, DataError> {
-        let (mut positions, mut groups) = (HashMap::new(), Vec::<Unsorted>::new());
-        let (width, mut rows) = (self.row.bounds[5], 0_usize);
+        let mut positions = HashMap::new();
+        let mut groups = Vec::<Unsorted>::new();
+        let width = self.row.bounds[5];
+        let mut rows = 0_usize;
         while self.advance()? {
             let row = &self.row;
             let position = positions.get(&row.series).copied().unwrap_or_else(|| {
@@ -212,7 +215,8 @@ impl<'a> RowReader<'a> {
 
     fn sorted(&mut self, mut group: Unsorted, order: &mut StepOrder) -> Result<Series, DataError> {
         group.places.sort_by_key(|place| place.step);
-        let (mut series, bounds) = (Series::new(&group.name), self.row.bounds);
+        let mut series = Series::new(&group.name);
+        let bounds = self.row.bounds;
         for (seen, place) in group.places.iter().enumerate() {
             if let (Err(cause), Some(column)) = (order.check_step(&group.name, place.step, seen), self.columns.step) {
                 self.table.line = place.line;

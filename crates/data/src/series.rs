@@ -66,7 +66,8 @@ impl Layout {
 
     /// Says how `signal` differs in width from what `user` needs, if it does.
     pub fn check_width(&self, signal: Signal, expected: usize, user: &str) -> Result<(), String> {
-        let (prefix, found) = (signal.prefix(), self.width(signal));
+        let prefix = signal.prefix();
+        let found = self.width(signal);
         if found == expected {
             Ok(())
         } else {

@@ -91,13 +91,15 @@ impl Simulator {
     }
 
     fn play(&self, name: &str, path: Option<&[f64]>, seed: Seed) -> Result<Series, DataError> {
-        let (system, spec) = (&*self.system, self.system.spec());
+        let system = &*self.system;
+        let spec = self.system.spec();
         let seed = seed.named("simulate").named(name);
         // The world has its own stream, so every attacker meets the same defender.
         let mut world = seed.named("world").stream();
         let mut attacker = ForwardFilter::new(system, self.attacker, seed.named("attacker"))?;
         let n = spec.state.dimension();
-        let (mut state, mut input) = (vec![0.0; n], vec![0.0; spec.inputs]);
+        let mut state = vec![0.0; n];
+        let mut input = vec![0.0; spec.inputs];
         match path {
             Some(path) => state.copy_from_slice(&path[..n]),
             None => spec.true_start.sample(&mut world, &mut state),
@@ -109,7 +111,8 @@ impl Simulator {
             let at = Moment::new(step, &input);
             let mut noisy = |map: Map, of: &[f64], at: Moment| {
                 let channel = spec.channel(map);
-                let (mut clean, mut value) = (vec![0.0; channel.dimension()], vec![0.0; channel.dimension()]);
+                let mut clean = vec![0.0; channel.dimension()];
+                let mut value = vec![0.0; channel.dimension()];
                 system.apply(map, of, at, &mut clean);
                 channel.disturb(&clean, &mut world, &mut value);
                 let cause =

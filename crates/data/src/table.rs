@@ -34,7 +34,8 @@ impl Record {
 
     fn clear(&mut self) {
         self.parser.reset();
-        (self.used, self.fields) = (0, 0);
+        self.used = 0;
+        self.fields = 0;
     }
 
     /// Takes a line. Returns false if the record goes on, inside quotes.
@@ -43,7 +44,8 @@ impl Record {
         self.ends.resize(self.ends.len().max(self.fields + line.len()), 0);
         let (result, _, written, ended) =
             self.parser.read_record(line, &mut self.bytes[self.used..], &mut self.ends[self.fields..]);
-        (self.used, self.fields) = (self.used + written, self.fields + ended);
+        self.used = self.used + written;
+        self.fields = self.fields + ended;
         result == ReadRecordResult::Record
     }
 
@@ -83,7 +85,8 @@ impl Header {
     }
 
     fn find(lines: &mut Lines, is_known: &dyn Fn(&str) -> bool) -> Result<Result<Self, String>, DataError> {
-        let (mut commented, mut first) = (None, None);
+        let mut commented = None;
+        let mut first = None;
         while lines.number < PREAMBLE_LINES && lines.advance()? {
             let line = lines.text.trim_ascii_start();
             if let Some(comment) = line.strip_prefix(b"#") {
@@ -183,8 +186,8 @@ impl<'a> Table<'a> {
             if self.record.is_blank_from(0) {
                 continue;
             }
-            let (found, named) =
-                (self.record.fields, self.names().iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1));
+            let found = self.record.fields;
+            let named = self.names().iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
             if found < named {
                 return Err(
                     self.error_in(found, format!("the row is cut off: it has {found} of the header's {named} fields"))
@@ -209,7 +212,8 @@ impl<'a> Table<'a> {
     /// A finite number, or NaN for a missing one.
     pub fn number(&mut self, column: usize) -> Result<f64, DataError> {
         let text = self.record.field(column);
-        let (comma, point) = (text.contains(','), text.contains('.'));
+        let comma = text.contains(',');
+        let point = text.contains('.');
         let parsed = if comma { text.replace(',', ".").parse::<f64>() } else { text.parse() };
         let cause = match parsed {
             Ok(number) if number.is_finite() => {

@@ -16,8 +16,8 @@ impl Constant {
     fn of(data: &Dataset) -> Option<Self> {
         let labels =
             data.series().iter().flat_map(|series| (0..series.steps()).filter_map(|index| series.label(index)));
-        let (points, angles): (Vec<f64>, _) =
-            (labels.flatten().copied().collect(), data.layout().angles(Signal::Estimate));
+        let points: Vec<f64> = labels.flatten().copied().collect();
+        let angles = data.layout().angles(Signal::Estimate);
         let count = points.len().checked_div(angles.len()).filter(|&count| count > 0)?;
         Some(Self(Estimate::of_cloud(&points, &vec![1.0 / count as f64; count], angles).mean))
     }
@@ -46,10 +46,12 @@ fn best_informed(spec: &Spec, attacker: ForwardKind) -> InverseSettings {
         ForwardKind::Pf | ForwardKind::Upf => InverseKind::Ipf,
         _ => InverseKind::IpfGuided,
     });
-    (settings.start, settings.resampling) = (Start::Known, Resampling::Systematic);
+    settings.start = Start::Known;
+    settings.resampling = Resampling::Systematic;
     if !is_exact {
         // As many particles as keep a thousand series within about a minute.
-        let (budget, nested) = (1000 / spec.state.dimension().pow(2), spec.attacker_particles);
+        let budget = 1000 / spec.state.dimension().pow(2);
+        let nested = spec.attacker_particles;
         settings.assume = Some(attacker.into());
         settings.particles = Some(match attacker {
             ForwardKind::Pf => (5 * budget / nested).clamp(16, 200),

@@ -13,7 +13,8 @@ fn covariance(noise: &Noise) -> Matrix {
 
 fn jacobian(system: &dyn System, map: Map, state: &[f64], at: Moment) -> Matrix {
     let rows = system.spec().channel(map).dimension();
-    let (mut value, mut entries) = (vec![0.0; rows], vec![0.0; rows * state.len()]);
+    let mut value = vec![0.0; rows];
+    let mut entries = vec![0.0; rows * state.len()];
     system.linearise(map, state, at, &mut value, &mut entries);
     Matrix::from_row_slice(rows, state.len(), &entries)
 }
@@ -29,12 +30,14 @@ fn informed(predicted: Matrix, h: &Matrix, r: &Matrix) -> Result<Matrix, FilterE
 
 /// The trace of J⁻¹ for the attacker's estimate of x.
 pub fn forward(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
-    let (spec, mut traces) = (system.spec(), Averages::new(data));
+    let spec = system.spec();
+    let mut traces = Averages::new(data);
     for (number, series) in data.series().iter().enumerate() {
-        let (mut bound, mut before) = (covariance(&spec.attacker_start), spec.true_start.mean());
+        let mut bound = covariance(&spec.attacker_start);
+        let mut before = spec.true_start.mean();
         for index in 0..series.steps() {
-            let (state, at) =
-                (series.row(Signal::State, index), Moment::new(index + 1, series.row(Signal::Input, index)));
+            let state = series.row(Signal::State, index);
+            let at = Moment::new(index + 1, series.row(Signal::Input, index));
             let f = jacobian(system, Map::Transition, before, at.before());
             let predicted = &f * bound * f.transpose() + covariance(&spec.state.noise);
             bound = informed(
@@ -51,20 +54,22 @@ pub fn forward(system: &dyn System, data: &Dataset) -> Result<Averages, FilterEr
 
 /// The trace of J⁻¹ for the defender's estimate of an EKF attacker's x̂: F is (I − KH)F, and Q is K R Kᵀ.
 pub fn inverse(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
-    let (spec, mut traces) = (system.spec(), Averages::new(data));
-    let (n, mut ekf) = (spec.state.dimension(), GaussianStep::new(system, ForwardKind::Ekf.into())?);
+    let spec = system.spec();
+    let mut traces = Averages::new(data);
+    let n = spec.state.dimension();
+    let mut ekf = GaussianStep::new(system, ForwardKind::Ekf.into())?;
     for (number, series) in data.series().iter().enumerate() {
         let mut belief = [spec.attacker_start.mean(), spec.attacker_start.covariance()].concat();
         let mut bound = covariance(&spec.inverse_start);
         for index in 0..series.steps() {
-            let (y, at) =
-                (series.row(Signal::Observation, index), Moment::new(index + 1, series.row(Signal::Input, index)));
+            let y = series.row(Signal::Observation, index);
+            let at = Moment::new(index + 1, series.row(Signal::Input, index));
             if index == 0 {
                 system.place_attacker_start(y, at, &mut belief[..n]);
             }
             ekf.advance(&mut belief, y, at);
-            let (f, gain) =
-                (Matrix::from_row_slice(n, n, &ekf.sensitivity()), Matrix::from_row_slice(n, y.len(), ekf.gain()));
+            let f = Matrix::from_row_slice(n, n, &ekf.sensitivity());
+            let gain = Matrix::from_row_slice(n, y.len(), ekf.gain());
             let predicted = &f * bound * f.transpose() + &gain * covariance(&spec.observation.noise) * gain.transpose();
             bound =
                 informed(predicted, &jacobian(system, Map::Action, &belief[..n], at), &covariance(&spec.action.noise))?;
@@ -83,7 +88,8 @@ mod tests {
 
     #[test]
     fn on_a_linear_system_the_bounds_are_the_kalman_covariances() {
-        let (system, seed) = (SystemSource::open("linear").unwrap().build().unwrap(), Seed::new(0));
+        let system = SystemSource::open("linear").unwrap().build().unwrap();
+        let seed = Seed::new(0);
         let data = Simulator::new(system.clone(), ForwardKind::Kf.into()).unwrap().dataset("", 1, seed).unwrap();
         let check = |bound: Averages, filter: &dyn Estimator, measured| {
             for (bound, estimate) in

@@ -73,7 +73,8 @@ impl Averages {
 
     /// Each series' pull on the overall mean. Their squares add up to its variance.
     pub fn influences(&self) -> Vec<f64> {
-        let (mean, n) = (self.overall().unwrap_or(f64::NAN), self.by_series.iter().filter(|one| one.count > 0).count());
+        let mean = self.overall().unwrap_or(f64::NAN);
+        let n = self.by_series.iter().filter(|one| one.count > 0).count();
         let unit =
             (n as f64 / (n as f64 - 1.0)).sqrt() / self.by_series.iter().map(|one| one.count as f64).sum::<f64>();
         self.by_series.iter().map(|one| (one.sum - mean * one.count as f64) * unit).collect()
@@ -118,14 +119,21 @@ struct Miss<'a> {
 impl Assessment {
     /// Sets `estimates` against the signal `truth`, on the steps where all of that is there.
     pub fn new(data: &Dataset, truth: Signal, estimates: &[Vec<Estimate>]) -> Self {
-        let [mut squared_error, mut relative_error, mut nci, mut signed_nci] = [(); 4].map(|()| Averages::new(data));
-        let [mut coverage, mut variance, mut log_likelihood] = [Mean::default(); 3];
-        let (angles, mut live): (_, Vec<usize>) = (data.layout().angles(truth), (0..estimates.len()).collect());
+        let mut squared_error = Averages::new(data);
+        let mut relative_error = Averages::new(data);
+        let mut nci = Averages::new(data);
+        let mut signed_nci = Averages::new(data);
+        let mut coverage = Mean::default();
+        let mut variance = Mean::default();
+        let mut log_likelihood = Mean::default();
+        let angles = data.layout().angles(truth);
+        let mut live: Vec<usize> = (0..estimates.len()).collect();
         for index in 0..nci.by_step.len() {
             live.retain(|&series| index < estimates[series].len());
             let mut misses = Vec::new();
             for &series in &live {
-                let (estimate, actual) = (&estimates[series][index], data.series()[series].row(truth, index));
+                let estimate = &estimates[series][index];
+                let actual = data.series()[series].row(truth, index);
                 // A step without a measurement reports exactly zero.
                 estimate
                     .log_likelihood
@@ -188,14 +196,16 @@ mod tests {
     #[test]
     fn every_score_matches_a_case_worked_by_hand() {
         let labelled = |label: f64| {
-            let (mut series, label) = (Series::new("s"), [label]);
+            let mut series = Series::new("s");
+            let label = [label];
             series.push(|signal| if signal == Signal::Estimate { &label } else { &[] });
             series
         };
         let layout = Layout::default().with(Signal::Estimate, vec![false]);
         let data = Dataset::new(layout, [1.0, 7.0, f64::NAN].map(labelled).into()).unwrap();
         let mut estimate = Estimate::point(vec![0.0]);
-        (estimate.covariance, estimate.log_likelihood) = (Some(vec![2.5]), Some(-2.0));
+        estimate.covariance = Some(vec![2.5]);
+        estimate.log_likelihood = Some(-2.0);
         let found = Assessment::new(&data, Signal::Estimate, &vec![vec![estimate]; 3]);
 
         // The squared errors are 1 and 49: their mean is 25, ten times the reported variance.

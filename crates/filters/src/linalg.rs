@@ -11,7 +11,8 @@ macro_rules! with_common_sizes {
     ($n:ident, $m:ident, $body:expr, $(($rows:literal, $columns:literal)),+) => {
         match ($n, $m) {
             $(($rows, $columns) => {
-                let ($n, $m) = ($rows, $columns);
+                let $n = $rows;
+                let $m = $columns;
                 $body
             })+
             _ => $body,
@@ -57,14 +58,16 @@ pub fn fill_symmetric(out: &mut [f64], n: usize, entry: impl Fn(usize, usize) ->
 /// `out = left · right`, of sizes `rows × inner` and `inner × columns`.
 #[inline(always)]
 pub fn product(out: &mut [f64], left: &[f64], right: &[f64], rows: usize, inner: usize, columns: usize) {
-    let (left, right) = (&left[..rows * inner], &right[..inner * columns]);
+    let left = &left[..rows * inner];
+    let right = &right[..inner * columns];
     fill(out, rows, columns, |i, j| sum(inner, |k| left[i * inner + k] * right[k * columns + j]));
 }
 
 /// Entry (i, j) of `left · rightᵀ`, where both have `width` columns.
 #[inline(always)]
 pub fn row_dot(left: &[f64], i: usize, right: &[f64], j: usize, width: usize) -> f64 {
-    let (left, right) = (&left[i * width..][..width], &right[j * width..][..width]);
+    let left = &left[i * width..][..width];
+    let right = &right[j * width..][..width];
     sum(width, |k| left[k] * right[k])
 }
 
@@ -75,7 +78,8 @@ const NEGLIGIBLE_PIVOT: f64 = 1e-13;
 /// gets a column of zeros.
 #[inline(always)]
 pub fn cholesky(root: &mut [f64], matrix: &[f64], n: usize) {
-    let (root, matrix) = (&mut root[..n * n], &matrix[..n * n]);
+    let root = &mut root[..n * n];
+    let matrix = &matrix[..n * n];
     for j in 0..n {
         let pivot = matrix[j * n + j] - sum(j, |k| root[j * n + k] * root[j * n + k]);
         let singular = pivot <= NEGLIGIBLE_PIVOT * matrix[j * n + j].abs();

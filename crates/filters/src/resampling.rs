@@ -50,7 +50,8 @@ impl Resampling {
 fn multinomial(weights: impl Iterator<Item = f64>, stream: &mut Stream, ancestors: &mut [usize]) {
     let mut replay = stream.clone();
     let total: f64 = (0..=ancestors.len()).map(|_| stream.sample::<f64, _>(Exp1)).sum();
-    let (mut reached, share) = (0.0, total.recip());
+    let mut reached = 0.0;
+    let share = total.recip();
     let position = |_| {
         reached += replay.sample::<f64, _>(Exp1);
         reached * share
@@ -66,7 +67,8 @@ fn invert(weights: impl Iterator<Item = f64>, mut position: impl FnMut(usize) ->
         let position = position(i);
         while reached <= position {
             let Some((next, weight)) = candidates.next() else { break };
-            (current, reached) = (next, reached + weight);
+            current = next;
+            reached = reached + weight;
         }
         *ancestor = current;
     }
@@ -99,9 +101,12 @@ mod tests {
 
     #[test]
     fn every_scheme_is_unbiased_and_residual_keeps_its_floor() {
-        let (weights, rounds) = ([0.45, 0.35, 0.2], 40_000);
+        let weights = [0.45, 0.35, 0.2];
+        let rounds = 40_000;
         for scheme in SCHEMES {
-            let (mut stream, mut ancestors, mut totals) = (Seed::new(3).stream(), [0; 10], [0; 3]);
+            let mut stream = Seed::new(3).stream();
+            let mut ancestors = [0; 10];
+            let mut totals = [0; 3];
             for _ in 0..rounds {
                 scheme.draw(&weights, &mut stream, &mut ancestors);
                 for (i, floor) in [4, 3, 2].into_iter().enumerate() {

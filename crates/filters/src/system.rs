@@ -177,10 +177,12 @@ pub trait System: Send + Sync {
 
     /// As [`apply`](Self::apply), with the Jacobian row by row. Central differences by default.
     fn linearise(&self, map: Map, state: &[f64], at: Moment, value: &mut [f64], jacobian: &mut [f64]) {
-        let (n, angles) = (state.len(), &self.spec().channel(map).angles);
+        let n = state.len();
+        let angles = &self.spec().channel(map).angles;
         let mut buffer = [0.0; 2 * limits::DIMENSION];
         let (moved, ahead) = buffer.split_at_mut(limits::DIMENSION);
-        let (moved, ahead) = (&mut moved[..n], &mut ahead[..value.len()]);
+        let moved = &mut moved[..n];
+        let ahead = &mut ahead[..value.len()];
         moved.copy_from_slice(state);
         for j in 0..n {
             let step = 1e-6 * state[j].abs().max(1.0);

@@ -41,7 +41,8 @@ impl Weights {
             *value = log.exp();
             total += *value;
         }
-        let (log_total, share) = (total.ln(), total.recip());
+        let log_total = total.ln();
+        let share = total.recip();
         self.logs.iter_mut().for_each(|log| *log -= log_total);
         self.values.iter_mut().for_each(|value| *value *= share);
         Some(largest + log_total)

@@ -40,13 +40,15 @@ pub fn gate(memory: &[f32], controls: &[f32], units: usize) -> Vec<f32> {
 
 /// The gradients of [`gate`]'s memory and controls, given its result's.
 pub fn gate_backward(memory: &[f32], controls: &[f32], units: usize, upstream: &[f32]) -> [Vec<f32>; 2] {
-    let (mut of_memory, mut of_controls) = (upstream.to_vec(), squashed(controls, units)[..controls.len()].to_vec());
+    let mut of_memory = upstream.to_vec();
+    let mut of_controls = squashed(controls, units)[..controls.len()].to_vec();
     for ((passed, row), memory) in
         of_memory.chunks_exact_mut(units).zip(of_controls.chunks_exact_mut(2 * units)).zip(memory.chunks_exact(units))
     {
         let (gates, candidates) = row.split_at_mut(units);
         for (((passed, gate), candidate), old) in passed.iter_mut().zip(gates).zip(candidates).zip(memory) {
-            let (open, target) = (*gate, 2.0 * *candidate - 1.0);
+            let open = *gate;
+            let target = 2.0 * *candidate - 1.0;
             *gate = *passed * (target - old) * open * (1.0 - open);
             *candidate = *passed * open * (1.0 - target * target);
             *passed *= 1.0 - open;

@@ -53,7 +53,8 @@ pub fn multiply<S: Simd, const ROWS: usize>(
         return;
     }
     assert!(width.is_multiple_of(LINE) && result.len().is_multiple_of(ROWS * width));
-    let (columns, right) = (width / S::F32_LANES, vectors::<S>(right));
+    let columns = width / S::F32_LANES;
+    let right = vectors::<S>(right);
     for (i, rows) in vectors_mut::<S>(result).chunks_exact_mut(ROWS * columns).enumerate() {
         let left = Left { values: &left.values[i * ROWS * left.row_stride..], ..left };
         let mut column = 0;

@@ -67,7 +67,8 @@ fn softmax(values: &mut [f32]) -> f32 {
 impl Mixture {
     /// The number of logits, means, log-scales and shears in a row of parameters.
     pub fn sections(&self) -> [usize; 4] {
-        let (k, d) = (self.components, self.dimension);
+        let k = self.components;
+        let d = self.dimension;
         let scales = if matches!(self.spread, Spread::Fixed(_)) { 0 } else { k * d };
         [if k > 1 { k } else { 0 }, k * d, scales, if self.spread == Spread::Full { k * d * (d - 1) / 2 } else { 0 }]
     }
@@ -85,7 +86,8 @@ impl Mixture {
     /// Where entry `i` of component `c` has its parameters.
     #[inline(always)]
     fn slot(&self, c: usize, i: usize) -> Slot {
-        let ([logits, means, scales, shears], d) = (self.sections(), self.dimension);
+        let [logits, means, scales, shears] = self.sections();
+        let d = self.dimension;
         let first_shear = logits + means + scales + c * d * (d - 1) / 2 + i * i.saturating_sub(1) / 2;
         Slot {
             mean: logits + c * d + i,
@@ -124,11 +126,13 @@ impl Mixture {
             let mut total = if self.components > 1 { row[c] } else { 0.0 };
             for i in 0..d {
                 let slot = self.slot(c, i);
-                let (log_scale, offset) = (self.log_scale(row, &slot), value[i] - row[slot.mean]);
+                let log_scale = self.log_scale(row, &slot);
+                let offset = value[i] - row[slot.mean];
                 let precision = (-log_scale).exp();
                 let white = (offset - slot.sheared(row, &work.offsets[c * d..])) * precision;
-                (work.offsets[c * d + i], work.whites[c * d + i], work.precisions[c * d + i]) =
-                    (offset, white, precision);
+                work.offsets[c * d + i] = offset;
+                work.whites[c * d + i] = white;
+                work.precisions[c * d + i] = precision;
                 total += mask.map_or(1.0, |mask| mask[i]) * (self.tail.log_density(white) - log_scale);
             }
             work.shares[c] = total;
@@ -139,7 +143,8 @@ impl Mixture {
     /// Each row's log-density. Entries whose `mask` is 0 are left out, which marginalises them
     /// if the spread is not full, or if they come last.
     pub fn log_density(&self, parameters: &[f32], values: &[f32], mask: Option<&[f32]>) -> Vec<f32> {
-        let (mut work, d) = (Work::new(self), self.dimension);
+        let mut work = Work::new(self);
+        let d = self.dimension;
         let rows = parameters.chunks_exact(self.width()).zip(values.chunks_exact(d)).enumerate();
         rows.map(|(r, (row, value))| self.evaluate(row, value, mask.map(|mask| &mask[r * d..]), &mut work)).collect()
     }
@@ -152,12 +157,16 @@ impl Mixture {
         mask: Option<&[f32]>,
         upstream: &[f32],
     ) -> [Vec<f32>; 2] {
-        let (mut work, d, width) = (Work::new(self), self.dimension, self.width());
-        let (mut of_parameters, mut of_values) = (vec![0.0; parameters.len()], vec![0.0; values.len()]);
+        let mut work = Work::new(self);
+        let d = self.dimension;
+        let width = self.width();
+        let mut of_parameters = vec![0.0; parameters.len()];
+        let mut of_values = vec![0.0; values.len()];
         for (r, (gradient, of_value)) in
             of_parameters.chunks_exact_mut(width).zip(of_values.chunks_exact_mut(d)).enumerate()
         {
-            let (row, mask) = (&parameters[r * width..][..width], mask.map(|mask| &mask[r * d..]));
+            let row = &parameters[r * width..][..width];
+            let mask = mask.map(|mask| &mask[r * d..]);
             self.evaluate(row, &values[r * d..], mask, &mut work);
             for c in 0..self.components {
                 if self.components > 1 {
@@ -165,7 +174,8 @@ impl Mixture {
                 }
                 work.of_offsets.fill(0.0);
                 for i in (0..d).rev() {
-                    let (slot, white) = (self.slot(c, i), work.whites[c * d + i]);
+                    let slot = self.slot(c, i);
+                    let white = work.whites[c * d + i];
                     let weight = upstream[r] * work.shares[c] * mask.map_or(1.0, |mask| mask[i]);
                     let of_white = weight * self.tail.slope(white);
                     self.add_scale_gradient(row, &slot, gradient, -of_white * white - weight);
@@ -182,7 +192,8 @@ impl Mixture {
     /// Fills `work` for one draw, and returns its component and that one's log-probability.
     #[inline(always)]
     fn draw(&self, row: &[f32], noise: &[f32], work: &mut Work) -> (usize, f32) {
-        let (mut chosen, mut log_prior) = (0, 0.0);
+        let mut chosen = 0;
+        let mut log_prior = 0.0;
         if self.components > 1 {
             let log_normaliser = self.priors(row, work);
             let mut reached = 0.0;
@@ -203,7 +214,8 @@ impl Mixture {
     /// A draw per row from its ε. With several components the noise ends in a uniform number
     /// that picks one, and the draw ends in that one's log-probability.
     pub fn sample(&self, parameters: &[f32], noise: &[f32]) -> Vec<f32> {
-        let (mut work, mut draws) = (Work::new(self), Vec::with_capacity(noise.len()));
+        let mut work = Work::new(self);
+        let mut draws = Vec::with_capacity(noise.len());
         for (row, noise) in parameters.chunks_exact(self.width()).zip(noise.chunks_exact(self.draw_width())) {
             let (chosen, log_prior) = self.draw(row, noise, &mut work);
             draws.extend((0..self.dimension).map(|i| row[self.slot(chosen, i).mean] + work.offsets[i]));
@@ -214,7 +226,9 @@ impl Mixture {
 
     /// The gradient of [`sample`](Self::sample)'s parameters.
     pub fn sample_backward(&self, parameters: &[f32], noise: &[f32], upstream: &[f32]) -> Vec<f32> {
-        let (mut work, mut of_parameters, d) = (Work::new(self), vec![0.0; parameters.len()], self.dimension);
+        let mut work = Work::new(self);
+        let mut of_parameters = vec![0.0; parameters.len()];
+        let d = self.dimension;
         let rows = parameters.chunks_exact(self.width()).zip(of_parameters.chunks_exact_mut(self.width()));
         for ((row, gradient), (noise, upstream)) in
             rows.zip(noise.chunks_exact(self.draw_width()).zip(upstream.chunks_exact(self.draw_width())))
@@ -225,7 +239,8 @@ impl Mixture {
             }
             work.of_offsets.iter_mut().zip(upstream).for_each(|(offset, &upstream)| *offset = upstream);
             for i in (0..d).rev() {
-                let (slot, of_offset) = (self.slot(chosen, i), work.of_offsets[i]);
+                let slot = self.slot(chosen, i);
+                let of_offset = work.of_offsets[i];
                 gradient[slot.mean] = upstream[i];
                 self.add_scale_gradient(row, &slot, gradient, of_offset * work.whites[i]);
                 slot.shear_backward(row, &work.offsets, of_offset, gradient, &mut work.of_offsets);
@@ -277,8 +292,8 @@ struct Work {
 
 impl Work {
     fn new(mixture: &Mixture) -> Self {
-        let (per_component, per_entry) =
-            (vec![0.0; mixture.components], vec![0.0; mixture.components * mixture.dimension]);
+        let per_component = vec![0.0; mixture.components];
+        let per_entry = vec![0.0; mixture.components * mixture.dimension];
         Self {
             priors: per_component.clone(),
             shares: per_component,

@@ -61,8 +61,10 @@ impl Builder<'_> {
         mut initial: impl FnMut(usize, &mut Stream) -> f32,
     ) -> Result<Param<Tensor<D>>> {
         if self.leaves.len() == self.weights.entries.len() {
-            let (weights, name) = (self.weights.to_mut(), format!("{}.{name}", self.part));
-            let (start, count) = (weights.values.len(), shape.iter().product::<usize>());
+            let weights = self.weights.to_mut();
+            let name = format!("{}.{name}", self.part);
+            let start = weights.values.len();
+            let count = shape.iter().product::<usize>();
             require(start + count <= MOST_WEIGHTS, "the model would have more than the limit of 50 million weights")?;
             require(weights.entries.iter().all(|entry| entry.name != name), &format!("two weights are named {name}"))?;
             weights.values.extend((0..count).map(|i| initial(i, &mut self.stream)));
@@ -73,7 +75,8 @@ impl Builder<'_> {
         let mut tensor = self.compute.tensor(self.weights.values[entry.range.clone()].to_vec(), shape);
         if self.frozen.is_some_and(|frozen| !self.part.is_among(frozen)) {
             tensor = tensor.autodiff().require_grad();
-            let (leaf, count) = (tensor.clone(), entry.range.len());
+            let leaf = tensor.clone();
+            let count = entry.range.len();
             self.leaves.push(Box::new(move |gradients| Some(leaf.grad(gradients)?.reshape([count]))));
         } else {
             self.leaves.push(Box::new(|_| None));

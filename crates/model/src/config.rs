@@ -99,7 +99,8 @@ impl ModelConfig {
 
     /// What it can be trained by.
     pub fn abilities(&self) -> Abilities {
-        let (is_filter, form) = (self.kind == Kind::ParticleFilter, self.likelihood.recipe().form());
+        let is_filter = self.kind == Kind::ParticleFilter;
+        let form = self.likelihood.recipe().form();
         let known_proposal = is_filter && self.proposal.recipe().is_known();
         Abilities {
             evidence: is_filter && form != Form::Score,

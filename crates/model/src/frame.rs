@@ -71,13 +71,20 @@ pub(crate) struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn new(excerpts: &[Excerpt<'a>], manifest: &Manifest, steps: &StepFeatures, compute: &Compute) -> Self {
         let length = excerpts.iter().map(|excerpt| excerpt.rows.len()).max().unwrap_or(0);
-        let (scaling, marginalises) = (&manifest.scaling, manifest.config.marginalises());
-        let (mut rows, mut raw) = (Vec::with_capacity(length * excerpts.len()), Vec::new());
-        let [mut context, mut action, mut action_features, mut presence] = [const { Vec::new() }; 4];
+        let scaling = &manifest.scaling;
+        let marginalises = manifest.config.marginalises();
+        let mut rows = Vec::with_capacity(length * excerpts.len());
+        let mut raw = Vec::new();
+        let mut context = Vec::new();
+        let mut action = Vec::new();
+        let mut action_features = Vec::new();
+        let mut presence = Vec::new();
         for offset in 0..length {
             for &Excerpt { series, rows: Range { start, end }, earlier_steps, starts } in excerpts {
-                let (index, is_padding) = ((start + offset).min(end - 1), start + offset >= end);
-                let (step, starts) = (earlier_steps + index + 1, starts && offset == 0);
+                let index = (start + offset).min(end - 1);
+                let is_padding = start + offset >= end;
+                let step = earlier_steps + index + 1;
+                let starts = starts && offset == 0;
                 scaling.gather(series, index, &mut raw);
                 scaling.encode_context(&raw, step, starts, &mut context);
                 let seen = series.action(index);

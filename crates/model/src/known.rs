@@ -22,7 +22,8 @@ pub(crate) struct KnownSystem {
 
 impl KnownSystem {
     pub fn new(builder: &mut Builder, source: &SystemSource) -> Result<Self> {
-        let (starts, compute) = (&builder.manifest.config.learn, builder.compute.clone());
+        let starts = &builder.manifest.config.learn;
+        let compute = builder.compute.clone();
         let log_factors = (!starts.is_empty()).then(|| builder.parameter("log_factors", [1, 1, starts.len()], 0.0));
         let log_factors = log_factors.transpose()?.map(|weights| weights.val());
         let current = log_factors.as_ref().map(Compute::read).transpose()?.unwrap_or_default();
@@ -36,7 +37,8 @@ impl KnownSystem {
         };
         let nudges = (0..starts.len()).filter(|_| log_factors.is_some()).map(Some);
         let variants: Vec<_> = [None].into_iter().chain(nudges).map(variant).collect::<Result<_>>()?;
-        let (spec, widths) = (variants[0].spec(), builder.widths());
+        let spec = variants[0].spec();
+        let widths = builder.widths();
         require(
             [spec.state.dimension(), spec.action.dimension()] == [widths.estimate, widths.action]
                 && spec.inputs == builder.manifest.layout.width(dipf_data::Signal::Input),
@@ -63,8 +65,10 @@ impl KnownSystem {
         let mut functions = self.variants.iter().map(|system| make(&**system)).collect::<Result<Vec<F>>>()?;
         let own_slopes = if particles.is_tracked() { width } else { 0 };
         let slopes_per_output = own_slopes + functions.len() - 1;
-        let (mut values, mut slopes) = (vec![0.0; batch * count * outputs], Vec::new());
-        let (mut inputs, mut nudged) = (Compute::read(&particles)?, vec![0.0; outputs]);
+        let mut values = vec![0.0; batch * count * outputs];
+        let mut slopes = Vec::new();
+        let mut inputs = Compute::read(&particles)?;
+        let mut nudged = vec![0.0; outputs];
         for (i, (input, value)) in inputs.chunks_exact_mut(width).zip(values.chunks_exact_mut(outputs)).enumerate() {
             functions[0](i / count, i, input, value);
             for j in 0..slopes_per_output {

@@ -60,7 +60,8 @@ impl Learned {
             let found =
                 running.advance(&excerpts).map_err(|error| FilterError::from(error).at(group[0].name(), start + 1))?;
             for (i, estimate) in found.into_iter().enumerate() {
-                let (series, own) = (group[i % group.len()], &mut estimates[i % group.len()]);
+                let series = group[i % group.len()];
+                let own = &mut estimates[i % group.len()];
                 if let Some(estimate) = estimate {
                     own.push(estimate.checked().map_err(|error| error.at(series.name(), own.len() + 1))?);
                 }
@@ -76,17 +77,18 @@ impl Running<'_> {
         let network = &self.learned.network;
         let batch = network.batch(excerpts);
         let trace = network.advance(&mut self.cloud, &batch, Mode::Filtering, &mut self.pass)?;
-        let ([_, count, width], axes) = (trace.posterior.particles.dims(), &network.manifest.scaling.estimate);
+        let [_, count, width] = trace.posterior.particles.dims();
+        let axes = &network.manifest.scaling.estimate;
         let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
-        let (mut points, mut weights) =
-            (Compute::read(&trace.posterior.particles)?, Compute::read(&trace.posterior.log_weights.exp())?);
+        let mut points = Compute::read(&trace.posterior.particles)?;
+        let mut weights = Compute::read(&trace.posterior.log_weights.exp())?;
         let evidence = trace.evidence.as_ref().map(Compute::read).transpose()?;
-        let (convergence, is_normalised) =
-            (self.pass.take_convergence()?, network.manifest.config.abilities().evidence);
+        let convergence = self.pass.take_convergence()?;
+        let is_normalised = network.manifest.config.abilities().evidence;
 
         let estimate = |(i, row): (usize, &Row)| {
-            let (points, weights) =
-                (&mut points[i * count * width..][..count * width], &mut weights[i * count..][..count]);
+            let points = &mut points[i * count * width..][..count * width];
+            let weights = &mut weights[i * count..][..count];
             for (value, axis) in points.iter_mut().zip(axes.iter().cycle()) {
                 *value = axis.decode(*value, row.state());
             }
@@ -151,11 +153,14 @@ impl InverseFilter for Streaming<'_> {
         self.running.learned.check(state, input, action)?;
         // A series of this row and the one before it, of which only x is read.
         let rows = self.steps.min(1) + 1;
-        let (states, inputs, actions) = ([&self.previous, state].concat(), input.repeat(rows), action.repeat(rows));
+        let states = [&self.previous, state].concat();
+        let inputs = input.repeat(rows);
+        let actions = action.repeat(rows);
         let series = Visible::new("", rows, &states, &inputs, &actions);
         let excerpt = Excerpt { series, rows: rows - 1..rows, earlier_steps: self.steps + 1 - rows, starts: rows == 1 };
         let estimate = self.running.advance(&[excerpt])?.pop().flatten().ok_or(FilterError::Diverged)?;
-        (self.previous, self.steps) = (state.to_vec(), self.steps + 1);
+        self.previous = state.to_vec();
+        self.steps = self.steps + 1;
         estimate.checked()
     }
 }

@@ -83,8 +83,12 @@ impl<'a> Lesson<'a> {
             starts: true,
         };
         let batch = network.batch(&pieces.iter().map(excerpt).collect::<Vec<_>>());
-        let (scaling, compute, rows) = (&network.manifest.scaling, &network.compute, batch.rows.len());
-        let [mut labels, mut labelled, mut paired] = [const { Vec::new() }; 3];
+        let scaling = &network.manifest.scaling;
+        let compute = &network.compute;
+        let rows = batch.rows.len();
+        let mut labels = Vec::new();
+        let mut labelled = Vec::new();
+        let mut paired = Vec::new();
         for (row, piece) in batch.rows.iter().zip(pieces.iter().cycle()) {
             let label = piece.series.label(row.index).filter(|_| !row.is_padding);
             for (i, (axis, &bound)) in scaling.estimate.iter().zip(&scaling.bounds).enumerate() {
@@ -108,7 +112,9 @@ impl<'a> Lesson<'a> {
 
     /// The labels followed by the scaled y, and a mask that drops y from its first gap on.
     pub fn with_observations(&self) -> [Tensor<3>; 2] {
-        let (mut raw, mut values, mut mask) = (Vec::new(), Vec::new(), Vec::new());
+        let mut raw = Vec::new();
+        let mut values = Vec::new();
+        let mut mask = Vec::new();
         for (row, piece) in self.batch.rows.iter().zip(self.pieces.iter().cycle()) {
             self.scaling.gather(row.series, row.index, &mut raw);
             let mut is_known = true;
@@ -159,12 +165,14 @@ impl Network {
 
     /// Runs the filter over `pieces`, and then sets its posteriors against their labels.
     pub fn unroll(&self, pieces: &[Piece], unroll: Unroll) -> Result<Outcome> {
-        let (lesson, mut pass) = (Lesson::new(self, pieces), self.pass(pieces));
-        let (mut cloud, mode) =
-            (self.start(pieces.len(), unroll.particles), Mode::Training { truncate: unroll.truncate });
+        let lesson = Lesson::new(self, pieces);
+        let mut pass = self.pass(pieces);
+        let mut cloud = self.start(pieces.len(), unroll.particles);
+        let mode = Mode::Training { truncate: unroll.truncate };
         let trace = self.advance(&mut cloud, &lesson.batch, mode, &mut pass)?;
 
-        let (points, weights) = (lesson.unwarped(trace.posterior.particles), trace.posterior.log_weights.exp());
+        let points = lesson.unwarped(trace.posterior.particles);
+        let weights = trace.posterior.log_weights.exp();
         let means = (points.clone() * weights.clone()).sum_dim(1);
         let evidence = trace.evidence.map(|terms| {
             let total = lesson.total(terms.clamp_min(LEAST_EVIDENCE), |row| row.has_action());
@@ -189,10 +197,12 @@ impl Network {
         let lesson = Lesson::new(self, pieces);
         let unteachable = || ModelError::Invalid("this model has no parts that can be fitted alone".into());
         let Engine::Particles { filter, .. } = &self.engine else { return Err(unteachable()) };
-        let (taught, now) = (filter.proposal.teach(&lesson).ok_or_else(unteachable)?, lesson.batch.whole());
+        let taught = filter.proposal.teach(&lesson).ok_or_else(unteachable)?;
+        let now = lesson.batch.whole();
         let fit = if self.manifest.config.likelihood.recipe().form() == Form::Score {
             // The score that best tells the label from the transition's draws is the log-likelihood.
-            let (mut pass, mut blind) = (lesson.pass_over_rows(), now);
+            let mut pass = lesson.pass_over_rows();
+            let mut blind = now;
             blind.is_blind = true;
             let drawn = filter.proposal.propose(per_particle(taught.parents, DECOYS), &blind, &mut pass)?;
             let decoys = columns(drawn.particles.without_autodiff(), 0, lesson.labels.dims()[2]);
@@ -206,7 +216,8 @@ impl Network {
 
     /// A learned resampler's own loss, on the clouds that the filter meets in `pieces`.
     pub fn misfit_of_resampler(&self, pieces: &[Piece], particles: usize) -> Result<Total> {
-        let (lesson, mut pass) = (Lesson::new(self, pieces), self.pass(pieces));
+        let lesson = Lesson::new(self, pieces);
+        let mut pass = self.pass(pieces);
         let trace =
             self.advance(&mut self.start(pieces.len(), particles), &lesson.batch, Mode::Systematic, &mut pass)?;
         let misfit = match &self.engine {

@@ -20,9 +20,11 @@ impl Mlp {
         hidden: &[usize],
         resting: &[f32],
     ) -> Result<Self> {
-        let (mut layers, mut width) = (Vec::new(), inputs);
+        let mut layers = Vec::new();
+        let mut width = inputs;
         for (i, &outputs) in hidden.iter().chain([&resting.len()]).enumerate() {
-            let (bound, bias) = ((3.0 / width as f32).sqrt(), format!("{name}.layers.{i}.bias"));
+            let bound = (3.0 / width as f32).sqrt();
+            let bias = format!("{name}.layers.{i}.bias");
             let (bound, bias) = if i < hidden.len() {
                 (1.4 * bound, builder.parameter(&bias, [outputs], 0.5)?)
             } else {

@@ -86,8 +86,8 @@ impl Model {
             config.features == self.manifest.config.features,
             "model.features must be those of the checkpoint to start from, since its scaling is kept",
         )?;
-        let (mut model, mut new) =
-            (Self::drawn(Manifest { config, origin, ..(*self.manifest).clone() }, seed)?, Vec::new());
+        let mut model = Self::drawn(Manifest { config, origin, ..(*self.manifest).clone() }, seed)?;
+        let mut new = Vec::new();
         for entry in &model.weights.entries {
             match self.weights.entries.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
                 Some(old) => {
@@ -100,7 +100,8 @@ impl Model {
     }
 
     pub(crate) fn drawn(manifest: Manifest, seed: Seed) -> Result<Self> {
-        let (mut model, compute) = (Self { manifest: Arc::new(manifest), weights: Weights::default() }, Compute::cpu());
+        let mut model = Self { manifest: Arc::new(manifest), weights: Weights::default() };
+        let compute = Compute::cpu();
         let mut builder = model.builder(&compute, None, seed);
         Network::new(&mut builder)?;
         model.weights = builder.weights.into_owned();

@@ -49,7 +49,8 @@ pub struct Network {
 
 impl Network {
     pub(crate) fn new(builder: &mut Builder) -> Result<Self> {
-        let (manifest, config) = (builder.manifest, &builder.manifest.config);
+        let manifest = builder.manifest;
+        let config = &builder.manifest.config;
         builder.part = Part::Steps;
         let steps = StepFeatures::new(builder)?;
         if let Some(source) = manifest.origin.system.as_ref().filter(|_| config.abilities().pinned) {

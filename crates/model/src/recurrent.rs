@@ -21,8 +21,10 @@ pub(crate) struct Recurrent {
 impl Recurrent {
     pub fn new(builder: &mut Builder) -> Result<Self> {
         require(builder.compute.is_single_precision(), "Burn's GRU runs in single precision alone")?;
-        let (widths, units) = (builder.widths(), builder.manifest.config.hidden[0]);
-        let (inputs, n) = (widths.context + widths.action_features + widths.action, widths.estimate);
+        let widths = builder.widths();
+        let units = builder.manifest.config.hidden[0];
+        let inputs = widths.context + widths.action_features + widths.action;
+        let n = widths.estimate;
         let reach = (n as f32).sqrt();
         let point = |entry: usize| {
             if entry / n % n == entry % n { reach.copysign((n * n) as f32 - 0.5 - entry as f32) } else { 0.0 }
@@ -42,7 +44,10 @@ impl Recurrent {
 
     /// Runs through `batch`. The hidden state travels as the one particle of `state`.
     pub fn advance(&self, state: &mut Cloud, batch: &Batch, compute: &Compute) -> Trace {
-        let ([series, steps, units], n) = ([batch.series, batch.steps(), self.units()], state.dimension);
+        let series = batch.series;
+        let steps = batch.steps();
+        let units = self.units();
+        let n = state.dimension;
         let inputs = Tensor::cat(vec![batch.whole().informed(), batch.whole().presence()], 2);
         let encoded = self.encoder.forward(inputs.clone(), None).reshape([steps, series, units]).swap_dims(0, 1);
         let hidden = self.gru.forward(encoded, Some(state.particles.clone().reshape([series, units])));

@@ -18,8 +18,10 @@ pub(crate) struct StepFeatures {
 
 impl StepFeatures {
     pub fn new(builder: &mut Builder) -> Result<Self> {
-        let (scaling, width) = (&builder.manifest.scaling, builder.manifest.config.features.embedding);
-        let (frequencies, horizon) = (scaling.frequencies.clone(), scaling.horizon);
+        let scaling = &builder.manifest.scaling;
+        let width = builder.manifest.config.features.embedding;
+        let frequencies = scaling.frequencies.clone();
+        let horizon = scaling.horizon;
         let detuning = (!frequencies.is_empty()).then(|| builder.parameter("detuning", [1, 1, frequencies.len()], 0.0));
         let embedding = (width > 0).then(|| builder.parameter("embedding", [horizon, width], 0.1));
         Ok(Self {

@@ -44,7 +44,8 @@ pub fn cloud(compute: &Compute, points: &[f64], weights: &[f64]) -> Cloud {
 
 /// A part for a state of two components, with weights far enough from their start to bend things.
 pub fn part<T>(compute: &Compute, init: impl Fn(&mut Builder) -> T) -> T {
-    let (linear, seed) = (SystemSource::open("linear").unwrap().build().unwrap(), Seed::new(0));
+    let linear = SystemSource::open("linear").unwrap().build().unwrap();
+    let seed = Seed::new(0);
     let data = Simulator::new(linear, ForwardKind::Kf.into()).unwrap().dataset("", 4, seed).unwrap();
     let mut model = Model::new(ModelConfig::default(), Origin::default(), &data, seed).unwrap();
     model.weights = Default::default();

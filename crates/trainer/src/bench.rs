@@ -63,17 +63,23 @@ impl Workload {
     pub fn time(self, compute: &Compute) -> Result<Timing> {
         let mut config =
             Config::from_toml("the benchmark", CONFIG)?.set(&format!("model.resampler.kind={}", self.resampler))?;
-        (config.data.series, config.data.steps, config.data.piece) = (self.series, Some(self.steps), self.steps);
-        (config.stages[0].batch, config.stages[0].particles, config.stages[0].steps) =
-            (self.series, self.particles, self.repeats);
+        config.data.series = self.series;
+        config.data.steps = Some(self.steps);
+        config.data.piece = self.steps;
+        config.stages[0].batch = self.series;
+        config.stages[0].particles = self.particles;
+        config.stages[0].steps = self.repeats;
         config.check()?;
-        let (splits, stage) = (Splits::new(&config)?, &config.stages[0]);
+        let splits = Splits::new(&config)?;
+        let stage = &config.stages[0];
         let mut model = Model::new(config.model.clone(), splits.origin, &splits.training, Seed::new(0))?;
         let bytes = self.series as f64 * model.training_bytes(compute, stage.unroll(), self.steps);
         memory::check("the benchmark", bytes, "ask for fewer particles, series or steps")?;
 
-        let (stepper, mut optimiser) = (Stepper::new(&config, &splits.training, compute), optimiser::for_stage(stage));
-        let (mut seconds, mut tallies) = (Vec::new(), Vec::new());
+        let stepper = Stepper::new(&config, &splits.training, compute);
+        let mut optimiser = optimiser::for_stage(stage);
+        let mut seconds = Vec::new();
+        let mut tallies = Vec::new();
         for number in 0..=self.repeats {
             let start = Instant::now();
             let mut slope = stepper.slope(&model, stage, number)?;

@@ -33,7 +33,9 @@ impl Board {
     /// Starts the file over from `history`, which drops whatever a killed run logged after its
     /// last save: the curve stays unbroken, and no step is in it twice.
     pub fn new(folder: &Path, history: &[Record]) -> Result<Self, DataError> {
-        let (path, mut bytes, mut first) = (folder.join("events.out.tfevents.dipf"), Vec::new(), Event::new());
+        let path = folder.join("events.out.tfevents.dipf");
+        let mut bytes = Vec::new();
+        let mut first = Event::new();
         let failed = DataError::io("write", &path);
         first.set_file_version("brain.Event:2".into());
         framed(first, &mut bytes).map_err(&failed)?;

@@ -42,7 +42,8 @@ fn names(path: &Path) -> Vec<String> {
 impl Folder {
     /// Refuses a folder that is not fit for this start, without touching it.
     pub fn check(path: &Path, existing: Existing) -> Result<()> {
-        let (shown, is_empty) = (path.display(), names(path).is_empty());
+        let shown = path.display();
+        let is_empty = names(path).is_empty();
         let is_run = path.join(LOCK).is_file() || path.join(STATE).is_file();
         ensure(is_empty || is_run, format!("{shown} holds files that are not a run's; choose another --out"))?;
         match existing {

@@ -70,7 +70,8 @@ pub struct Share {
 impl Share {
     /// The filter runs over `filtered`, and the parts are fitted on `taught`. Either may be empty.
     pub fn forward(network: Network, stage: &Stage, filtered: &[Piece], taught: &[Piece]) -> Result<Self> {
-        let (mut totals, mut transport) = (Vec::new(), TransportTally::default());
+        let mut totals = Vec::new();
+        let mut transport = TransportTally::default();
         if stage.kind == StageKind::Resampler {
             totals.push((Term::Resampler, network.misfit_of_resampler(filtered, stage.particles)?));
         } else if !filtered.is_empty() {

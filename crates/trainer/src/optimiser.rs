@@ -63,7 +63,8 @@ impl<O: Optimizer> Optimiser for Flat<O> {
     }
 
     fn save(&self) -> Result<Moments> {
-        let (mut sink, mut moments) = (StateSink::default(), Moments::default());
+        let mut sink = StateSink::default();
+        let mut moments = Moments::default();
         self.state.iter().for_each(|state| state.state_flatten(PREFIX, &mut sink));
         let failed = |cause: &dyn std::fmt::Display| TrainError::Refused(format!("cannot save the optimiser: {cause}"));
         for (name, data) in sink.tensors {

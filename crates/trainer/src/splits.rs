@@ -26,7 +26,8 @@ impl Splits {
     pub fn new(config: &Config) -> Result<Self> {
         let mut origin = Origin::default();
         origin.system = config.data.system.as_deref().map(SystemSource::open).transpose()?;
-        (origin.attacker, origin.columns) = (config.data.attacker, config.data.columns.clone());
+        origin.attacker = config.data.attacker;
+        origin.columns = config.data.columns.clone();
         let mut splits = match &config.data.file {
             Some(file) => Self::read(file, config, origin)?,
             None => Self::simulate(config, origin)?,
@@ -39,13 +40,15 @@ impl Splits {
         }
         let unlabelled = (!config.reads_labels()).then_some([Signal::Estimate, Signal::Observation]);
         for signal in unlabelled.into_iter().flatten().chain(config.data.hide_state.then_some(Signal::State)) {
-            (splits.training, splits.validation) = (splits.training.without(signal), splits.validation.without(signal));
+            splits.training = splits.training.without(signal);
+            splits.validation = splits.validation.without(signal);
         }
         Ok(splits)
     }
 
     fn simulate(config: &Config, mut origin: Origin) -> Result<Self> {
-        let (data, seed) = (&config.data, Seed::new(config.seed));
+        let data = &config.data;
+        let seed = Seed::new(config.seed);
         let (source, attacker) = origin.system.as_ref().zip(data.attacker).expect("the config has been checked");
         let mut simulator = Simulator::new(source.build()?, attacker.into())?;
         if let Some(steps) = data.steps {
@@ -69,7 +72,8 @@ impl Splits {
         if reader.layout().width(Signal::Action) == 0 {
             return Err(reader.error("there is no action column; call it `a_0`, or pass --column a=NAME").into());
         }
-        let (mut data, mut notes) = (reader.dataset()?, reader.notes());
+        let mut data = reader.dataset()?;
+        let mut notes = reader.notes();
         if let Some(source) = &origin.system {
             let own = Layout::of_system(source.build()?.spec());
             let fits = |&signal: &Signal| data.layout().check_width(signal, own.width(signal), source.name());
@@ -78,11 +82,13 @@ impl Splits {
                 Err(cause) => {
                     ensure(!config.model.abilities().pinned, format!("{}: {cause}", file.display()))?;
                     notes.push(format!("{}: {cause}; there will be no known-model baselines", file.display()));
-                    (origin.system, origin.attacker) = (None, None);
+                    origin.system = None;
+                    origin.attacker = None;
                 }
             }
         }
-        let (share, is_whole) = (config.data.held_out, |series: &Series| series.track() == series.name());
+        let share = config.data.held_out;
+        let is_whole = |series: &Series| series.track() == series.name();
         let [training, validation, test] = if data.series().len() < 3 && data.series().iter().all(is_whole) {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
@@ -133,7 +139,8 @@ fn by_time(data: &Dataset, share: f64) -> Result<[Dataset; 3]> {
     };
     let side = |number: usize| {
         let parts = data.series().iter().filter_map(|series| {
-            let (steps, held) = (series.steps(), (share * series.steps() as f64) as usize);
+            let steps = series.steps();
+            let held = (share * series.steps() as f64) as usize;
             let bounds = [0, steps - 2 * held, steps - held, steps];
             stretch(series, bounds[number]..bounds[number + 1])
         });

@@ -34,10 +34,12 @@ pub struct Stepper<'a> {
 
 impl<'a> Stepper<'a> {
     pub fn new(config: &Config, data: &'a Dataset, compute: &'a Compute) -> Self {
-        let (seed, mut all) = (Seed::new(config.seed).named("steps"), Vec::new());
+        let seed = Seed::new(config.seed).named("steps");
+        let mut all = Vec::new();
         let longest = if config.model.abilities().starts_anywhere { config.data.piece } else { usize::MAX };
         for series in data.series() {
-            let (steps, count) = (series.steps(), series.steps().div_ceil(longest));
+            let steps = series.steps();
+            let count = series.steps().div_ceil(longest);
             all.extend((0..count).map(|i| Piece { series, rows: i * steps / count..(i + 1) * steps / count, seed }));
         }
         let has_label = |piece: &&Piece| piece.rows.clone().any(|index| piece.series.label(index).is_some());
@@ -59,7 +61,9 @@ impl<'a> Stepper<'a> {
 
     /// The loss and gradient on the batch of step `number` of the run.
     pub fn slope(&self, model: &Model, stage: &Stage, number: usize) -> Result<Slope> {
-        let (seed, losses, frozen) = (self.seed.numbered(number as u64), stage.losses, stage.frozen());
+        let seed = self.seed.numbered(number as u64);
+        let losses = stage.losses;
+        let frozen = stage.frozen();
         let size = |is_needed: bool| if is_needed { stage.batch } else { 0 };
         let pool = if losses.elbo > 0.0 || stage.kind == StageKind::Resampler { &self.all } else { &self.labelled };
         let filtered = Self::draw(pool, size(stage.kind != StageKind::Individual), seed.named("filtered"));
@@ -74,7 +78,9 @@ impl<'a> Stepper<'a> {
         let shares: Vec<Share> = (0..threads).into_par_iter().map(forward).collect::<Result<_>>()?;
 
         // The RMSE is a root of the whole batch's mean, so the shares meet before the backward pass.
-        let (mut loss, mut scalars, mut factors) = (0.0, Scalars::new(), Vec::new());
+        let mut loss = 0.0;
+        let mut scalars = Scalars::new();
+        let mut factors = Vec::new();
         for (i, term) in shares[0].sums.iter().map(|sum| sum.term).enumerate() {
             let total = |part: fn(&Sum) -> f64| shares.iter().map(|share| part(&share.sums[i])).sum::<f64>();
             let count = total(|sum| sum.count as f64).max(1.0);

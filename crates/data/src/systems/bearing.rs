@@ -31,7 +31,9 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
         noise_of(parameters, &["sensor_noise"])?,
         noise_of(parameters, &["action_noise"])?,
     );
-    (spec.observation.angles, spec.action.angles, spec.inputs) = (vec![true], vec![true], 2);
+    spec.observation.angles = vec![true];
+    spec.action.angles = vec![true];
+    spec.inputs = 2;
     spec.true_start = Noise::gaussian(&[80.0, 1.0], &[0.0; 4])?;
     spec.attacker_start = Noise::diagonal(&[16.0, 1.0])?;
     spec.inverse_start = Noise::gaussian(&[80.0, 1.0], &[1.0, 0.0, 0.0, 1.0])?;
@@ -53,7 +55,8 @@ impl System for Bearing {
 
     fn linearise(&self, map: Map, state: &[f64], at: Moment, value: &mut [f64], jacobian: &mut [f64]) {
         self.apply(map, state, at, value);
-        let (along, across) = (state[0] - at.input[0], at.input[1]);
+        let along = state[0] - at.input[0];
+        let across = at.input[1];
         match map {
             Map::Transition => jacobian.copy_from_slice(&COAST),
             Map::Observation | Map::Action => {

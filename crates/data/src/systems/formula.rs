@@ -16,7 +16,8 @@ impl Number {
     }
 
     fn power(self, exponent: Self) -> Self {
-        let (base, power) = (self.0, exponent.0.re);
+        let base = self.0;
+        let power = exponent.0.re;
         Self(match power {
             _ if exponent.0.eps != 0.0 => base.powd(exponent.0),
             2.0 => base * base,
@@ -157,7 +158,8 @@ impl Formula {
         for variable in &self.variables {
             if let Variable::Argument(i) = *variable {
                 let dual = self.evaluate(argument, at, Some(i));
-                (value, gradient[i]) = (Some(dual.re), dual.eps);
+                value = Some(dual.re);
+                gradient[i] = dual.eps;
             }
         }
         value.unwrap_or_else(|| self.value(argument, at))
@@ -175,7 +177,9 @@ mod tests {
 
     #[test]
     fn formulas_mean_what_a_textbook_means_and_have_their_gradients() {
-        let (x, y, at) = (3.0_f64, -0.5_f64, Moment::new(4, &[7.0]));
+        let x = 3.0_f64;
+        let y = -0.5_f64;
+        let at = Moment::new(4, &[7.0]);
         for (text, expected) in [
             ("-x_0^2", -9.0),
             ("2 - -x_0**2", 11.0),
@@ -193,7 +197,8 @@ mod tests {
             ("(k <= 4)*x_0 + (k > 4)*x_1", 3.0),
             ("abs(x_1) + sqrt(0*k) + sign(x_1)", -0.5),
         ] {
-            let (formula, mut gradient) = (parse(text).unwrap(), [0.0; 2]);
+            let formula = parse(text).unwrap();
+            let mut gradient = [0.0; 2];
             assert!((formula.value_and_gradient(&[x, y], at, &mut gradient) - expected).abs() < 1e-12, "{text}");
             for (slope, [dx, dy]) in gradient.into_iter().zip([[1e-6, 0.0], [0.0, 1e-6]]) {
                 let change = formula.value(&[x + dx, y + dy], at) - formula.value(&[x - dx, y - dy], at);

@@ -21,7 +21,9 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     );
     spec.true_start = Noise::diagonal(&[0.0])?;
     spec.inverse_start = Noise::diagonal(&[5.0])?;
-    (spec.steps, spec.attacker_particles, spec.inverse_particles) = (60, 200, 300);
+    spec.steps = 60;
+    spec.attacker_particles = 200;
+    spec.inverse_particles = 300;
     spec.assumed = ForwardKind::Ukf.into();
     spec.assumed.lambda = Some(2.0);
     Ok(Arc::new(Gamma(spec)))
@@ -52,7 +54,8 @@ impl System for Gamma {
     }
 
     fn linearise(&self, map: Map, state: &[f64], at: Moment, value: &mut [f64], jacobian: &mut [f64]) {
-        let ([constant, linear, square], x) = (coefficients(map, at.step), state[0]);
+        let [constant, linear, square] = coefficients(map, at.step);
+        let x = state[0];
         value[0] = constant + x * (linear + x * square);
         jacobian[0] = linear + 2.0 * x * square;
     }

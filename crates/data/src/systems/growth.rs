@@ -26,7 +26,9 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     spec.true_start = Noise::diagonal(&[5.0])?;
     spec.attacker_start = Noise::diagonal(&[5.0])?;
     spec.inverse_start = Noise::diagonal(&[10.0])?;
-    (spec.steps, spec.attacker_particles, spec.inverse_particles) = (50, 25, 50);
+    spec.steps = 50;
+    spec.attacker_particles = 25;
+    spec.inverse_particles = 50;
     Ok(Arc::new(Growth { spec, forcing: std::array::from_fn(forcing) }))
 }
 

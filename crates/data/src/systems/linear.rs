@@ -30,7 +30,8 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
         noise_of(parameters, &["sensor_noise"])?,
         noise_of(parameters, &["action_noise"])?,
     );
-    (spec.linear, spec.assumed) = (true, ForwardKind::Kf.into());
+    spec.linear = true;
+    spec.assumed = ForwardKind::Kf.into();
     Ok(Arc::new(Linear(spec)))
 }
 

@@ -31,7 +31,8 @@ struct Radar(Spec);
 /// The 4×4 matrix that applies a 2×2 one to each axis' position and velocity.
 fn per_axis(matrix: [f64; 4]) -> [f64; 16] {
     std::array::from_fn(|entry| {
-        let (row, column) = (entry / 4, entry % 4);
+        let row = entry / 4;
+        let column = entry % 4;
         if row % 2 == column % 2 { matrix[row / 2 * 2 + column / 2] } else { 0.0 }
     })
 }
@@ -41,7 +42,9 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
         Noise::gaussian(&[0.0; 4], &per_axis(WHITE_ACCELERATION.map(|entry| entry * parameters["process_noise"])))?;
     let sensor = noise_of(parameters, &["range_noise", "bearing_noise"])?;
     let mut spec = Spec::new(SYSTEM.name, process, sensor, noise_of(parameters, &["pointing_noise", "gate_noise"])?);
-    (spec.observation.angles, spec.action.angles, spec.inputs) = (vec![false, true], vec![true, false], 2);
+    spec.observation.angles = vec![false, true];
+    spec.action.angles = vec![true, false];
+    spec.inputs = 2;
     spec.true_start = Noise::diagonal(&[1e6, 1e6, 400.0, 400.0])?;
     spec.attacker_start = Noise::diagonal(&[900.0; 4])?;
     spec.inverse_start = spec.attacker_start.clone();
@@ -55,7 +58,8 @@ impl System for Radar {
     }
 
     fn apply(&self, map: Map, state: &[f64], at: Moment, value: &mut [f64]) {
-        let (east, north) = (state[0] - at.input[0], state[1] - at.input[1]);
+        let east = state[0] - at.input[0];
+        let north = state[1] - at.input[1];
         let range = || (east * east + north * north).sqrt();
         match map {
             Map::Transition => value.copy_from_slice(&[state[0] + state[2], state[1] + state[3], state[2], state[3]]),
@@ -66,7 +70,8 @@ impl System for Radar {
 
     fn linearise(&self, map: Map, state: &[f64], at: Moment, value: &mut [f64], jacobian: &mut [f64]) {
         self.apply(map, state, at, value);
-        let (east, north) = (state[0] - at.input[0], state[1] - at.input[1]);
+        let east = state[0] - at.input[0];
+        let north = state[1] - at.input[1];
         let square = (east * east + north * north).max(f64::MIN_POSITIVE);
         let range = [east / square.sqrt(), north / square.sqrt(), 0.0, 0.0];
         let bearing = [-north / square, east / square, 0.0, 0.0];
@@ -79,13 +84,15 @@ impl System for Radar {
 
     fn draw_input(&self, step: usize, state: &[f64], stream: &mut Stream, input: &mut [f64]) {
         if step == 1 {
-            let (distance, direction) = (stream.random_range(DISTANCE), stream.random_range(-PI..PI));
+            let distance = stream.random_range(DISTANCE);
+            let direction = stream.random_range(-PI..PI);
             input.copy_from_slice(&[state[0] + distance * direction.cos(), state[1] + distance * direction.sin()]);
         }
     }
 
     fn place_attacker_start(&self, observation: &[f64], first: Moment, mean: &mut [f64]) {
-        let (range, bearing) = (observation[0], observation[1]);
+        let range = observation[0];
+        let bearing = observation[1];
         mean[0] += first.input[0] + range * bearing.cos();
         mean[1] += first.input[1] + range * bearing.sin();
     }

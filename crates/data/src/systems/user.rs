@@ -64,7 +64,8 @@ pub fn build(file: &str, description: &Description, parameters: &Parameters) -> 
     let builder = Builder { file, constants };
     builder.check_parameters()?;
     let Description { state, observation, action, inputs, start, .. } = description;
-    let (n, input_count) = (state.formulas.len(), inputs.as_ref().map_or(0, |inputs| inputs.formulas.len()));
+    let n = state.formulas.len();
+    let input_count = inputs.as_ref().map_or(0, |inputs| inputs.formulas.len());
     let over = |argument, width| Scope { argument, width, inputs: Some(input_count), ..constants };
 
     let noise = |key: &str, function: &Function| {
@@ -82,7 +83,8 @@ pub fn build(file: &str, description: &Description, parameters: &Parameters) -> 
     spec.state.angles = builder.angles("state", state)?;
     spec.observation.angles = builder.angles("observation", observation)?;
     spec.action.angles = builder.angles("action", action)?;
-    (spec.inputs, spec.linear) = (input_count, description.linear);
+    spec.inputs = input_count;
+    spec.linear = description.linear;
     spec.steps = description.steps.unwrap_or(spec.steps);
     spec.attacker_particles = description.attacker_particles.unwrap_or(spec.attacker_particles);
     spec.inverse_particles = description.inverse_particles.unwrap_or(spec.inverse_particles);

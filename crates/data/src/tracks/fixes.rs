@@ -89,21 +89,28 @@ pub fn read(source: impl Read, file: &str, dropped: &mut Vec<DroppedFix>) -> Res
         find(&table, usual)?
             .ok_or_else(|| table.error(format!("there is no column called any of {}", usual.join(", "))))
     };
-    let (time, latitude, longitude) = (required(TIME)?, required(LATITUDE)?, required(LONGITUDE)?);
-    let (id, date) = (find(&table, ID)?, find(&table, &["date"])?.filter(|&date| date != time));
+    let time = required(TIME)?;
+    let latitude = required(LATITUDE)?;
+    let longitude = required(LONGITUDE)?;
+    let id = find(&table, ID)?;
+    let date = find(&table, &["date"])?.filter(|&date| date != time);
 
-    let (mut tracks, mut numbers) = (Vec::<Track>::new(), HashMap::new());
-    let (mut stamps, mut fixes) = (Vec::new(), Vec::new());
+    let mut tracks = Vec::<Track>::new();
+    let mut numbers = HashMap::new();
+    let mut stamps = Vec::new();
+    let mut fixes = Vec::new();
     while table.advance()? {
         let name = id.map_or("track".into(), |id| table.text(id).into_owned());
-        let (latitude, longitude) = (table.number(latitude)?, table.number(longitude)?);
+        let latitude = table.number(latitude)?;
+        let longitude = table.number(longitude)?;
         let fix =
             Fix { line: table.line, time: 0.0, latitude, longitude, place: Place::from_degrees(latitude, longitude) };
         let number = *numbers.entry(name.clone()).or_insert_with(|| {
             tracks.push(Track { id: name, fixes: Vec::new() });
             tracks.len() - 1
         });
-        let (track, stamp) = (&tracks[number], table.text(time));
+        let track = &tracks[number];
+        let stamp = table.text(time);
         if track.id.is_empty() || Table::is_missing(&stamp) || latitude.is_nan() || longitude.is_nan() {
             dropped.push(track.dropping(&fix, "its id, time or position is missing"));
         } else if latitude.abs() > 90.0 || !(-180.0..=360.0).contains(&longitude) {

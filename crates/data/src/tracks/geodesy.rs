@@ -9,8 +9,8 @@ pub struct Place([f64; 3]);
 
 impl Place {
     pub fn from_degrees(latitude: f64, longitude: f64) -> Self {
-        let ((sin_lat, cos_lat), (sin_lon, cos_lon)) =
-            (latitude.to_radians().sin_cos(), longitude.to_radians().sin_cos());
+        let (sin_lat, cos_lat) = latitude.to_radians().sin_cos();
+        let (sin_lon, cos_lon) = longitude.to_radians().sin_cos();
         let radius = EQUATORIAL_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_lat * sin_lat).sqrt();
         Self([radius * cos_lat * cos_lon, radius * cos_lat * sin_lon, radius * (1.0 - ECCENTRICITY_SQUARED) * sin_lat])
     }

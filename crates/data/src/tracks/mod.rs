@@ -169,7 +169,8 @@ fn drop_glitches(track: &mut Track, fastest: f64, dropped: &mut Vec<DroppedFix>)
 
 /// Interpolates positions linearly, and takes velocities as their central differences.
 fn resample(run: &[Fix], plane: &LocalPlane, interval: f64) -> Vec<[f64; 4]> {
-    let (start, end) = (run[0].time, run[run.len() - 1].time);
+    let start = run[0].time;
+    let end = run[run.len() - 1].time;
     let last = ((end - start) / interval + 1e-9) as usize;
     if last == 0 {
         return Vec::new();
@@ -177,13 +178,16 @@ fn resample(run: &[Fix], plane: &LocalPlane, interval: f64) -> Vec<[f64; 4]> {
     let position = |step: usize| {
         let time = start + step as f64 * interval;
         let next = run.partition_point(|fix| fix.time <= time).clamp(1, run.len() - 1);
-        let (from, to) = (&run[next - 1], &run[next]);
+        let from = &run[next - 1];
+        let to = &run[next];
         let share = (time - from.time) / (to.time - from.time);
-        let (from, to) = (plane.project(from.place), plane.project(to.place));
+        let from = plane.project(from.place);
+        let to = plane.project(to.place);
         [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
     };
     let state = |step: usize| {
-        let (before, after) = (step.saturating_sub(1), last.min(step + 1));
+        let before = step.saturating_sub(1);
+        let after = last.min(step + 1);
         let rate = |axis: usize| (position(after)[axis] - position(before)[axis]) / (after - before) as f64;
         [position(step)[0], position(step)[1], rate(0), rate(1)]
     };

@@ -5,7 +5,8 @@ use dipf_filters::{Map, Moment};
 #[test]
 fn formulas_give_their_values_and_jacobians() {
     let system = SystemSource::from_toml("own.toml", SYSTEM).unwrap().with("gain", 3.0).unwrap().build().unwrap();
-    let (mut value, mut jacobian) = ([0.0; 2], [0.0; 4]);
+    let mut value = [0.0; 2];
+    let mut jacobian = [0.0; 4];
     system.linearise(Map::Transition, &[3.0, 4.0], Moment::new(2, &[]), &mut value, &mut jacobian);
     assert_eq!((value, jacobian), ([9.0 + 2_f64.sin(), 4.0], [3.0, 0.0, 0.0, 1.0]));
     system.linearise(Map::Observation, &[3.0, 4.0], Moment::new(2, &[]), &mut value[..1], &mut jacobian[..2]);

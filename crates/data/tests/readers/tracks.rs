@@ -71,7 +71,8 @@ fn a_number_that_may_not_count_seconds_is_refused() {
 fn public_data_tracks_are_read_without_flags() {
     let read =
         |name| Tracks::read(&Path::new(&std::env::var("DIPF_PUBLIC_DATA").unwrap()).join(name), 50, None).unwrap();
-    let (drone, ships) = (read("UAV_Rot.csv"), read("SolentAIS_20160112_130211.csv"));
+    let drone = read("UAV_Rot.csv");
+    let ships = read("SolentAIS_20160112_130211.csv");
     assert_eq!(drone.interval(), 1.0);
     assert!(pieces(&drone).iter().map(Series::steps).sum::<usize>() > 900);
     assert!(ships.dropped().iter().any(|fix| fix.track == "245188000" && fix.reason.contains("jump")));

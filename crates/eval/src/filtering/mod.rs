@@ -74,8 +74,10 @@ impl FilterJob {
         let mut reader = RowReader::new(source, "standard input", &self.columns, &self.subject.remembered)?
             .requiring(self.subject.complete);
         let width = self.subject.admit(reader.layout()).map_err(|cause| reader.error(cause))?;
-        let (mut output, mut order) = (Output::new(out, out_name, width, warn)?, StepOrder::default());
-        let (mut live, mut has_forgotten) = (HashMap::<String, Live>::new(), false);
+        let mut output = Output::new(out, out_name, width, warn)?;
+        let mut order = StepOrder::default();
+        let mut live = HashMap::<String, Live>::new();
+        let mut has_forgotten = false;
         output.flush()?;
         while reader.advance()? {
             let row = reader.row();
@@ -137,7 +139,9 @@ impl FilterJob {
     }
 
     fn in_order(&self, reader: &mut RowReader, output: &mut Output) -> Result<(), DataError> {
-        let (mut batch, mut rows, mut has_row) = (Vec::new(), 0, reader.advance()?);
+        let mut batch = Vec::new();
+        let mut rows = 0;
+        let mut has_row = reader.advance()?;
         while has_row {
             let mut series = Series::new(&reader.row().series);
             let continues = |row: &Row, series: &Series| row.series == series.name();
@@ -147,7 +151,8 @@ impl FilterJob {
             }
             if has_row && continues(reader.row(), &series) {
                 self.write(&std::mem::take(&mut batch), output)?;
-                let (name, mut live) = (series.name(), self.begin(series.name(), 1)?);
+                let name = series.name();
+                let mut live = self.begin(series.name(), 1)?;
                 (0..series.steps())
                     .try_for_each(|i| self.step(&mut live, name, |signal| series.row(signal, i), output))?;
                 while has_row && continues(reader.row(), &series) {
@@ -169,7 +174,9 @@ impl FilterJob {
 
 /// Whether each series' rows come together and in order. It reads the whole file if they do.
 fn is_contiguous(reader: &mut RowReader) -> Result<bool, DataError> {
-    let (mut order, mut current, mut steps) = (StepOrder::default(), String::new(), 0);
+    let mut order = StepOrder::default();
+    let mut current = String::new();
+    let mut steps = 0;
     // Two names with one hash only send the file the slower way.
     let mut seen = HashSet::<u64>::new();
     while reader.advance()? {
@@ -178,7 +185,8 @@ fn is_contiguous(reader: &mut RowReader) -> Result<bool, DataError> {
             if !seen.insert(seen.hasher().hash_one(&row.series)) {
                 return Ok(false);
             }
-            (current, steps) = (row.series.clone(), 0);
+            current = row.series.clone();
+            steps = 0;
         }
         if order.check(row, steps).is_err() {
             return Ok(false);

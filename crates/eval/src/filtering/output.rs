@@ -50,7 +50,8 @@ impl<'a> Output<'a> {
     }
 
     fn row(&mut self, series: &str, step: usize, estimate: &Estimate) -> io::Result<()> {
-        let (table, width) = (&mut self.table, self.width);
+        let table = &mut self.table;
+        let width = self.width;
         table.text(series)?;
         table.count(step)?;
         let covariances = upper_triangle(width).map(|[i, j]| Some(estimate.covariance.as_ref()?[i * width + j]));

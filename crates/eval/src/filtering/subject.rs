@@ -19,7 +19,8 @@ pub struct Subject {
 impl Subject {
     /// x̂ = x.
     pub fn own_state() -> Self {
-        let (estimator, remembered) = (Box::new(OwnState), ColumnNames::default());
+        let estimator = Box::new(OwnState);
+        let remembered = ColumnNames::default();
         Self { estimator, measured: Signal::Action, complete: &[Signal::State], remembered, needs: None }
     }
 

@@ -43,7 +43,8 @@ pub struct Claim {
 impl Measured {
     /// Judged at two standard errors.
     fn verdict(self, expected: &Range<f64>) -> Verdict {
-        let (low, high) = (self.value - 2.0 * self.standard_error, self.value + 2.0 * self.standard_error);
+        let low = self.value - 2.0 * self.standard_error;
+        let high = self.value + 2.0 * self.standard_error;
         if expected.start <= low && high <= expected.end {
             Verdict::Agrees
         } else if high < expected.start || expected.end < low {
@@ -115,7 +116,8 @@ impl Ledger {
     }
 
     fn credibility(&mut self, found: &Experiment<Assessment>, label: &str, range: Range<f64>) {
-        let (nci, word) = (&found.get(label).signed_nci, if range == CREDIBLE { "credible" } else { "pessimistic" });
+        let nci = &found.get(label).signed_nci;
+        let word = if range == CREDIBLE { "credible" } else { "pessimistic" };
         let [value, standard_error] = [nci.overall(), nci.standard_error()].map(|figure| figure.unwrap_or(f64::NAN));
         self.add(format!("{label} is {word}"), "signed NCI".into(), Measured { value, standard_error }, range);
     }

@@ -22,7 +22,8 @@ impl Convergence {
             Simulator::new(system.clone(), ForwardKind::Kf.into())?.with_steps(STEPS)?.dataset("", RUNS, seed)?;
         let estimates = |kind: InverseKind, particles: Option<usize>| {
             let mut settings = InverseSettings::from(kind);
-            (settings.start, settings.particles) = (Start::Known, particles);
+            settings.start = Start::Known;
+            settings.particles = particles;
             Ok::<_, DataError>(run(&KnownModel::new(system.clone(), settings)?, data.series(), seed)?.concat())
         };
         let exact = estimates(InverseKind::Ikf, None)?;
@@ -44,7 +45,8 @@ fn fitted_slope(points: &[(f64, f64)]) -> Measured {
         let logs = nalgebra::DVector::from_iterator(points.len(), points.iter().map(|point| part(point).ln()));
         logs.add_scalar(-logs.mean())
     };
-    let (x, y) = (centred(|point| point.0), centred(|point| point.1));
+    let x = centred(|point| point.0);
+    let y = centred(|point| point.1);
     let slope = x.dot(&y) / x.norm_squared();
     Measured { value: slope, standard_error: ((y - &x * slope).norm_squared() / (n - 2.0)).sqrt() / x.norm() }
 }

@@ -45,7 +45,8 @@ impl Plan {
         measure: impl Fn(&dyn Estimator, &Dataset, Signal) -> Result<T, DataError>,
     ) -> Result<Experiment<T>, DataError> {
         let system = SystemSource::open(self.system)?.build()?;
-        let (mut datasets, mut entries) = (Vec::new(), Vec::new());
+        let mut datasets = Vec::new();
+        let mut entries = Vec::new();
         for &attacker in self.attackers {
             let mut settings = ForwardSettings::from(attacker);
             settings.particles = particles;

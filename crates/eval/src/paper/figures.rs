@@ -47,8 +47,9 @@ fn both_sides(found: &Experiment<Assessment>, of: &Quantity) -> [Chart; 2] {
 }
 
 pub fn sections(found: &Findings) -> Result<Vec<Section>, DataError> {
-    let ([mut forward, mut inverse], system, data) =
-        (both_sides(&found.growth, &RMSE), &*found.growth.system, &found.growth.data[0]);
+    let [mut forward, mut inverse] = both_sides(&found.growth, &RMSE);
+    let system = &*found.growth.system;
+    let data = &found.growth.data[0];
     forward.reference("RCRLB", by_step(bound::forward(system, data)?.time_averaged_root()));
     inverse.reference("RCRLB-E", by_step(bound::inverse(system, data)?.time_averaged_root()));
     let growth = [forward, inverse].into_iter().chain(both_sides(&found.growth, &NCI)).collect();

@@ -96,7 +96,8 @@ impl Reproduction {
                 Verdict::Disagrees => "disagrees",
                 Verdict::TooCloseToCall => "too close to call",
             };
-            let (value, error) = (figure(claim.measured.value, 3), figure(claim.measured.standard_error, 2));
+            let value = figure(claim.measured.value, 3);
+            let error = figure(claim.measured.standard_error, 2);
             vec![
                 claim.system.into(),
                 claim.claim.clone(),

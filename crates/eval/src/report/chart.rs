@@ -107,7 +107,8 @@ impl Chart {
         let mut colours = COLOURS.into_iter().cycle();
         for (i, line) in self.lines.iter().enumerate() {
             let style = if line.is_reference { BLACK } else { colours.next().unwrap_or(BLACK) }.stroke_width(2);
-            let (left, top) = (40 + 170 * (i % LEGEND_COLUMNS) as i32, LEGEND_ROW as i32 * (i / LEGEND_COLUMNS) as i32);
+            let left = 40 + 170 * (i % LEGEND_COLUMNS) as i32;
+            let top = LEGEND_ROW as i32 * (i / LEGEND_COLUMNS) as i32;
             let swatch = vec![(left, top + 9), (left + 24, top + 9)];
             if line.is_reference {
                 chart.draw_series(DashedLineSeries::new(line.points.clone(), 6, 3, style))?;

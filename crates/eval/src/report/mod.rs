@@ -71,10 +71,8 @@ impl Report<'_> {
 }
 
 fn over_time(comparison: &Comparison) -> [Chart; 2] {
-    let (mut error, mut nci) = (
-        Chart::new("Error at each step", "step", "RMSE"),
-        Chart::new("Credibility at each step", "step", "signed NCI (dB)"),
-    );
+    let mut error = Chart::new("Error at each step", "step", "RMSE");
+    let mut nci = Chart::new("Credibility at each step", "step", "signed NCI (dB)");
     nci.log_y = false;
     // Those without a covariance come last, so each filter has one colour in both charts.
     for row in comparison.rows() {
@@ -104,7 +102,8 @@ fn example(series: &Series, estimates: &[Estimate]) -> Chart {
     };
     let label = if is_relative { "first component, less x" } else { "first component" };
     let mut chart = Chart::new(format!("Series {}", series.name()), "step", label);
-    (chart.band, chart.log_y) = (edge(1.0).into_iter().chain(edge(-1.0).into_iter().rev()).collect(), false);
+    chart.band = edge(1.0).into_iter().chain(edge(-1.0).into_iter().rev()).collect();
+    chart.log_y = false;
     chart.line("estimate ± 2 s.d.", curve(&|i| estimates[i].mean[0]));
     chart.line("defender's x", curve(&|i| first(Signal::State, i)));
     chart.reference("attacker's estimate", curve(&|i| first(Signal::Estimate, i)));

@@ -49,7 +49,8 @@ impl Ranged for Scale {
             let all = decades.clone().flat_map(|power| factors.iter().map(move |factor| factor * 10_f64.powi(power)));
             all.filter(|tick| self.range.contains(tick)).collect()
         };
-        let (fine, coarse) = (ticks(&[1.0, 2.0, 5.0]), ticks(&[1.0]));
+        let fine = ticks(&[1.0, 2.0, 5.0]);
+        let coarse = ticks(&[1.0]);
         if fine.len() <= most {
             fine
         } else {

@@ -57,10 +57,12 @@ fn a_missing_action_predicts_and_an_impossible_one_also_warns() {
 
 #[test]
 fn half_an_action_updates_as_a_system_with_that_half_alone() {
-    let (both, first) = (scalar("", "'x_0', '2*x_0'", "1e-3, 1e-3", 0.0), scalar("", "'x_0'", "1e-3", 0.0));
+    let both = scalar("", "'x_0', '2*x_0'", "1e-3, 1e-3", 0.0);
+    let first = scalar("", "'x_0'", "1e-3", 0.0);
     let single = simulate(&first, Ekf, 1);
     let mut halved = simulate(&both, Ekf, 1);
-    let (series, source) = (&mut halved.series_mut()[0], &single.series()[0]);
+    let series = &mut halved.series_mut()[0];
+    let source = &single.series()[0];
     series.values_mut(Signal::State).copy_from_slice(source.values(Signal::State));
     for (pair, &action) in series.values_mut(Signal::Action).chunks_mut(2).zip(source.values(Signal::Action)) {
         pair.copy_from_slice(&[action, f64::NAN]);
@@ -72,7 +74,8 @@ fn half_an_action_updates_as_a_system_with_that_half_alone() {
 
 #[test]
 fn a_threshold_that_no_draw_reaches_ends_in_a_warning() {
-    let (system, mut settings) = (system("growth"), InverseSettings::from(Ipf));
+    let system = system("growth");
+    let mut settings = InverseSettings::from(Ipf);
     let data = simulate(&system, Ekf, 1);
     settings.threshold = Some(10.0);
     assert!(inverse(&system, settings, &data).iter().all(|step| step.warning == Some(Warning::ThresholdNotReached)));

@@ -6,7 +6,8 @@ use dipf_filters::{ForwardFilter, InverseKind, InverseSettings, KnownModel, Seed
 #[test]
 fn the_ekf_ukf_and_iekf_match_an_independent_implementation() {
     for name in ["growth", "bearing", "gamma", "linear"] {
-        let (system, data) = (system(name), Dataset::read(format!("tests/reference/{name}.csv")).unwrap());
+        let system = system(name);
+        let data = Dataset::read(format!("tests/reference/{name}.csv")).unwrap();
         let found =
             [forward(&system, Ekf, &data), forward(&system, Ukf, &data), inverse(&system, InverseKind::Iekf, &data)];
         let expected = numbers(&format!("tests/reference/{name}-expected.csv"));
@@ -33,10 +34,12 @@ fn the_ipf_scores_as_an_independent_implementation_does() {
         ("linear", Ekf, 500, [0.744, 0.750], 0.95),
     ];
     for (name, attacker, count, [low, high], coverage) in cases {
-        let (system, seed) = (system(name), Seed::new(0));
+        let system = system(name);
+        let seed = Seed::new(0);
         let ipf = KnownModel::new(system.clone(), InverseKind::Ipf.into()).unwrap();
         let scores = dipf_eval::scores(&ipf, &simulate(&system, attacker, count), seed).unwrap();
-        let (rmse, slack) = (scores.rmse.unwrap(), 3.0 * scores.rmse_standard_error.unwrap());
+        let rmse = scores.rmse.unwrap();
+        let slack = 3.0 * scores.rmse_standard_error.unwrap();
         assert!((low - slack..high + slack).contains(&rmse), "{name}, {attacker}: {scores:?}");
         assert!((scores.coverage.unwrap() - coverage).abs() < 0.04, "{name}, {attacker}: {scores:?}");
     }
@@ -44,7 +47,8 @@ fn the_ipf_scores_as_an_independent_implementation_does() {
 
 #[test]
 fn an_ipf_of_particle_filters_is_far_better_against_one() {
-    let (system, mut nested) = (system("growth"), InverseSettings::from(InverseKind::Ipf));
+    let system = system("growth");
+    let mut nested = InverseSettings::from(InverseKind::Ipf);
     nested.assume = Some(Pf.into());
     let data = simulate(&system, Pf, 300);
     let rmse = |settings| {

@@ -29,8 +29,10 @@ pub(crate) struct Correction<'a> {
 
 impl<'a> Correction<'a> {
     pub fn new(system: &'a dyn System, map: Map, rule: Option<Rule>) -> Self {
-        let (state, channel) = (&system.spec().state, system.spec().channel(map));
-        let (n, m) = (state.dimension(), channel.dimension());
+        let state = &system.spec().state;
+        let channel = system.spec().channel(map);
+        let n = state.dimension();
+        let m = channel.dimension();
         Self {
             system,
             map,
@@ -53,7 +55,8 @@ impl<'a> Correction<'a> {
     /// Finds the gain and updates the covariance. Of `measured`, only what is missing matters.
     #[inline]
     pub fn prepare(&mut self, row: &mut [f64], measured: &[f64], at: Moment) {
-        let (n, m) = (self.state.dimension(), self.channel.dimension());
+        let n = self.state.dimension();
+        let m = self.channel.dimension();
         with_common_sizes!(n, m, {
             let (mean, covariance) = row.split_at_mut(n);
             self.approximate(mean, covariance, measured, at, n, m);
@@ -79,17 +82,20 @@ impl<'a> Correction<'a> {
         for i in (0..m).filter(|&i| measured[i].is_nan()) {
             self.slope[i * n..][..n].fill(0.0);
             for j in 0..m {
-                (self.error[i * m + j], self.error[j * m + i]) = (0.0, 0.0);
+                self.error[i * m + j] = 0.0;
+                self.error[j * m + i] = 0.0;
             }
         }
     }
 
     #[inline(always)]
     fn find_gain(&mut self, covariance: &[f64], n: usize, m: usize) {
-        let (slope, error) = (&self.slope[..m * n], &self.error[..m * m]);
+        let slope = &self.slope[..m * n];
+        let error = &self.error[..m * m];
         let factor = self.points.as_ref().map_or(covariance, |points| &points.root);
         linalg::fill(&mut self.gain, n, m, |i, j| linalg::row_dot(factor, i, slope, j, n));
-        let (cross, white) = (&self.gain[..n * m], self.points.is_some());
+        let cross = &self.gain[..n * m];
+        let white = self.points.is_some();
         linalg::fill_symmetric(&mut self.innovation, m, |i, j| {
             error[i * m + j]
                 + linalg::sum(n, |k| slope[i * n + k] * if white { slope[j * n + k] } else { cross[k * m + j] })
@@ -103,7 +109,8 @@ impl<'a> Correction<'a> {
 
     #[inline(always)]
     fn shrink(&mut self, covariance: &mut [f64], n: usize, m: usize) {
-        let (gain, slope) = (&self.gain[..n * m], &self.slope[..m * n]);
+        let gain = &self.gain[..n * m];
+        let slope = &self.slope[..m * n];
         let taken = |i: usize, j: usize| linalg::sum(m, |k| gain[i * m + k] * slope[k * n + j]);
         let weighted = if let Some(points) = &self.points {
             linalg::fill(&mut self.remainder, n, n, |i, j| points.root[i * n + j] - taken(i, j));
@@ -122,7 +129,8 @@ impl<'a> Correction<'a> {
     /// Moves the prepared mean towards `measured`.
     #[inline]
     pub fn apply(&mut self, row: &mut [f64], measured: &[f64]) {
-        let (n, m) = (self.state.dimension(), self.channel.dimension());
+        let n = self.state.dimension();
+        let m = self.channel.dimension();
         with_common_sizes!(n, m, {
             self.residual[..m].copy_from_slice(&self.expected[..m]);
             self.channel.residual(measured, &mut self.residual[..m]);

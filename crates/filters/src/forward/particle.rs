@@ -104,7 +104,8 @@ impl<'a> ParticleStep<'a> {
         at: Moment,
         stream: &mut Stream,
     ) -> f64 {
-        let (n, state) = (self.drift.len(), &self.spec.state);
+        let n = self.drift.len();
+        let state = &self.spec.state;
         let moved = &mut self.moved[i * self.width..][..self.width];
         if self.unscented.is_some() {
             moved.copy_from_slice(particle);

@@ -23,7 +23,8 @@ impl<'a> Prediction<'a> {
 
     #[inline]
     pub fn apply(&mut self, row: &mut [f64], at: Moment) {
-        let (n, m) = (self.next.len(), self.next.len());
+        let n = self.next.len();
+        let m = self.next.len();
         with_common_sizes!(n, m, self.apply_sized(row, at.before(), n.min(m)), (1, 1), (2, 2), (4, 4));
     }
 

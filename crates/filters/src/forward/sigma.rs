@@ -30,7 +30,8 @@ impl Rule {
 
     /// Nodes for a standard Gaussian in `n` dimensions, and their weights.
     fn nodes(self, n: usize) -> (Vec<f64>, Vec<f64>) {
-        let (mut nodes, mut weights) = (Vec::new(), Vec::new());
+        let mut nodes = Vec::new();
+        let mut weights = Vec::new();
         let lambda = match self {
             Self::Unscented { lambda } => lambda,
             Self::Cubature => 0.0,
@@ -85,7 +86,8 @@ impl SigmaPoints {
         image_mean: &mut [f64],
         mut function: impl FnMut(&[f64], &mut [f64]),
     ) {
-        let (n, m) = (mean.len(), angles.len());
+        let n = mean.len();
+        let m = angles.len();
         with_common_sizes!(n, m, {
             linalg::cholesky(&mut self.root, covariance, n);
             for (node, image) in self.nodes.chunks_exact(n).zip(self.offsets.chunks_exact_mut(m)) {

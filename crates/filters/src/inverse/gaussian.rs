@@ -36,7 +36,8 @@ impl Attacker<'_> {
 
     /// How the step depends on the observation: K, unless the start depends on it too.
     fn response(&mut self, estimate: &[f64], observation: &[f64], at: Moment) -> DMatrix<f64> {
-        let (n, m) = (estimate.len(), observation.len());
+        let n = estimate.len();
+        let m = observation.len();
         let mut response = DMatrix::from_row_slice(n, m, self.step.gain());
         if at.step == 1 && self.start == Start::Known {
             let spec = self.system.spec();
@@ -58,7 +59,9 @@ impl Attacker<'_> {
 impl<'a> InverseGaussian<'a> {
     pub fn new(system: &'a dyn System, settings: InverseSettings) -> Result<Self, FilterError> {
         let spec = system.spec();
-        let (n, m, rule) = (spec.state.dimension(), spec.observation.dimension(), settings.kind.rule());
+        let n = spec.state.dimension();
+        let m = spec.observation.dimension();
+        let rule = settings.kind.rule();
         let (prior, doubt) = match settings.start {
             Start::Paper => (&spec.inverse_start, spec.inverse_start.covariance().to_vec()),
             Start::Known => (&spec.attacker_start, vec![0.0; n * n]),
@@ -75,7 +78,8 @@ impl<'a> InverseGaussian<'a> {
 
     fn predict(&mut self, observation: &[f64], at: Moment) {
         let spec = self.attacker.system.spec();
-        let (n, m) = (spec.state.dimension(), observation.len());
+        let n = spec.state.dimension();
+        let m = observation.len();
         let (mean, covariance) = self.belief.split_at_mut(n);
         let noise = spec.observation.noise.covariance();
         let central = self.attacker.after(mean, observation, at);

@@ -55,7 +55,9 @@ impl Mode {
 
 impl Guide {
     pub fn new(spec: &Spec) -> Self {
-        let (n, m, p) = (spec.state.dimension(), spec.observation.dimension(), spec.action.dimension());
+        let n = spec.state.dimension();
+        let m = spec.observation.dimension();
+        let p = spec.action.dimension();
         let mode =
             Mode { centre: vec![0.0; m], precision_root: vec![0.0; m * m], sharpness: 0.0, cost: 0.0, share: 0.0 };
         Self {
@@ -78,7 +80,9 @@ impl Guide {
 
     /// Finds the modes for this parent.
     pub fn aim(&mut self, step: &mut GaussianStep, parent: &[f64], scene: &Scene) {
-        let (n, m, sensor) = (self.base.len(), self.noise.len(), &scene.spec.observation);
+        let n = self.base.len();
+        let m = self.noise.len();
+        let sensor = &scene.spec.observation;
         self.noise.copy_from_slice(sensor.noise.mean());
         sensor.add(&scene.clean_observation, &mut self.noise);
         self.prepared.copy_from_slice(parent);
@@ -108,7 +112,8 @@ impl Guide {
     #[inline(always)]
     fn descend(&mut self, scene: &Scene, n: usize, m: usize, p: usize) -> bool {
         let (known, free) = self.modes.split_at_mut(self.found);
-        let (mode, noise) = (&mut free[0], &scene.action_noise);
+        let mode = &mut free[0];
+        let noise = &scene.action_noise;
         for _ in 0..ITERATIONS {
             linalg::fill(&mut self.estimate, n, 1, |i, _| {
                 self.base[i] + linalg::row_dot(&self.response, i, &mode.centre, 0, m)
@@ -120,7 +125,9 @@ impl Guide {
             linalg::product(&mut self.white_slope, noise.inverse_root(), &self.slope, p, p, m);
             linalg::product(&mut self.white_residual, noise.inverse_root(), &self.residual, p, p, 1);
 
-            let (slope, residual, step) = (&self.white_slope, &self.white_residual, &mut self.white);
+            let slope = &self.white_slope;
+            let residual = &self.white_residual;
+            let step = &mut self.white;
             linalg::fill_symmetric(&mut self.precision, m, |i, j| {
                 f64::from(i == j) + linalg::sum(p, |k| slope[k * m + i] * slope[k * m + j])
             });
@@ -145,7 +152,9 @@ impl Guide {
 
     /// Draws y, writes the child that it leads to, and returns log ρ(y|x) − log q(y).
     pub fn draw(&mut self, step: &mut GaussianStep, child: &mut [f64], scene: &Scene, stream: &mut Stream) -> f64 {
-        let (m, sensor, modes) = (self.noise.len(), &scene.spec.observation, &self.modes[..self.found]);
+        let m = self.noise.len();
+        let sensor = &scene.spec.observation;
+        let modes = &self.modes[..self.found];
         let mut pick: f64 = stream.random();
         let chosen = modes.iter().find(|mode| {
             pick -= mode.share;

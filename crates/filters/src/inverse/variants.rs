@@ -51,7 +51,9 @@ impl InverseParticleFilter<'_> {
         let n = estimate.mean.len();
         let bandwidth = (4.0 / ((n + 2) * self.ancestors.len()) as f64).powf(1.0 / (n + 4) as f64).min(1.0);
         let pull = 1.0 - (1.0 - bandwidth * bandwidth).sqrt();
-        let (mut root, mut draw, mut offset) = (vec![0.0; n * n], vec![0.0; n], vec![0.0; n]);
+        let mut root = vec![0.0; n * n];
+        let mut draw = vec![0.0; n];
+        let mut offset = vec![0.0; n];
         linalg::cholesky(&mut root, covariance, n);
         for row in self.parents.chunks_exact_mut(self.width) {
             fill_normal(&mut draw, &mut self.stream);

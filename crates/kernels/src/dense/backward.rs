@@ -9,7 +9,8 @@ use std::ops::Range;
 impl Matrix {
     fn transposed(&self) -> Self {
         let mut transposed = Self::zeros(self.outputs, self.inputs);
-        let (target, stride) = (&mut *transposed.values, padded(self.inputs));
+        let target = &mut *transposed.values;
+        let stride = padded(self.inputs);
         for (i, row) in self.values.chunks_exact(padded(self.outputs).max(1)).take(self.inputs).enumerate() {
             row[..self.outputs]
                 .iter()
@@ -22,7 +23,8 @@ impl Matrix {
     /// `self += leftᵀ · right`, over `rows` padded rows.
     #[inline(always)]
     fn accumulate<S: Simd>(&mut self, simd: S, left: &[f32], right: &[f32], rows: usize) {
-        let (width, left) = (padded(self.outputs), Left::transposed(left, padded(self.inputs), rows));
+        let width = padded(self.outputs);
+        let left = Left::transposed(left, padded(self.inputs), rows);
         multiply::<S, BLOCK>(
             simd,
             &mut self.values[..self.inputs.next_multiple_of(BLOCK) * width],
@@ -50,7 +52,8 @@ struct Reverse {
 
 impl Reverse {
     fn new(matrix: &Matrix) -> Self {
-        let (inputs, outputs) = (matrix.inputs, matrix.outputs);
+        let inputs = matrix.inputs;
+        let outputs = matrix.outputs;
         let flipped =
             outputs.next_multiple_of(BLOCK) * padded(inputs) < inputs.next_multiple_of(BLOCK) * padded(outputs);
         Self {
@@ -111,7 +114,8 @@ impl ReverseEntry {
     fn sum_groups<S: Simd>(&mut self, simd: S, upstream: &[f32], rows: Range<usize>, rows_per_group: usize) {
         let width = padded(self.outputs);
         for group in rows.start / rows_per_group..rows.end.div_ceil(rows_per_group) {
-            let (start, end) = (rows.start.max(group * rows_per_group), rows.end.min((group + 1) * rows_per_group));
+            let start = rows.start.max(group * rows_per_group);
+            let end = rows.end.min((group + 1) * rows_per_group);
             add_rows(
                 simd,
                 &mut self.of_shifts[group * width..][..width],
@@ -146,15 +150,18 @@ impl WithSimd for Backward<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> DenseGradients {
         let Self { network, input, upstream } = self;
-        let (last, width) = (network.layers.len() - 1, input.width());
+        let last = network.layers.len() - 1;
+        let width = input.width();
         let outputs = network.layers[last].bias.len();
         let mut packed = Packed::new(simd, network, input);
-        let (mut slopes, mut deltas) = (Packed::tiles(network), Packed::tiles(network));
+        let mut slopes = Packed::tiles(network);
+        let mut deltas = Packed::tiles(network);
         let mut first = ReverseEntry::new(&packed.first, input.groups);
         let mut skip = packed.skip.as_ref().map(|skip| ReverseEntry::new(skip, input.groups));
         let mut later: Vec<Reverse> = packed.later.iter().map(Reverse::new).collect();
         let mut biases: Vec<Matrix> = packed.later.iter().map(|layer| Matrix::zeros(1, layer.outputs)).collect();
-        let (mut of_rows, mut of_tile) = (vec![0.0; input.rows.len()], Aligned::zeros(TILE * padded(width)));
+        let mut of_rows = vec![0.0; input.rows.len()];
+        let mut of_tile = Aligned::zeros(TILE * padded(width));
 
         for (i, upstream) in upstream.chunks(TILE * outputs).enumerate() {
             let count = upstream.len() / outputs;

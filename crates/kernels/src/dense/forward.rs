@@ -28,7 +28,8 @@ impl Matrix {
     /// `result = onto + input · self`, for `rows` padded rows.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, input: &[f32], rows: usize, onto: Onto, result: &mut [f32]) {
-        let (width, left) = (padded(self.outputs), Left::plain(input, padded(self.inputs), self.inputs));
+        let width = padded(self.outputs);
+        let left = Left::plain(input, padded(self.inputs), self.inputs);
         multiply::<S, BLOCK>(
             simd,
             &mut result[..rows.next_multiple_of(BLOCK) * width],
@@ -52,8 +53,8 @@ impl Entry {
     fn new<S: Simd>(simd: S, weight: &[f32], bias: &[f32], input: DenseInput, context: &[f32]) -> Self {
         let outputs = bias.len();
         let (own, shared) = weight.split_at(input.width() * outputs);
-        let (of_context, mut shifts) =
-            (Matrix::new(shared, outputs), Aligned::zeros(padded(input.groups) * padded(outputs)));
+        let of_context = Matrix::new(shared, outputs);
+        let mut shifts = Aligned::zeros(padded(input.groups) * padded(outputs));
         of_context.apply(simd, context, input.groups, Onto::EveryRow(&Aligned::matrix(bias, 1, outputs)), &mut shifts);
         Self { of_rows: Matrix::new(own, outputs), of_context, shifts }
     }
@@ -61,7 +62,8 @@ impl Entry {
     #[inline(always)]
     fn apply<S: Simd>(&self, simd: S, tile: &[f32], rows: Range<usize>, rows_per_group: usize, result: &mut [f32]) {
         let width = padded(self.of_rows.outputs);
-        let (first, last) = (rows.start / rows_per_group, (rows.end - 1) / rows_per_group);
+        let first = rows.start / rows_per_group;
+        let last = (rows.end - 1) / rows_per_group;
         let mut onto = Onto::EveryRow(&self.shifts[first * width..][..width]);
         if first != last {
             result.fill(0.0);
@@ -90,7 +92,8 @@ impl Packed {
     #[inline(always)]
     pub fn new<S: Simd>(simd: S, network: Dense, input: DenseInput) -> Self {
         let context = Aligned::matrix(input.context, input.groups, input.context_width());
-        let (head, rest) = (network.layers[0], &network.layers[1..]);
+        let head = network.layers[0];
+        let rest = &network.layers[1..];
         let mut skip = None;
         if let Some(weight) = network.skip {
             skip = Some(Entry::new(simd, weight, &vec![0.0; rest.last().unwrap_or(&head).bias.len()], input, &context));
@@ -179,7 +182,8 @@ impl WithSimd for Forward<'_> {
         let depth = network.layers.len();
         let outputs = network.layers[depth - 1].bias.len();
         let mut packed = Packed::new(simd, network, input);
-        let (mut output, mut skipped) = (vec![0.0; input.count() * outputs], Aligned::zeros(TILE * padded(outputs)));
+        let mut output = vec![0.0; input.count() * outputs];
+        let mut skipped = Aligned::zeros(TILE * padded(outputs));
         for (i, output) in output.chunks_mut(TILE * outputs).enumerate() {
             let rows = i * TILE..i * TILE + output.len() / outputs;
             packed.run(simd, input, rows.clone(), depth, None);

@@ -75,7 +75,8 @@ impl Work {
             return;
         }
         self.residual.iter_mut().for_each(|value| *value /= size);
-        let (mut previous, mut enough) = (f32::INFINITY, None);
+        let mut previous = f32::INFINITY;
+        let mut enough = None;
         for _ in 0..settings.max_iterations.max(problem.count) {
             self.scratch
                 .iter_mut()
@@ -113,8 +114,11 @@ impl Work {
     #[inline(always)]
     fn of_logits<S: Simd>(&mut self, simd: S, problem: &mut Problem) {
         problem.times(simd, &self.multipliers, &mut self.scratch);
-        let (stride, offsets, upstream) = (problem.stride, vectors::<S>(&problem.offsets), &*self.upstream);
-        let (multipliers, width) = (vectors::<S>(&self.multipliers), problem.means.len());
+        let stride = problem.stride;
+        let offsets = vectors::<S>(&problem.offsets);
+        let upstream = &*self.upstream;
+        let multipliers = vectors::<S>(&self.multipliers);
+        let width = problem.means.len();
         for (i, row) in problem.kernel.chunks_exact_mut(stride).enumerate() {
             let level = simd.splat_f32s(self.scratch[i] - self.baselines[i]);
             for (j, (entry, &multiplier)) in vectors_mut::<S>(row).iter_mut().zip(multipliers).enumerate() {
@@ -172,7 +176,8 @@ impl WithSimd for Adjoint<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> TransportGradients {
         let Self { settings, clouds, potentials, upstream } = self;
-        let (n, width) = (clouds.particles, clouds.width());
+        let n = clouds.particles;
+        let width = clouds.width();
         let mut problem = Problem::new(clouds);
         let mut work = Work {
             upstream: Aligned::zeros(width * problem.stride),

@@ -31,7 +31,8 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(clouds: Clouds) -> Self {
-        let (count, stride) = (clouds.particles, padded(clouds.particles));
+        let count = clouds.particles;
+        let stride = padded(clouds.particles);
         let mut potentials = Aligned::zeros(stride);
         potentials.fill(EXCLUDED);
         Self {
@@ -56,7 +57,8 @@ impl Problem {
     /// Takes up cloud `index`: centres and scales it, and normalises its weights.
     #[inline(always)]
     pub fn load(&mut self, clouds: Clouds, index: usize, epsilon: f32) {
-        let (n, width) = (self.count, clouds.width());
+        let n = self.count;
+        let width = clouds.width();
         let values = &clouds.values[index * n * width..][..n * width];
         let mut largest_variance = 0.0;
         for (axis, offsets) in self.offsets.chunks_exact_mut(self.stride).enumerate() {
@@ -67,7 +69,8 @@ impl Problem {
             if axis < self.dimension {
                 let variance = offsets.iter().map(|&offset| f64::from(offset).powi(2)).sum::<f64>() / n as f64;
                 if variance > largest_variance {
-                    (largest_variance, self.widest) = (variance, axis);
+                    largest_variance = variance;
+                    self.widest = axis;
                 }
             }
         }
@@ -87,7 +90,8 @@ impl Problem {
     /// Computes the kernel from the potentials.
     #[inline(always)]
     pub fn fill_kernel<S: Simd>(&mut self, simd: S) {
-        let (potentials, positions) = (vectors::<S>(&self.potentials), &*self.positions);
+        let potentials = vectors::<S>(&self.potentials);
+        let positions = &*self.positions;
         for (i, row) in self.kernel.chunks_exact_mut(self.stride).enumerate() {
             let row = vectors_mut::<S>(row);
             let mut largest = simd.splat_f32s(f32::MIN);

@@ -32,7 +32,8 @@ fn warm_start(problem: &mut Problem, order: &mut [usize]) {
     for axis in problem.positions.chunks_exact(problem.stride) {
         order.iter_mut().enumerate().for_each(|(i, slot)| *slot = i);
         order.sort_unstable_by(|&a, &b| axis[a].total_cmp(&axis[b]));
-        let (mut mass, mut potential) = (0.0, 0.0);
+        let mut mass = 0.0;
+        let mut potential = 0.0;
         for pair in order.windows(2) {
             mass += problem.weights[pair[0]];
             // The new particle that straddles these two old ones is indifferent between them.
@@ -49,7 +50,8 @@ fn warm_start(problem: &mut Problem, order: &mut [usize]) {
 /// two gets the extra, which keeps the dual objective rising.
 #[inline(always)]
 fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32]) -> [f32; 2] {
-    let (tiny, mut errors) = (simd.splat_f32s(1e-30), [simd.splat_f32s(0.0); 2]);
+    let tiny = simd.splat_f32s(1e-30);
+    let mut errors = [simd.splat_f32s(0.0); 2];
     for ((scaling, &sum), &target) in
         vectors_mut::<S>(scalings).iter_mut().zip(vectors::<S>(sums)).zip(vectors::<S>(targets))
     {
@@ -129,7 +131,8 @@ impl WithSimd for Solve<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Transport {
         let Self { settings, clouds } = self;
-        let (n, width) = (clouds.particles, clouds.width());
+        let n = clouds.particles;
+        let width = clouds.width();
         let mut problem = Problem::new(clouds);
         let mut scalings = Scalings {
             rows: problem.vector(),
@@ -138,7 +141,8 @@ impl WithSimd for Solve<'_> {
             sums: problem.vector(),
         };
         scalings.even[..n].fill(1.0 / n as f32);
-        let (mut order, mut scaled) = (vec![0; n], problem.vector());
+        let mut order = vec![0; n];
+        let mut scaled = problem.vector();
         let mut result =
             Transport { values: vec![0.0; clouds.values.len()], potentials: Vec::new(), convergence: Vec::new() };
 

@@ -33,7 +33,9 @@ fn textbook(values: &[f64], log_weights: &[f64]) -> Vec<f64> {
 
 #[test]
 fn values_and_gradients_match_textbook_sinkhorn() {
-    let (values, log_weights, upstream) = (scattered(57, 1), scattered(19, 2), scattered(57, 3));
+    let values = scattered(57, 1);
+    let log_weights = scattered(19, 2);
+    let upstream = scattered(57, 3);
     let exact: Vec<f64> = values.iter().chain(&log_weights).copied().map(f64::from).collect();
     let slope = |i: usize| {
         let loss = |step: f64| {
@@ -50,7 +52,8 @@ fn values_and_gradients_match_textbook_sinkhorn() {
     let slopes: Vec<f64> = (0..exact.len()).map(slope).collect();
     on_every_instruction_set(|| {
         for (tolerance, allowed) in [(1e-5, 1e-3), (0.005, 0.03)] {
-            let (settings, clouds) = (Sinkhorn { tolerance, ..DEFAULT }, cloud(&values, &log_weights, 2));
+            let settings = Sinkhorn { tolerance, ..DEFAULT };
+            let clouds = cloud(&values, &log_weights, 2);
             let transport = settings.transport(clouds);
             for (found, expected) in transport.values.iter().zip(textbook(&exact[..57], &exact[57..])) {
                 assert!((f64::from(*found) - expected).abs() < allowed);
@@ -87,7 +90,8 @@ fn heavy_tailed_clouds_with_skewed_weights_meet_their_marginals() {
 
 #[test]
 fn what_is_kept_for_the_backward_pass_does_not_grow_with_the_iterations() {
-    let (values, log_weights) = (scattered(128, 5), scattered(64, 6));
+    let values = scattered(128, 5);
+    let log_weights = scattered(64, 6);
     for max_iterations in [10, 1000] {
         let transport =
             Sinkhorn { max_iterations, tolerance: 0.0, ..DEFAULT }.transport(cloud(&values, &log_weights, 2));

@@ -27,7 +27,8 @@ pub struct MixtureNetwork {
 impl MixtureNetwork {
     pub fn new(builder: &mut Builder, name: &str, inputs: usize, mixture: Mixture) -> Result<Self> {
         // Components that start alike stay alike, so their means start spread out.
-        let ([logits, means, ..], components) = (mixture.sections(), mixture.components);
+        let [logits, means, ..] = mixture.sections();
+        let components = mixture.components;
         let mut resting = vec![0.0; mixture.width()];
         for (i, mean) in resting[logits..][..means].iter_mut().enumerate() {
             *mean = ((2 * (i / mixture.dimension) + 1) as f32 / components as f32) - 1.0;
@@ -56,7 +57,8 @@ impl Density for MixtureNetwork {
     }
 
     fn sample(&self, parameters: Tensor<3>, noise: Tensor<3>) -> Draw {
-        let (draws, dimension) = (ops::sample(self.mixture, parameters, noise), self.mixture.dimension);
+        let draws = ops::sample(self.mixture, parameters, noise);
+        let dimension = self.mixture.dimension;
         let log_choice = (self.mixture.components > 1).then(|| columns(draws.clone(), dimension, 1));
         Draw { values: columns(draws, 0, dimension), log_choice }
     }

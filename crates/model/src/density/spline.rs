@@ -66,9 +66,11 @@ impl Spline {
         let inner = knots.clone().without_autodiff().narrow(2, 1, knots.dims()[2] - 2);
         let index = (inner - position.clone().without_autodiff()).lower_equal_scalar(0.0).int().sum_dim(2);
         let ends = |all: &Tensor<3>| [0, 1].map(|end| all.clone().gather(2, index.clone() + end));
-        let ([left, right], [bottom, top], [first, last]) =
-            (ends(&self.inputs), ends(&self.outputs), ends(&self.slopes));
-        let (width, height) = (right - left.clone(), top - bottom.clone());
+        let [left, right] = ends(&self.inputs);
+        let [bottom, top] = ends(&self.outputs);
+        let [first, last] = ends(&self.slopes);
+        let width = right - left.clone();
+        let height = top - bottom.clone();
         let mean_slope = height.clone() / width.clone();
         let bend = first.clone() + last - mean_slope.clone() * 2.0;
         Bin { left, width, bottom, height, mean_slope, first_slope: first, bend }
@@ -91,7 +93,8 @@ impl Spline {
         // The place in the bin solves a·t² + b·t = c.
         let rise = (inside.clone() - bottom) / height;
         let b = first_slope.clone() - rise.clone() * bend.clone();
-        let (a, c) = (mean_slope.clone() - b.clone(), mean_slope.clone() * rise);
+        let a = mean_slope.clone() - b.clone();
+        let c = mean_slope.clone() * rise;
         let root = (b.clone().square() + a * c.clone() * 4.0).clamp_min(1e-12).sqrt();
         let along = (c * 2.0 / (b + root).clamp_min(1e-12)).clamp(0.0, 1.0);
         let middle = along.clone() - along.clone().square();

@@ -8,7 +8,8 @@ use dipf_kernels::{Mixture, Spread};
 fn integral(density: &dyn Density, compute: &Compute) -> f64 {
     let dimension = density.noise().normals;
     let points: usize = if dimension == 1 { 20_000 } else { 300 };
-    let (count, spacing) = (points.pow(dimension as u32), 10.0 / points as f64);
+    let count = points.pow(dimension as u32);
+    let spacing = 10.0 / points as f64;
     let place =
         |entry: usize| (entry / dimension / points.pow((entry % dimension) as u32) % points) as f64 * spacing - 5.0;
     let grid = compute.precise((0..count * dimension).map(place).collect(), [1, count, dimension]);

@@ -43,7 +43,8 @@ impl Likelihood for Known {
             let channel = &system.spec().action;
             let noises: Vec<_> =
                 now.rows.iter().map(|row| row.has_action().then(|| channel.noise.marginal(row.action()))).collect();
-            let (mut estimate, mut residual) = (vec![0.0; self.axes.len()], vec![0.0; channel.dimension()]);
+            let mut estimate = vec![0.0; self.axes.len()];
+            let mut residual = vec![0.0; channel.dimension()];
             Ok(move |series: usize, _: usize, scaled: &[f64], fit: &mut [f64]| {
                 let row = &now.rows[series];
                 fit[0] = noises[series].as_ref().map_or(0.0, |noise| {

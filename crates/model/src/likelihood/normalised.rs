@@ -115,7 +115,8 @@ impl<D: Density + 'static> Normalised<D> {
         sees_context: bool,
         density: impl FnOnce(&mut Builder, usize) -> Result<D>,
     ) -> Result<Box<dyn Likelihood>> {
-        let (widths, axes) = (builder.widths(), &builder.manifest.scaling.action);
+        let widths = builder.widths();
+        let axes = &builder.manifest.scaling.action;
         let periods = axes.iter().any(|axis| axis.is_angle).then(|| axes.iter().map(|axis| axis.period()).collect());
         let periods = periods.map(|periods| builder.compute.tensor(periods, [1, 1, widths.action]));
         let density = density(builder, widths.estimate + if sees_context { widths.context } else { 0 })?;

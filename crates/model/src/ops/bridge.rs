@@ -97,7 +97,8 @@ impl<const N: usize> Backward<Flex, N> for Kernel {
     type State = Saved;
 
     fn backward(self, ops: Ops<Saved, N>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        let (upstream, saved) = (gradients.consume::<Flex>(&ops.node).to_contiguous(), ops.state);
+        let upstream = gradients.consume::<Flex>(&ops.node).to_contiguous();
+        let saved = ops.state;
         let mut found = (saved.adjoint)(&saved.values.iter().map(slice).collect::<Vec<_>>(), slice(&upstream));
         for (&i, parent) in saved.tracked.iter().zip(&ops.parents) {
             if let Some(parent) = parent {

@@ -19,7 +19,8 @@ pub struct Dense {
 }
 
 fn project(input: Tensor<3>, weight: Tensor<2>) -> Tensor<3> {
-    let ([batch, rows, width], [_, outputs]) = (input.dims(), weight.dims());
+    let [batch, rows, width] = input.dims();
+    let [_, outputs] = weight.dims();
     input.reshape([batch * rows, width]).matmul(weight).reshape([batch, rows, outputs])
 }
 

@@ -6,7 +6,8 @@ use burn::tensor::activation::sigmoid;
 /// gates, then the candidates.
 pub fn gate(memory: Tensor<3>, controls: Tensor<3>) -> Tensor<3> {
     let Some(operands) = Operands::of([&memory, &controls]) else { return by_tensors(memory, controls) };
-    let (values, units) = (operands.slices(), memory.dims()[2]);
+    let values = operands.slices();
+    let units = memory.dims()[2];
     let next = dipf_kernels::gate(values[0], values[1], units);
     operands.finish(next, memory.dims(), move |values, upstream| {
         dipf_kernels::gate_backward(values[0], values[1], units, upstream).into()

@@ -33,7 +33,8 @@ pub fn log_density(mixture: Mixture, parameters: Tensor<3>, values: Tensor<3>, m
 /// A draw for each row of `noise`. With several components the noise ends in a uniform number,
 /// and the draw in the log-probability of the component that it picked.
 pub fn sample(mixture: Mixture, parameters: Tensor<3>, noise: Tensor<3>) -> Tensor<3> {
-    let ([batch, particles, width], dimension) = (noise.dims(), mixture.dimension);
+    let [batch, particles, width] = noise.dims();
+    let dimension = mixture.dimension;
     if let Some(operands) = Operands::of([&parameters, &noise]) {
         let given = operands.slices();
         let result = mixture.sample(given[0], given[1]);
@@ -41,7 +42,8 @@ pub fn sample(mixture: Mixture, parameters: Tensor<3>, noise: Tensor<3>) -> Tens
             vec![mixture.sample_backward(given[0], given[1], upstream)]
         });
     }
-    let (parts, noise) = (Components::new(mixture, parameters), noise.reshape([batch * particles, 1, width]));
+    let parts = Components::new(mixture, parameters);
+    let noise = noise.reshape([batch * particles, 1, width]);
     let scaled = columns(noise.clone(), 0, dimension) * parts.log_scales.clone().exp();
     let offsets = (1..dimension).fold(columns(scaled.clone(), 0, 1), |earlier, i| {
         let next = parts.add_shear(i, columns(scaled.clone(), i, 1), &earlier, 1.0);
@@ -65,7 +67,8 @@ struct Components {
 
 impl Components {
     fn new(mixture: Mixture, parameters: Tensor<3>) -> Self {
-        let ([batch, particles, _], sizes) = (parameters.dims(), mixture.sections());
+        let [batch, particles, _] = parameters.dims();
+        let sizes = mixture.sections();
         let section = |i: usize| {
             let shape = [batch * particles, mixture.components, sizes[i] / mixture.components];
             columns(parameters.clone(), sizes[..i].iter().sum(), sizes[i]).reshape(shape)

@@ -18,7 +18,8 @@ fn check(shapes: &[[usize; 3]], tolerance: f64, operation: impl Fn(&Compute, &[T
     let [fused, exact] = [Compute::cpu(), Compute::double_precision()].map(|compute| {
         let leaves: Vec<_> = inputs(&compute).into_iter().map(|input| input.autodiff().require_grad()).collect();
         let output = operation(&compute, &leaves);
-        let (values, gradients) = (read(&output), loss(&compute, output).backward());
+        let values = read(&output);
+        let gradients = loss(&compute, output).backward();
         [values].into_iter().chain(leaves.iter().map(|leaf| read(&leaf.grad(&gradients).unwrap()))).collect::<Vec<_>>()
     });
     fused.iter().zip(&exact).for_each(|(fused, exact)| assert_close(fused, exact, tolerance));
@@ -42,8 +43,9 @@ fn the_dense_network_agrees_with_its_tensor_version() {
     check(&shapes, 1e-4, |compute, inputs| {
         let layer =
             |i: usize| Layer { weight: inputs[i].clone().squeeze_dim(0), bias: inputs[i + 1].clone().flatten(0, 2) };
-        let (particles, context, skip) =
-            (inputs[0].clone(), Some(inputs[1].clone()), Some(inputs[6].clone().squeeze_dim(0)));
+        let particles = inputs[0].clone();
+        let context = Some(inputs[1].clone());
+        let skip = Some(inputs[6].clone().squeeze_dim(0));
         let dense = Dense { particles, context, layers: vec![layer(2), layer(4)], skip };
         assert_eq!(dense.fused().is_some(), compute.has_kernels());
         dense.apply()
@@ -62,7 +64,8 @@ fn mixtures_agree_with_their_tensor_versions() {
     {
         for spread in [Spread::Fixed(-0.5), Spread::Diagonal, Spread::Full] {
             let mixture = Mixture { components, dimension, spread, tail };
-            let (parameters, values) = ([2, 19, mixture.width()], [2, 19, dimension]);
+            let parameters = [2, 19, mixture.width()];
+            let values = [2, 19, dimension];
             check(&[parameters, values], 1e-4, |_, inputs| {
                 log_density(mixture, inputs[0].clone(), inputs[1].clone(), None)
             });
@@ -126,7 +129,8 @@ fn degenerate_clouds_give_their_obvious_results() {
 #[test]
 fn a_tiny_epsilon_or_a_far_outlier_stays_inside_the_hull_and_the_cap_is_told() {
     let weights: Vec<f64> = scattered(16, 2).iter().map(|x| (2.0 * x).exp()).collect();
-    let (points, outlying) = (scattered(16, 1), [scattered(15, 1), vec![1e6]].concat());
+    let points = scattered(16, 1);
+    let outlying = [scattered(15, 1), vec![1e6]].concat();
     for (epsilon, points) in [(1e-4, &points), (0.1, &outlying)] {
         let (low, high) = points.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
         for (found, _) in both(Sinkhorn { epsilon, ..DEFAULT }, points, &weights) {
@@ -139,7 +143,8 @@ fn a_tiny_epsilon_or_a_far_outlier_stays_inside_the_hull_and_the_cap_is_told() {
 
 #[test]
 fn transport_follows_a_shift_and_a_scaling() {
-    let (points, weights): (_, Vec<f64>) = (scattered(16, 3), scattered(16, 4).iter().map(|x| x.exp()).collect());
+    let points = scattered(16, 3);
+    let weights: Vec<f64> = scattered(16, 4).iter().map(|x| x.exp()).collect();
     let plain = both(DEFAULT, &points, &weights);
     for (shift, scale) in [(1e4, 1.0), (0.0, 1e-6), (0.0, 1e6)] {
         let moved: Vec<f64> = points.iter().map(|x| shift + scale * x).collect();

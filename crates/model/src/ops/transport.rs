@@ -43,7 +43,9 @@ pub fn transport(solver: Sinkhorn, cloud: &Cloud, compute: &Compute) -> Result<T
 
 fn fused(solver: Sinkhorn, cloud: &Cloud) -> Option<Transported> {
     let operands = Operands::of([&cloud.particles, &cloud.log_weights])?;
-    let (shape, dimension, given) = (cloud.particles.dims(), cloud.dimension, operands.slices());
+    let shape = cloud.particles.dims();
+    let dimension = cloud.dimension;
+    let given = operands.slices();
     let found = solver.transport(Clouds { particles: shape[1], dimension, values: given[0], log_weights: given[1] });
     let particles = operands.finish(found.values, shape, move |given, upstream| {
         let clouds = Clouds { particles: shape[1], dimension, values: given[0], log_weights: given[1] };
@@ -93,7 +95,8 @@ impl Problem {
 
     /// The potentials, and each cloud's count of iterations.
     fn solve(&self, solver: Sinkhorn, compute: &Compute) -> Result<(Tensor<3>, Tensor<3>)> {
-        let (mut potentials, weights) = (self.log_weights.clone(), self.log_weights.clone().exp());
+        let mut potentials = self.log_weights.clone();
+        let weights = self.log_weights.clone().exp();
         let mut counts = compute.zeros([weights.dims()[0], 1, 1]);
         for iteration in 0..=solver.max_iterations {
             let reached = log_columns(self.log_plan(&potentials));

@@ -22,7 +22,8 @@ pub struct Settings {
 
 impl Recipe for Settings {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
-        let (system, manifest) = (builder.known_system("the `forward-filter` proposal")?, builder.manifest);
+        let system = builder.known_system("the `forward-filter` proposal")?;
+        let manifest = builder.manifest;
         let axes = manifest.scaling.estimate.clone();
         require(
             manifest.layout.width(Signal::State) == axes.len(),
@@ -50,14 +51,18 @@ impl Proposal for ForwardFilter {
     }
 
     fn propose(&self, parents: Tensor<3>, now: &Frame, pass: &mut Pass) -> Result<Proposed> {
-        let ([_, count, width], n) = (parents.dims(), self.axes.len());
+        let [_, count, width] = parents.dims();
+        let n = self.axes.len();
         // Every evaluation for one particle replays the same noise, which makes it differentiable.
         let seeds: &Vec<Seed> = &pass.streams.iter_mut().map(|stream| Seed::new(stream.random())).collect();
         let particles = self.system.apply(parents, width, |system| {
-            let (mut filter, spec) = (GaussianStep::new(system, self.assumed)?, system.spec());
-            let [mut clean, mut observation] = [(); 2].map(|()| vec![0.0; spec.observation.dimension()]);
+            let mut filter = GaussianStep::new(system, self.assumed)?;
+            let spec = system.spec();
+            let mut clean = vec![0.0; spec.observation.dimension()];
+            let mut observation = vec![0.0; spec.observation.dimension()];
             Ok(move |series: usize, particle: usize, parent: &[f64], child: &mut [f64]| {
-                let (row, mut stream) = (&now.rows[series], seeds[series].numbered((particle % count) as u64).stream());
+                let row = &now.rows[series];
+                let mut stream = seeds[series].numbered((particle % count) as u64).stream();
                 system.apply(Map::Observation, row.state(), row.moment(), &mut clean);
                 spec.observation.disturb(&clean, &mut stream, &mut observation);
                 if row.starts {

@@ -12,7 +12,8 @@ pub struct Memory {
 
 impl Memory {
     pub fn new(builder: &mut Builder, units: usize) -> Result<Self> {
-        let (widths, hidden) = (builder.widths(), &builder.manifest.config.hidden[..1]);
+        let widths = builder.widths();
+        let hidden = &builder.manifest.config.hidden[..1];
         let inputs = 2 * widths.estimate + units + widths.context;
         Ok(Self { units, controls: Mlp::new(builder, "memory", inputs, hidden, &vec![0.0; 2 * units])? })
     }

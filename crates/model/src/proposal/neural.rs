@@ -88,7 +88,8 @@ impl<D: Density + 'static> Proposal for Neural<D> {
             let ratio = log_correction.into_iter().fold(ratio, |ratio, choice| ratio + choice);
             let Some(guided) = now.completeness() else { return Proposed { particles, log_correction: Some(ratio) } };
             // The guide has never seen part of an action, so those series follow the transition.
-            let (blind, unguided) = (blind(), guided.clone().neg() + 1.0);
+            let blind = blind();
+            let unguided = guided.clone().neg() + 1.0;
             let blind_choice = blind.log_correction.map(|choice| choice * unguided.clone());
             Proposed {
                 particles: particles * guided.clone() + blind.particles * unguided,
@@ -100,7 +101,8 @@ impl<D: Density + 'static> Proposal for Neural<D> {
     }
 
     fn teach(&self, lesson: &Lesson) -> Option<Taught> {
-        let (now, parents) = (lesson.batch.whole(), self.parents(lesson));
+        let now = lesson.batch.whole();
+        let parents = self.parents(lesson);
         let prior = self.transition.given(parents.clone(), Some(now.context()));
         let is_blurred = self.dimension > 1;
         let targets = if is_blurred { lesson.labels.clone() + lesson.noise() * BLUR } else { lesson.labels.clone() };

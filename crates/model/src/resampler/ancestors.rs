@@ -11,7 +11,8 @@ impl Ancestors {
     /// Systematic resampling by `weights`, `[batch, particles, 1]`.
     pub fn draw(weights: Tensor<3>, pass: &mut Pass) -> Result<Self> {
         let shifts: Vec<f32> = pass.streams.iter_mut().map(|stream| stream.random()).collect();
-        let (weights, compute) = (weights.without_autodiff(), &pass.compute);
+        let weights = weights.without_autodiff();
+        let compute = &pass.compute;
         if compute.is_gpu() {
             Ok(Self::on_device(weights, shifts, compute))
         } else {
@@ -23,7 +24,9 @@ impl Ancestors {
         let [batch, count, _] = weights.dims();
         let mut places = Vec::with_capacity(batch * count);
         for (series, (weights, &shift)) in Compute::read(weights)?.chunks_exact(count).zip(shifts).enumerate() {
-            let (spacing, mut parent, mut reached) = (weights.iter().sum::<f64>() / count as f64, 0, weights[0]);
+            let spacing = weights.iter().sum::<f64>() / count as f64;
+            let mut parent = 0;
+            let mut reached = weights[0];
             for child in 0..count {
                 while reached <= (child as f64 + f64::from(shift)) * spacing && parent + 1 < count {
                     parent += 1;

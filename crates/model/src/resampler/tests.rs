@@ -40,8 +40,8 @@ fn weighted_means_are_unbiased_and_so_is_the_stop_gradient() {
 fn both_ways_of_drawing_ancestors_agree_and_never_pick_weight_zero() {
     let compute = Compute::cpu();
     let weights = compute.tensor([0.0, 0.3, 0.699_999, 0.0].repeat(3), [3, 4, 1]);
-    let (shifts, places) =
-        (vec![0.0, 0.5, 1.0 - f32::EPSILON / 2.0], compute.tensor((0..12).map(|i| i as f32).collect(), [3, 4, 1]));
+    let shifts = vec![0.0, 0.5, 1.0 - f32::EPSILON / 2.0];
+    let places = compute.tensor((0..12).map(|i| i as f32).collect(), [3, 4, 1]);
     for ancestors in
         [Ancestors::on_host(&weights, &shifts, &compute).unwrap(), Ancestors::on_device(weights, shifts, &compute)]
     {
@@ -64,8 +64,9 @@ fn a_threshold_resamples_only_the_clouds_below_it() {
 #[test]
 fn the_transformer_is_permutation_invariant_and_scale_equivariant() {
     let compute = Compute::double_precision();
-    let (transformer, particles, logits) =
-        (resampler("transformer", &compute), random(&compute, [2, 9, 2], 1), random(&compute, [2, 9, 1], 2));
+    let transformer = resampler("transformer", &compute);
+    let particles = random(&compute, [2, 9, 2], 1);
+    let logits = random(&compute, [2, 9, 1], 2);
     let log_weights = logits.clone() - log_sum_exp(logits, 1);
     let resample = |particles, log_weights| {
         transformer.resample(Cloud { particles, log_weights, dimension: 2 }, &mut pass(&compute, 2)).unwrap().particles

@@ -33,7 +33,8 @@ impl Default for Settings {
 impl Recipe for Settings {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Resampler>> {
         limits::check("model.resampler.width", self.width, limits::DIMENSION)?;
-        let (dimension, width) = (builder.widths().estimate, self.width);
+        let dimension = builder.widths().estimate;
+        let width = self.width;
         let mut network = |name: &str, inputs: usize, outputs: usize| {
             Mlp::new(builder, name, inputs, &[2 * width], &vec![0.0; outputs])
         };
@@ -78,7 +79,8 @@ fn standardised(cloud: &Cloud) -> Tensor<3> {
 /// Points that cover a bell-shaped cloud evenly: `[batch, count, dimension]`.
 fn seeds([batch, count, dimension]: [usize; 3], compute: &Compute) -> Tensor<3> {
     let coordinate = |entry: usize| {
-        let (place, axis) = ((entry / dimension % count) as f64 + 0.5, entry % dimension);
+        let place = (entry / dimension % count) as f64 + 0.5;
+        let axis = entry % dimension;
         let stride = if axis == 0 { 1.0 / count as f64 } else { (axis as f64 + 1.0).ln() };
         let share = (place * stride).fract().clamp(1e-3, 1.0 - 1e-3);
         ((share / (1.0 - share)).ln() / 1.7) as f32
@@ -89,7 +91,8 @@ fn seeds([batch, count, dimension]: [usize; 3], compute: &Compute) -> Tensor<3> 
 impl Transformer {
     /// How much each new particle takes of each old one: `[batch, new, old]`.
     fn plan(&self, points: &Tensor<3>, log_weights: &Tensor<3>, compute: &Compute) -> Tensor<3> {
-        let (bias, dimension) = (log_weights.clone().swap_dims(1, 2), points.dims()[2]);
+        let bias = log_weights.clone().swap_dims(1, 2);
+        let dimension = points.dims()[2];
         let part = |tensor: &Tensor<3>, i: usize| tensor.clone().narrow(2, i * self.width, self.width);
         let attend = |queries: Tensor<3>, memory: &Tensor<3>| {
             softmax(queries.matmul(part(memory, 0).swap_dims(1, 2)) + bias.clone(), 2).matmul(part(memory, 1))

@@ -84,7 +84,8 @@ mod tests {
     #[test]
     fn a_warped_axis_inverts_and_has_its_slope() {
         let axis = Axis { centre: 5e6, slopes: vec![2.0], scale: 3.0, is_angle: false, is_warped: true };
-        let (value, raw) = (5e6 + 40.0, [1.5]);
+        let value = 5e6 + 40.0;
+        let raw = [1.5];
         assert!((axis.decode(axis.encode(value, &raw), &raw) - value).abs() < 1e-8);
         let slope = (axis.encode(value + 1e-3, &raw) - axis.encode(value - 1e-3, &raw)) / 2e-3;
         assert!((axis.log_slope(value, &raw) - slope.ln()).abs() < 1e-5);

@@ -80,7 +80,8 @@ impl<'a> Survey<'a> {
             scaling.gather(series.visible(), index, &mut raw);
             Seen { series, index, raw }
         };
-        let (state, input) = (data.layout().angles(Signal::State), data.layout().angles(Signal::Input));
+        let state = data.layout().angles(Signal::State);
+        let input = data.layout().angles(Signal::Input);
         let line_of_sight: &[bool] = if features.line_of_sight { &[false, true] } else { &[] };
         Self { data, features, rows: chosen.map(see).collect(), angles: [state, input, line_of_sight, state].concat() }
     }
@@ -98,7 +99,8 @@ impl<'a> Survey<'a> {
     /// Each thing that the defender sees and, where the others nearly give it away, the remainder:
     /// a network could not find a small change in a wide-ranging position by itself.
     fn inputs(&self) -> Vec<Input> {
-        let (present, all) = (self.present(), if self.features.history { self.angles.len() } else { self.present() });
+        let present = self.present();
+        let all = if self.features.history { self.angles.len() } else { self.present() };
         let sample = |source: usize, first_index: usize| {
             let rows = self.rows.iter().filter(|seen| seen.index >= first_index);
             Sample::new(rows.map(|seen| (seen.raw[source], &seen.raw[..])), self.angles[source], self.features.warp)
@@ -119,7 +121,8 @@ impl<'a> Survey<'a> {
     }
 
     fn estimate(&self, i: usize) -> Axis {
-        let (sample, layout) = (self.sample(Signal::Estimate, i), self.data.layout());
+        let sample = self.sample(Signal::Estimate, i);
+        let layout = self.data.layout();
         let plain = sample.plain();
         if self.features.anchor == Anchor::None || layout.width(Signal::State) != layout.width(Signal::Estimate) {
             return plain;
@@ -131,7 +134,8 @@ impl<'a> Survey<'a> {
 
     /// Without labels, x̂ is taken to range as x does, or to stray from x by part of that range.
     fn guessed_estimate(&self, i: usize) -> Axis {
-        let (sample, is_warped) = (self.sample(Signal::State, i), false);
+        let sample = self.sample(Signal::State, i);
+        let is_warped = false;
         let plain = Axis { is_warped, ..sample.plain() };
         match self.features.anchor {
             Anchor::None => plain,

@@ -83,11 +83,13 @@ impl Scaling {
     /// Collects x, u, perhaps the range and bearing from u to x, and the previous x.
     pub fn gather(&self, series: Visible, index: usize, raw: &mut Vec<f64>) {
         let state_at = |index| if self.reads_state { series.state(index) } else { &[] };
-        let (state, input) = (state_at(index), series.input(index));
+        let state = state_at(index);
+        let input = series.input(index);
         raw.clear();
         raw.extend(state.iter().chain(input));
         if self.line_of_sight {
-            let (east, north) = (state[0] - input[0], state[1] - input[1]);
+            let east = state[0] - input[0];
+            let north = state[1] - input[1];
             raw.extend([east.hypot(north), north.atan2(east)]);
         }
         raw.extend(state_at(index.saturating_sub(1)));

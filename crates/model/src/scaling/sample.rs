@@ -56,7 +56,8 @@ impl<'a> Sample<'a> {
             quantile(&mut residuals, 0.5)
         };
         let mut sizes: Vec<f64> = offsets(&axis).into_iter().map(f64::abs).collect();
-        let (bulk, tail) = (quantile(&mut sizes, 0.9) / NINTH_DECILE, quantile(&mut sizes, 0.999));
+        let bulk = quantile(&mut sizes, 0.9) / NINTH_DECILE;
+        let tail = quantile(&mut sizes, 0.999);
         // A column that rarely moves takes its scale from those moves, and a constant one keeps 1.
         axis.scale = [bulk, tail].into_iter().find(|scale| scale.is_normal() && *scale > 1e-6 * tail).unwrap_or(1.0);
         axis.is_warped = self.may_warp && !self.is_angle && tail > HEAVY_TAIL * axis.scale;

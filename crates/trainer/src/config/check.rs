@@ -50,7 +50,8 @@ impl Config {
     }
 
     fn check_sense(&self, number: usize, stage: &Stage) -> Result<()> {
-        let (can, losses) = (self.model.abilities(), stage.losses);
+        let can = self.model.abilities();
+        let losses = stage.losses;
         match stage.kind {
             StageKind::Individual => {
                 ensure(!losses.need_particles() && losses.individual > 0.0, "its only loss is `individual`")?;

@@ -35,7 +35,8 @@ pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
 /// Applies `KEY=VALUE`. A value that is not TOML is text, and an empty one restores the default.
 pub fn assign(config: &mut Table, assignment: &str) -> Result<(), String> {
     let (key, text) = assignment.split_once('=').ok_or("expected KEY=VALUE, such as model.particles=200")?;
-    let (key, text) = (key.trim().replace('[', ".").replace(']', ""), text.trim());
+    let key = key.trim().replace('[', ".").replace(']', "");
+    let text = text.trim();
     let value = (!text.is_empty()).then(|| text.parse().unwrap_or_else(|_| Value::String(text.to_owned())));
     let path: Vec<&str> = key.split('.').collect();
     if path.len() > 4 {

@@ -130,7 +130,8 @@ impl Config {
 
     /// Applies `KEY=VALUE`, such as `model.particles=200` or `stages.1.steps=500`.
     pub fn set(self, assignment: &str) -> Result<Self> {
-        let (name, mut table) = (format!("--set {assignment}"), self.table()?);
+        let name = format!("--set {assignment}");
+        let mut table = self.table()?;
         edit::assign(&mut table, assignment).map_err(|cause| DataError::content(&name, cause))?;
         let changed = Self::from_table(&name, table)?;
         Ok(Self { model: changed.model.keeping_likelihood_of(&self.model), ..changed })

@@ -29,7 +29,9 @@ pub struct Summary<'a> {
 impl Run {
     /// Scores the best model on the test series, and writes `metrics.json` and `report.html`.
     pub fn finish(&self) -> Result<impl std::fmt::Display + Serialize> {
-        let (ledger, model, test) = (&self.progress.ledger, &self.progress.best, &self.splits.test);
+        let ledger = &self.progress.ledger;
+        let model = &self.progress.best;
+        let test = &self.splits.test;
         let is_tested = !test.series().is_empty();
         if is_tested && self.config.data.file.is_some() {
             let path = self.folder.join(HELD_OUT);

@@ -68,7 +68,9 @@ fn has_labels(data: &Dataset) -> bool {
 
 /// The untrained model, or the one to start from.
 fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
-    let (architecture, origin, seed) = (config.model.clone(), splits.origin.clone(), Seed::new(config.seed));
+    let architecture = config.model.clone();
+    let origin = splits.origin.clone();
+    let seed = Seed::new(config.seed);
     let Some(path) = &config.start_from else { return Ok(Model::new(architecture, origin, &splits.training, seed)?) };
     let earlier = Model::open_like(path, &architecture)?;
     let fits = earlier.check_layout(splits.training.layout());
@@ -87,14 +89,16 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
 impl Run {
     /// Checks the config, reads or simulates the data, and only then takes the folder.
     pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
-        let (config, folder) = (config.with_paths_from(Path::new("")), folder.as_ref());
+        let config = config.with_paths_from(Path::new(""));
+        let folder = folder.as_ref();
         config.check()?;
         Folder::check(folder, existing)?;
         let mut splits = Splits::new(&config)?;
         if !has_labels(&splits.training) {
             config.check_without_labels()?;
         }
-        let (is_validated, is_labelled) = (!splits.validation.series().is_empty(), has_labels(&splits.validation));
+        let is_validated = !splits.validation.series().is_empty();
+        let is_labelled = has_labels(&splits.validation);
         ensure(
             config.select != Select::Rmse || is_labelled || !is_validated,
             "select = \"rmse\" needs labels in the validation series",

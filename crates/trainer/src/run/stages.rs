@@ -32,7 +32,8 @@ impl Run {
             )));
         }
         let board = Board::new(&folder.join("tensorboard"), &progress.ledger.history)?;
-        let (stepper, validation) = (Stepper::new(config, &splits.training, compute), &splits.validation);
+        let stepper = Stepper::new(config, &splits.training, compute);
+        let validation = &splits.validation;
         let mut session = Session { config, compute, validation, folder, progress, board, tell, saved: Instant::now() };
         session.begin()?;
         let first = session.progress.ledger.step;
@@ -88,12 +89,14 @@ impl Session<'_> {
     fn step(&mut self, stepper: &Stepper, &Place { number, stage, done }: &Place) -> Result<()> {
         let progress = &mut *self.progress;
         if done == 0 {
-            (progress.model, progress.optimiser) = (progress.best.clone(), optimiser::for_stage(stage));
+            progress.model = progress.best.clone();
+            progress.optimiser = optimiser::for_stage(stage);
         }
         let start = Instant::now();
         let mut slope = stepper.slope(&progress.model, stage, progress.ledger.step)?;
         let is_taken = slope.descend(&mut progress.model, &mut *progress.optimiser, stage, stage.rate(done))?;
-        let (ledger, done) = (&mut progress.ledger, done + 1);
+        let ledger = &mut progress.ledger;
+        let done = done + 1;
         ledger.step += 1;
         ledger.stage_seconds[number] += start.elapsed().as_secs_f64();
         ledger.skipped += usize::from(!is_taken);
@@ -146,7 +149,8 @@ impl Session<'_> {
         let by_rmse = scores.rmse.filter(|_| self.config.select != Select::LogLikelihood);
         let score = by_rmse.or(scores.log_likelihood.map(|value| -value));
         if keep || score.zip(ledger.best).is_none_or(|(score, best)| score < best.score) {
-            (ledger.best, *best) = (score.map(|score| Best { step: ledger.step, score }), model.clone());
+            ledger.best = score.map(|score| Best { step: ledger.step, score });
+            *best = model.clone();
         }
         Ok(())
     }

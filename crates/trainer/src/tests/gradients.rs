@@ -22,9 +22,11 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
         };
         // The gradient is the fixed point's. At the default ε, six particles can be too far apart to reach it.
         let case = converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000);
-        let (Slope { gradient, transport, .. }, stage) = (case.slope(&case.model, &compute), &case.config.stages[0]);
+        let Slope { gradient, transport, .. } = case.slope(&case.model, &compute);
+        let stage = &case.config.stages[0];
         assert_eq!(transport.capped, 0, "{settings:?}");
-        let (mut stream, mut checked) = (Seed::new(1).stream(), 0);
+        let mut stream = Seed::new(1).stream();
+        let mut checked = 0;
         for others in [&[][..], &[Part::Proposal], &[Part::Likelihood], &[Part::Proposal, Part::Likelihood]] {
             let direction: Vec<f32> = gradient.iter().map(|_| stream.random_range(-1.0..1.0)).collect();
             let [ahead, behind] = [step, -step].map(|step| {

@@ -63,7 +63,8 @@ impl Case {
 
     /// The model after one step, which must be finite.
     fn stepped(&self, compute: &Compute) -> Model {
-        let (mut model, stage) = (self.model.clone(), &self.config.stages[0]);
+        let mut model = self.model.clone();
+        let stage = &self.config.stages[0];
         let mut slope = self.slope(&model, compute);
         assert!(
             slope.descend(&mut model, &mut *optimiser::for_stage(stage), stage, 1e-3).unwrap(),
@@ -105,7 +106,8 @@ fn converged(settings: &[String], tolerance: f64, iterations: usize) -> Case {
 
 #[test]
 fn every_allowed_combination_takes_a_finite_step_and_the_others_are_refused() {
-    let (mut taken, mut refused) = (0, 0);
+    let mut taken = 0;
+    let mut refused = 0;
     for (proposal, likelihood) in
         PROPOSALS.iter().flat_map(|proposal| LIKELIHOODS.map(|likelihood| (proposal, likelihood)))
     {
@@ -149,7 +151,8 @@ fn a_frozen_part_stays_as_it_is_under_every_optimiser() {
                 .map(|(new, old)| new != old)
                 .collect()
         };
-        let (proposal, likelihood) = (moved("'likelihood'"), moved("'proposal'"));
+        let proposal = moved("'likelihood'");
+        let likelihood = moved("'proposal'");
         assert!(proposal.contains(&true) && likelihood.contains(&true));
         assert!(proposal.iter().zip(&likelihood).all(|(one, other)| !(one & other)));
     }
@@ -158,7 +161,8 @@ fn a_frozen_part_stays_as_it_is_under_every_optimiser() {
 #[test]
 fn a_step_that_is_not_finite_leaves_the_weights_alone() {
     let case = Case::new(&[]).unwrap();
-    let (mut model, stage) = (case.model.clone(), &case.config.stages[0]);
+    let mut model = case.model.clone();
+    let stage = &case.config.stages[0];
     let mut slope = case.slope(&model, &Compute::cpu());
     slope.gradient[3] = f32::NAN;
     assert!(!slope.descend(&mut model, &mut *optimiser::for_stage(stage), stage, 1e-3).unwrap());

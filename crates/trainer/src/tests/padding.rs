@@ -33,7 +33,8 @@ fn padding_adds_nothing_to_any_loss() {
 fn supervised_losses_use_the_labelled_steps_alone() {
     let case = case();
     let whole = &case.splits.training.series()[0];
-    let (mut partly, mut unlabelled) = (whole.clone(), whole.clone());
+    let mut partly = whole.clone();
+    let mut unlabelled = whole.clone();
     partly.values_mut(Signal::Estimate)[2 * 7..].fill(f64::NAN);
     unlabelled.values_mut(Signal::Estimate).fill(f64::NAN);
     let start = Piece { series: whole, rows: 0..7, seed: Seed::new(50) };
