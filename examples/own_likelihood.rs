@@ -1,7 +1,7 @@
 //! Trains a filter whose likelihood is a Laplace density, which dipf does not have.
 
 use dipf::parts::burn::tensor::Tensor;
-use dipf::parts::{Builder, Frame, Likelihood, Mlp};
+use dipf::parts::{Builder, Likelihood, Mlp, StepInput};
 use dipf::{Comparison, Compute, ForwardKind, Model, ModelError, Seed, Simulator, SystemSource};
 
 struct Laplace {
@@ -19,8 +19,8 @@ fn laplace(builder: &mut Builder) -> Result<Box<dyn Likelihood>, ModelError> {
 }
 
 impl Likelihood for Laplace {
-    fn log_likelihood(&self, estimates: Tensor<3>, now: &Frame) -> Result<Tensor<3>, ModelError> {
-        let miss = (self.centre.forward(estimates, Some(now.context())) - now.action()).abs();
+    fn log_likelihood(&self, estimates: Tensor<3>, input: &StepInput) -> Result<Tensor<3>, ModelError> {
+        let miss = (self.centre.forward(estimates, Some(input.context())) - input.action()).abs();
         Ok((miss / self.log_scale.clone().exp() + self.log_scale.clone() + 2_f32.ln()).sum_dim(2).neg())
     }
 }

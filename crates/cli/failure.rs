@@ -1,7 +1,5 @@
-use crate::console;
 use dipf::{DataError, FilterError, ModelError, TrainError};
 use std::io::ErrorKind;
-use std::process::ExitCode;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 
@@ -16,16 +14,6 @@ pub enum Failure {
 impl Failure {
     pub fn usage(cause: impl ToString) -> Self {
         Self::Usage(cause.to_string())
-    }
-
-    pub fn report(self) -> ExitCode {
-        let (cause, status) = match self {
-            Self::Usage(cause) => (cause, 2),
-            Self::Job(cause) => (cause, 1),
-            Self::ClosedPipe => return ExitCode::SUCCESS,
-        };
-        console::tell(format_args!("error: {cause}"));
-        ExitCode::from(status)
     }
 }
 

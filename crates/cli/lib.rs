@@ -25,18 +25,22 @@ mod presets;
 
 pub use presets::{preset, preset_names, preset_text};
 
-pub use dipf_data::{DataError, Dataset, Layout, Series, Signal, Simulator, SystemSource};
+pub use dipf_data::{ColumnNames, DataError, Dataset, Layout, Series, Signal, Simulator, SystemSource};
 pub use dipf_eval::{Compared, Comparison, Scores};
 pub use dipf_filters::{
     Channel, Estimate, Estimator, FilterError, ForwardFilter, ForwardKind, ForwardSettings, InverseFilter, InverseKind,
     InverseSettings, KnownModel, Law, Map, Moment, Noise, OwnState, Resampling, Seed, Spec, Start, StepError, Stream,
     System, Visible, Warning,
 };
-pub use dipf_model::{Compute, DeviceKind, Learned, Model, ModelError};
+/// The name that [`LearnedFilter`] was first released under.
+pub use dipf_model::LearnedFilter as Learned;
+pub use dipf_model::{Abilities, Compute, DeviceKind, LearnedFilter, Model, ModelConfig, ModelError, Origin};
 pub use dipf_trainer::{Config, TrainError, train};
 
 /// What it takes to write a likelihood of one's own.
 pub mod parts {
     pub use burn;
-    pub use dipf_model::{BuildLikelihood, Builder, Frame, Likelihood, Mlp, Widths};
+    /// The name that [`StepInput`] was first released under.
+    pub use dipf_model::StepInput as Frame;
+    pub use dipf_model::{BuildLikelihood, Builder, Likelihood, Mlp, StepInput, Widths};
 }

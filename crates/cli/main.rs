@@ -62,5 +62,11 @@ fn run(Arguments { command, global }: Arguments) -> Outcome {
 }
 
 fn main() -> ExitCode {
-    run(Arguments::parse()).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+    let (cause, status) = match run(Arguments::parse()) {
+        Ok(()) | Err(Failure::ClosedPipe) => return ExitCode::SUCCESS,
+        Err(Failure::Usage(cause)) => (cause, 2),
+        Err(Failure::Job(cause)) => (cause, 1),
+    };
+    console::tell(format_args!("error: {cause}"));
+    ExitCode::from(status)
 }

@@ -70,9 +70,10 @@ impl Columns {
         if !self.angles.is_empty() {
             names.angles.clone_from(&self.angles);
         }
-        let assign =
-            |text: &String| names.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")));
-        self.columns.iter().try_for_each(assign)
+        for text in &self.columns {
+            names.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")))?;
+        }
+        Ok(())
     }
 
     pub fn names(&self) -> Outcome<ColumnNames> {

@@ -36,6 +36,9 @@ pub fn preset_text(name: &str) -> Option<&'static str> {
 }
 
 /// A preset's config.
+///
+/// # Errors
+/// If there is no such preset.
 pub fn preset(name: &str) -> Result<Config, TrainError> {
     let unknown =
         || format!("there is no preset `{name}`; there are {}", preset_names().collect::<Vec<_>>().join(", "));

@@ -1,11 +1,11 @@
-use crate::{Desk, TINY, project};
+use crate::{TINY, Workdir, project};
 use dipf::Config;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 #[test]
 fn the_commented_default_config_is_the_default() {
-    let printed = Config::from_toml("init", &Desk::new().run("init")).unwrap();
+    let printed = Config::from_toml("init", &Workdir::new().run("init")).unwrap();
     assert_eq!(printed.to_toml().unwrap(), Config::default().to_toml().unwrap());
 }
 
@@ -20,29 +20,29 @@ fn every_preset_and_every_entry_of_the_menu_trains() {
         let stages = config.to_toml().unwrap().matches("[[stages]]").count();
         let shorter: String =
             (0..stages).map(|i| format!(" --set stages.{i}.steps=2 --set stages.{i}.batch=2")).collect();
-        let json = Desk::new().json(&format!("train {name} {TINY} {shorter}"));
+        let json = Workdir::new().json(&format!("train {name} {TINY} {shorter}"));
         assert!(json["skipped_steps"] == 0 && crate::figure(&json, "learned", "rmse") > 0.0, "{name}");
     }
 }
 
 #[test]
 fn a_misspelt_key_is_named() {
-    let desk = Desk::new();
+    let workdir = Workdir::new();
     for (text, words) in [
         ("sead = 1", ["sead", "seed"]),
         ("[model.resampler]\nepsilom = 1", ["epsilom", "model.resampler"]),
         ("[[stages]]\n[[stages]]\nlearning_rat = 1", ["learning_rat", "stages.1"]),
         ("[model]\nparticles = ", ["line 2", "column"]),
     ] {
-        desk.write("own.toml", text);
-        desk.says("train own.toml", 1, &["own.toml", words[0], words[1]]);
+        workdir.write("own.toml", text);
+        workdir.says("train own.toml", 1, &["own.toml", words[0], words[1]]);
     }
-    desk.says("train quickstart --set model.partciles=3", 2, &["partciles"]);
+    workdir.says("train quickstart --set model.partciles=3", 2, &["partciles"]);
 }
 
 #[test]
 fn a_config_may_have_any_encoding_and_line_end() {
-    let desk = Desk::new();
+    let workdir = Workdir::new();
     let text = dipf::preset_text("quickstart-elbo").unwrap();
     let utf16 = format!("\u{feff}{text}").replace('\n', "\r\n").encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [
@@ -51,9 +51,9 @@ fn a_config_may_have_any_encoding_and_line_end() {
         utf16,
         [b"# caf\xe9\n", text.as_bytes()].concat(),
     ] {
-        desk.write("own.toml", bytes);
+        workdir.write("own.toml", bytes);
         assert_eq!(
-            Config::read(desk.path("own.toml")).unwrap().to_toml().unwrap(),
+            Config::read(workdir.path("own.toml")).unwrap().to_toml().unwrap(),
             dipf::preset("quickstart-elbo").unwrap().to_toml().unwrap()
         );
     }
@@ -61,12 +61,12 @@ fn a_config_may_have_any_encoding_and_line_end() {
 
 #[test]
 fn a_combination_that_makes_no_sense_is_refused_with_its_reason() {
-    let desk = Desk::new();
-    desk.says("train quickstart-elbo --set model.likelihood.kind=score", 1, &["stages.0", "normalised"]);
-    desk.says("train quickstart-elbo --set model.likelihood.kind=gaussian", 1, &["does not pin"]);
-    desk.write("bare.csv", "series,step,x_0,a_0\n0,1,1,1\n");
-    desk.says("train quickstart-rmse --data bare.csv", 1, &["need labels"]);
-    assert!(!desk.path("runs").exists());
+    let workdir = Workdir::new();
+    workdir.says("train quickstart-elbo --set model.likelihood.kind=score", 1, &["stages.0", "normalised"]);
+    workdir.says("train quickstart-elbo --set model.likelihood.kind=gaussian", 1, &["does not pin"]);
+    workdir.write("bare.csv", "series,step,x_0,a_0\n0,1,1,1\n");
+    workdir.says("train quickstart-rmse --data bare.csv", 1, &["need labels"]);
+    assert!(!workdir.path("runs").exists());
 }
 
 proptest! {
@@ -74,11 +74,11 @@ proptest! {
 
     #[test]
     fn any_bytes_are_a_config_or_an_error_that_names_the_file(junk: Vec<u8>, place: prop::sample::Index, whole: bool) {
-        let desk = Desk::new();
+        let workdir = Workdir::new();
         let mut bytes = dipf::preset_text("growth-pf").unwrap().as_bytes().to_vec();
         let place = place.index(bytes.len());
         bytes.splice(place..=place, junk.iter().copied().take(2));
-        desk.write("own.toml", if whole { junk } else { bytes });
-        prop_assert!(Config::read(desk.path("own.toml")).err().is_none_or(|error| error.to_string().contains("own.toml")));
+        workdir.write("own.toml", if whole { junk } else { bytes });
+        prop_assert!(Config::read(workdir.path("own.toml")).err().is_none_or(|error| error.to_string().contains("own.toml")));
     }
 }

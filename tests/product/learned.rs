@@ -1,6 +1,6 @@
 //! The hard cases of data, in the learned filter.
 
-use crate::{Desk, project};
+use crate::{Workdir, project};
 use dipf::{
     Compute, Config, Dataset, Estimate, Estimator, ForwardKind, Model, Seed, Series, Signal, Simulator, SystemSource,
     Warning,
@@ -15,9 +15,9 @@ fn run(model: &Model, batch: &[Series], particles: usize) -> Vec<Vec<Estimate>> 
     model.filter(&Compute::cpu(), Some(particles)).unwrap().run(&visible, Seed::new(0)).unwrap()
 }
 
-fn train(desk: &Desk, name: &str, text: &str) -> Model {
-    desk.write(&format!("{name}.toml"), text);
-    dipf::train(Config::read(desk.path(&format!("{name}.toml"))).unwrap(), desk.path(name)).unwrap()
+fn train(workdir: &Workdir, name: &str, text: &str) -> Model {
+    workdir.write(&format!("{name}.toml"), text);
+    dipf::train(Config::read(workdir.path(&format!("{name}.toml"))).unwrap(), workdir.path(name)).unwrap()
 }
 
 #[test]
@@ -46,14 +46,14 @@ fn a_missing_action_predicts_and_an_impossible_one_also_warns() {
 
 #[test]
 fn half_an_action_is_used_where_the_likelihood_can_and_else_warned_of() {
-    let desk = Desk::new();
+    let workdir = Workdir::new();
     for (kind, marginalises) in [("student-t", true), ("known", true), ("flow", false), ("score", false)] {
         let text = format!(
             "data = {{ system = 'radar', attacker = 'ekf', series = 30, validation = 0, test = 0, steps = 5 }}
             model = {{ hidden = [8], likelihood.kind = '{kind}' }}
             stages = [{{ kind = 'individual', steps = 5 }}]"
         );
-        let model = train(&desk, kind, &text);
+        let model = train(&workdir, kind, &text);
         let [half, none] = [1, 2].map(|gaps| {
             let mut series = simulator("radar").with_steps(5).unwrap().series("s", Seed::new(1)).unwrap();
             series.values_mut(Signal::Action)[4..][..gaps].fill(f64::NAN);
@@ -66,7 +66,7 @@ fn half_an_action_is_used_where_the_likelihood_can_and_else_warned_of() {
 
 /// The RMSE that a short training reaches on a random walk around `start`, over own-state's.
 fn share_of_own_state(start: f64, angles: &str) -> f64 {
-    let desk = Desk::new();
+    let workdir = Workdir::new();
     let channel = |variance: f64| {
         format!(
             "{{ formulas = ['x_0'], angles = [{angles}], noise = {{ kind = 'gaussian', variance = [{variance}] }} }}"
@@ -74,12 +74,12 @@ fn share_of_own_state(start: f64, angles: &str) -> f64 {
     };
     let unit = if angles.is_empty() { 1.0 } else { 0.01 };
     let [state, observation, action] = [1.0, 4.0, 0.1].map(|variance| channel(unit * variance));
-    desk.write("walk.toml", format!("state = {state}\nobservation = {observation}\naction = {action}\nstart.defender = {{ mean = [{start:?}], variance = [{unit:?}] }}"));
+    workdir.write("walk.toml", format!("state = {state}\nobservation = {observation}\naction = {action}\nstart.defender = {{ mean = [{start:?}], variance = [{unit:?}] }}"));
     let text = "data = { system = 'walk.toml', attacker = 'ekf', series = 300, validation = 0, test = 0, steps = 20 }
         model = { hidden = [16], proposal = { components = 1, memory = 0 } }
         stages = [{ kind = 'individual', steps = 400, learning_rate = 0.02 }]";
-    let learned = train(&desk, "run", text).filter(&Compute::cpu(), None).unwrap();
-    let data: Dataset = simulator(desk.path("walk.toml").to_str().unwrap())
+    let learned = train(&workdir, "run", text).filter(&Compute::cpu(), None).unwrap();
+    let data: Dataset = simulator(workdir.path("walk.toml").to_str().unwrap())
         .with_steps(20)
         .unwrap()
         .dataset("fresh", 100, Seed::new(1))
@@ -91,7 +91,8 @@ fn share_of_own_state(start: f64, angles: &str) -> f64 {
 #[test]
 fn map_coordinates_and_the_cut_of_an_angle_cost_no_accuracy() {
     let near = share_of_own_state(0.0, "");
-    assert!(near < 0.3, "{near}");
+    // Measured: 0.232, with a sampling error of 0.01.
+    assert!(near < 0.255, "{near}");
     for far in [share_of_own_state(5e6, ""), share_of_own_state(std::f64::consts::PI, "0")] {
         assert!((far / near - 1.0).abs() < 0.05, "{far} against {near}");
     }

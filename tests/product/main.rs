@@ -1,9 +1,11 @@
 //! The product as its users meet it: through the command line and the `dipf` crate.
 
+mod adopting;
 mod checkpoints;
 mod commands;
 mod configs;
 mod devices;
+mod exact;
 #[cfg(unix)]
 mod faults;
 mod learned;
@@ -22,9 +24,9 @@ fn project(path: &str) -> PathBuf {
 }
 
 /// An empty folder to work in.
-struct Desk(tempfile::TempDir);
+struct Workdir(tempfile::TempDir);
 
-impl Desk {
+impl Workdir {
     fn new() -> Self {
         Self(tempfile::tempdir().unwrap())
     }
@@ -78,7 +80,9 @@ impl Desk {
     #[track_caller]
     fn says(&self, line: &str, status: i32, words: &[&str]) {
         let [_, message] = self.outputs(line, status);
-        words.iter().for_each(|word| assert!(message.contains(word), "dipf {line}\n{message}\nlacks {word:?}"));
+        for word in words.iter() {
+            assert!(message.contains(word), "dipf {line}\n{message}\nlacks {word:?}");
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! What users have stored: files of format version 1, and damaged ones.
 
-use crate::{Desk, figure, project};
+use crate::{Workdir, figure, project};
 use dipf::Model;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -8,9 +8,9 @@ use proptest::test_runner::RngSeed;
 const FIXTURES: &str = "tests/fixtures/v1";
 
 /// Copies a run that was interrupted in its second stage to `run`.
-pub fn copy_run(desk: &Desk) {
+pub fn copy_run(workdir: &Workdir) {
     for file in ["config.toml", "best/model.safetensors", "last/model.safetensors", "last/state.safetensors"] {
-        desk.write(&format!("run/{file}"), std::fs::read(project(&format!("{FIXTURES}/run/{file}"))).unwrap());
+        workdir.write(&format!("run/{file}"), std::fs::read(project(&format!("{FIXTURES}/run/{file}"))).unwrap());
     }
 }
 
@@ -20,24 +20,25 @@ fn checkpoint() -> Vec<u8> {
 
 #[test]
 fn a_checkpoint_of_version_1_still_filters_well() {
-    let json = Desk::new().json(&format!("eval @{FIXTURES}/run/best --series 200 --quick"));
-    assert!(figure(&json, "learned", "rmse") < 0.85 * figure(&json, "own-state", "rmse"), "{json}");
+    let json = Workdir::new().json(&format!("eval @{FIXTURES}/run/best --series 200 --quick"));
+    // The release scores 4.776. Another CPU's rounding moves that by less than its standard error.
+    assert!((figure(&json, "learned", "rmse") - 4.776).abs() < 0.14, "{json}");
 }
 
 #[test]
 fn a_run_of_version_1_resumes_to_where_its_config_leads() {
-    let desk = Desk::new();
-    copy_run(&desk);
-    let resumed = desk.json("train --resume --out run --threads 1");
-    let afresh = desk.json(&format!("train @{FIXTURES}/run/config.toml --out afresh --threads 1"));
+    let workdir = Workdir::new();
+    copy_run(&workdir);
+    let resumed = workdir.json("train --resume --out run --threads 1");
+    let afresh = workdir.json(&format!("train @{FIXTURES}/run/config.toml --out afresh --threads 1"));
     assert_eq!(resumed["steps"], afresh["steps"]);
     // Another CPU rounds differently, so the two agree in quality and not in bits.
-    assert!((figure(&resumed, "learned", "rmse") / figure(&afresh, "learned", "rmse") - 1.0).abs() < 0.1);
+    assert!((figure(&resumed, "learned", "rmse") / figure(&afresh, "learned", "rmse") - 1.0).abs() < 0.04);
 }
 
 #[test]
 fn a_damaged_or_newer_file_is_refused_by_name() {
-    let desk = Desk::new();
+    let workdir = Workdir::new();
     let whole = checkpoint();
     let replaced = |old: &str, new: &str| {
         let place = whole.windows(old.len()).position(|window| window == old.as_bytes()).unwrap();
@@ -52,12 +53,12 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
         (replaced(r#"format\":1"#, r#"format\":2"#), "format version 2"),
         (b"series,step\n".to_vec(), "not a checkpoint"),
     ] {
-        desk.write("bad/model.safetensors", bytes);
-        desk.says("eval bad", 1, &["model.safetensors", cause]);
+        workdir.write("bad/model.safetensors", bytes);
+        workdir.says("eval bad", 1, &["model.safetensors", cause]);
     }
-    copy_run(&desk);
-    desk.write("run/last/state.safetensors", &desk.bytes("run/last/state.safetensors")[..999]);
-    desk.says("train --resume --out run", 1, &["state.safetensors", "cut off"]);
+    copy_run(&workdir);
+    workdir.write("run/last/state.safetensors", &workdir.bytes("run/last/state.safetensors")[..999]);
+    workdir.says("train --resume --out run", 1, &["state.safetensors", "cut off"]);
 }
 
 proptest! {
@@ -65,11 +66,11 @@ proptest! {
 
     #[test]
     fn any_bytes_are_the_same_checkpoint_or_an_error(junk: Vec<u8>, place: prop::sample::Index, whole: bool) {
-        let desk = Desk::new();
+        let workdir = Workdir::new();
         let mut bytes = checkpoint();
         *place.get_mut(&mut bytes) = junk.first().copied().unwrap_or(0);
-        desk.write("model.safetensors", if whole { junk } else { bytes });
-        match Model::open(desk.path("")) {
+        workdir.write("model.safetensors", if whole { junk } else { bytes });
+        match Model::open(workdir.path("")) {
             Ok(model) => prop_assert!(model.weights() == Model::open(project(FIXTURES).join("run")).unwrap().weights()),
             Err(error) => prop_assert!(error.to_string().contains("model.safetensors")),
         }

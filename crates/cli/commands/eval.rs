@@ -50,7 +50,9 @@ impl Eval {
         let seed = Seed::new(self.seed);
         let learned = model.filter(compute, self.particles)?;
         let mut origin = model.origin().clone();
-        origin.system = self.system.as_deref().map(open_system).transpose()?.or(origin.system);
+        if let Some(name) = &self.system {
+            origin.system = Some(open_system(name)?);
+        }
         origin.attacker = self.attacker.or(origin.attacker);
         let data = match &self.data {
             Some(file) if console::is_same_file(file, self.report.as_deref()) => {
@@ -62,7 +64,9 @@ impl Eval {
             None => dipf_trainer::held_out_series(&self.checkpoint, &origin, self.series, seed)?
                 .with_angles_of(model.layout()),
         };
-        origin.attacker.take_if(|_| self.quick);
+        if self.quick {
+            origin.attacker = None;
+        }
         let comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed)?;
         if let Some(file) = &self.report {
             let title = self.checkpoint.display().to_string();

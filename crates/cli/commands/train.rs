@@ -94,8 +94,13 @@ impl Train {
             config = config.set(assignment).map_err(Failure::usage)?;
         }
         self.columns.apply(config.columns_mut())?;
-        let config = self.data.iter().fold(config, Config::with_data);
-        Ok(self.seed.into_iter().fold(config, Config::with_seed))
+        if let Some(file) = &self.data {
+            config = config.with_data(file);
+        }
+        if let Some(seed) = self.seed {
+            config = config.with_seed(seed);
+        }
+        Ok(config)
     }
 }
 

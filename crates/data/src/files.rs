@@ -32,10 +32,16 @@ pub(crate) fn transcode<'a>(mut source: impl Read + 'a) -> io::Result<impl Read 
 
 /// What is not UTF-8 is taken to be the Western Windows code page.
 pub(crate) fn decode(bytes: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(bytes).map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(bytes).0, Cow::Borrowed)
+    match str::from_utf8(bytes) {
+        Ok(text) => Cow::Borrowed(text),
+        Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
+    }
 }
 
 /// Reads a config or system file, whatever its encoding and line ends.
+///
+/// # Errors
+/// If the file cannot be read, or is too large for one of its kind.
 pub fn read_text(path: &Path) -> Result<String, DataError> {
     let mut bytes = Vec::new();
     let read =
@@ -56,6 +62,9 @@ pub struct AtomicFile {
 
 impl AtomicFile {
     /// Starts writing, and makes the file's folder if need be.
+    ///
+    /// # Errors
+    /// If the folder or the file cannot be made.
     pub fn create(path: &Path) -> Result<Self, DataError> {
         Self::open(path).map_err(DataError::io("write", path))
     }
@@ -77,6 +86,9 @@ impl AtomicFile {
     }
 
     /// Flushes the file to disk and gives it its name.
+    ///
+    /// # Errors
+    /// If writing fails.
     pub fn finish(mut self) -> Result<(), DataError> {
         let failed = DataError::io("write", &self.path);
         self.writer.flush().map_err(&failed)?;
@@ -97,6 +109,9 @@ impl Write for AtomicFile {
 }
 
 /// Writes a whole file through an [`AtomicFile`].
+///
+/// # Errors
+/// If writing fails.
 pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<(), DataError> {
     let mut file = AtomicFile::create(path)?;
     file.write_all(bytes.as_ref()).map_err(DataError::io("write", path))?;

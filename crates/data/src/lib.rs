@@ -14,22 +14,16 @@
 pub mod files;
 pub mod memory;
 
-mod columns;
 mod error;
-mod lines;
-mod rows;
 mod series;
 mod simulate;
 mod systems;
-mod table;
+mod tabular;
 mod tracks;
-mod write;
 
-pub use columns::ColumnNames;
 pub use error::DataError;
-pub use rows::{Row, RowReader, StepOrder};
 pub use series::{Dataset, Layout, Series, Signal};
 pub use simulate::Simulator;
 pub use systems::SystemSource;
+pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Row, RowReader, StepOrder};
 pub use tracks::{DroppedFix, Tracks};
-pub use write::{CsvWriter, DatasetWriter};

@@ -12,6 +12,9 @@ static TOTAL: LazyLock<u64> = LazyLock::new(|| {
 });
 
 /// Refuses `job` if its estimated `bytes` exceed the machine's memory, and gives the `advice`.
+///
+/// # Errors
+/// If they do.
 pub fn check(job: &str, bytes: f64, advice: &str) -> Result<(), DataError> {
     let total = *TOTAL as f64;
     // Zero means that the platform does not say.

@@ -65,6 +65,9 @@ impl Layout {
     }
 
     /// Says how `signal` differs in width from what `user` needs, if it does.
+    ///
+    /// # Errors
+    /// If the widths differ.
     pub fn check_width(&self, signal: Signal, expected: usize, user: &str) -> Result<(), String> {
         let prefix = signal.prefix();
         let found = self.width(signal);
@@ -163,6 +166,9 @@ pub struct Dataset {
 
 impl Dataset {
     /// Refuses a series that is empty or does not have the layout's widths.
+    ///
+    /// # Errors
+    /// The error names the first such series.
     pub fn new(layout: Layout, series: Vec<Series>) -> Result<Self, crate::DataError> {
         let fits = |one: &Series| {
             one.steps > 0
@@ -202,7 +208,9 @@ impl Dataset {
     #[must_use]
     pub fn without(mut self, signal: Signal) -> Self {
         self.layout.0[signal as usize].clear();
-        self.series.iter_mut().for_each(|series| series.values[signal as usize] = Vec::new());
+        for series in &mut self.series {
+            series.values[signal as usize] = Vec::new();
+        }
         self
     }
 
@@ -210,7 +218,9 @@ impl Dataset {
     #[must_use]
     pub fn with_angles_of(mut self, other: &Layout) -> Self {
         for (own, other) in self.layout.0.iter_mut().zip(&other.0) {
-            own.iter_mut().zip(other).for_each(|(own, other)| *own |= other);
+            for (own, other) in own.iter_mut().zip(other) {
+                *own |= other;
+            }
         }
         self
     }

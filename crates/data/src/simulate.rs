@@ -16,6 +16,9 @@ pub struct Simulator {
 
 impl Simulator {
     /// Series of the system's own length, with this attacker.
+    ///
+    /// # Errors
+    /// If that filter cannot run on `system`.
     pub fn new(system: Arc<dyn System>, attacker: ForwardSettings) -> Result<Self, DataError> {
         attacker.check(&*system)?;
         let bytes = attacker.bytes_per_filter(&*system) as f64 * rayon::current_num_threads() as f64;
@@ -24,6 +27,9 @@ impl Simulator {
     }
 
     /// Sets the series' length.
+    ///
+    /// # Errors
+    /// If it is zero or above the limit.
     pub fn with_steps(self, steps: usize) -> Result<Self, DataError> {
         limits::check("the number of steps", steps, limits::STEPS)?;
         Ok(Self { steps, ..self })
@@ -40,6 +46,9 @@ impl Simulator {
     }
 
     /// Refuses to hold `count` series at once if they cannot fit.
+    ///
+    /// # Errors
+    /// If they exceed the machine's memory.
     pub fn check_memory(&self, count: usize) -> Result<(), DataError> {
         let layout = self.layout();
         let row: usize = Signal::ALL.iter().map(|&signal| layout.width(signal)).sum();
@@ -52,6 +61,9 @@ impl Simulator {
     }
 
     /// `count` series in parallel, named `prefix` and a number from 0.
+    ///
+    /// # Errors
+    /// If they exceed the memory, and as [`series`](Self::series).
     pub fn dataset(&self, prefix: &str, count: usize, seed: Seed) -> Result<Dataset, DataError> {
         self.check_memory(count)?;
         let series: Vec<_> = (0..count).into_par_iter().map(|i| self.series(&format!("{prefix}{i}"), seed)).collect();
@@ -59,6 +71,9 @@ impl Simulator {
     }
 
     /// Writes the series that `make` gives for 0 to `count`, in parallel and in constant memory.
+    ///
+    /// # Errors
+    /// If `make` or writing fails.
     pub fn write(
         &self,
         count: usize,
@@ -77,11 +92,17 @@ impl Simulator {
     }
 
     /// One series. It depends on the seed and its name alone.
+    ///
+    /// # Errors
+    /// If the system or the attacker's filter gives a number that is not finite.
     pub fn series(&self, name: &str, seed: Seed) -> Result<Series, DataError> {
         self.play(name, None, seed)
     }
 
     /// One series in which the defender follows `path`, a state per step.
+    ///
+    /// # Errors
+    /// If `path` is not whole states, and as [`series`](Self::series).
     pub fn along(&self, name: &str, path: &[f64], seed: Seed) -> Result<Series, DataError> {
         let n = self.system.spec().state.dimension();
         if path.is_empty() || !path.len().is_multiple_of(n) {

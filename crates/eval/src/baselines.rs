@@ -89,6 +89,9 @@ impl Comparison<'_> {
 
     /// Adds own-state where the data allows it, and the best constant guess where it does not or
     /// `with_constant` asks for it.
+    ///
+    /// # Errors
+    /// If own-state meets a missing x.
     pub fn add_model_free(&mut self, with_constant: bool) -> Result<(), DataError> {
         let [state, estimate] = [Signal::State, Signal::Estimate].map(|signal| self.data.layout().width(signal));
         let Some(constant) = Constant::of(self.data) else { return Ok(()) };

@@ -45,6 +45,9 @@ impl<'a> Comparison<'a> {
     }
 
     /// Runs a filter, and adds its row.
+    ///
+    /// # Errors
+    /// If the filter exceeds the memory, or fails on a step. No row is added then.
     pub fn add(&mut self, name: &str, estimator: &dyn Estimator) -> Result<(), DataError> {
         let start = Instant::now();
         let mut estimates = run(estimator, self.data.series(), self.seed)?;
@@ -106,6 +109,9 @@ impl<'a> Comparison<'a> {
 impl std::fmt::Display for Comparison<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(out, "{}on {} series", self.table(), self.series)?;
-        self.notes.iter().try_for_each(|note| write!(out, "\n{note}"))
+        for note in &self.notes {
+            write!(out, "\n{note}")?;
+        }
+        Ok(())
     }
 }

@@ -135,11 +135,11 @@ impl Assessment {
                 let estimate = &estimates[series][index];
                 let actual = data.series()[series].row(truth, index);
                 // A step without a measurement reports exactly zero.
-                estimate
-                    .log_likelihood
-                    .into_iter()
-                    .filter(|&term| term != 0.0)
-                    .for_each(|term| log_likelihood.add(term));
+                if let Some(term) = estimate.log_likelihood
+                    && term != 0.0
+                {
+                    log_likelihood.add(term);
+                }
                 if actual.len() != estimate.mean.len() || actual.iter().any(|value| value.is_nan()) {
                     continue;
                 }
@@ -148,7 +148,9 @@ impl Assessment {
                 squared_error.add(series, index, error.norm_squared());
                 relative_error.add(series, index, (error[0] / actual[0]).abs());
                 if let Some(covariance) = &estimate.covariance {
-                    (0..n).for_each(|i| coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i])));
+                    for i in 0..n {
+                        coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i]));
+                    }
                     variance.add(covariance.iter().step_by(n + 1).sum());
                     misses.push(Miss { series, error, covariance });
                 }

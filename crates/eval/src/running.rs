@@ -10,11 +10,17 @@ use std::sync::Arc;
 const SERIES_PER_TASK: usize = 32;
 
 /// Runs an inverse filter over every series, in parallel.
+///
+/// # Errors
+/// If the filter exceeds the memory, or fails on a step.
 pub fn run(estimator: &dyn Estimator, series: &[Series], seed: Seed) -> Result<Vec<Vec<Estimate>>, DataError> {
     run_on(estimator, series, Signal::Action, seed)
 }
 
 /// Runs an inverse filter over `data`, and scores it against the labels.
+///
+/// # Errors
+/// As [`run`].
 pub fn scores(estimator: &dyn Estimator, data: &Dataset, seed: Seed) -> Result<Scores, DataError> {
     Ok(Assessment::new(data, Signal::Estimate, &run(estimator, data.series(), seed)?).scores)
 }

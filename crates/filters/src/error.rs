@@ -32,6 +32,9 @@ pub enum FilterError {
 
 impl FilterError {
     /// Refuses `values` unless there are `expected` of them.
+    ///
+    /// # Errors
+    /// [`Width`](Self::Width).
     pub fn check_width(signal: &'static str, values: &[f64], expected: usize) -> Result<(), Self> {
         match values.len() {
             found if found == expected => Ok(()),
@@ -40,6 +43,9 @@ impl FilterError {
     }
 
     /// Refuses `values` unless there are `expected` of them and none is missing.
+    ///
+    /// # Errors
+    /// [`Width`](Self::Width) or [`Missing`](Self::Missing).
     pub fn check_complete(signal: &'static str, values: &[f64], expected: usize) -> Result<(), Self> {
         Self::check_width(signal, values, expected)?;
         match values.iter().position(|value| !value.is_finite()) {

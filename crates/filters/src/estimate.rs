@@ -46,6 +46,9 @@ impl Estimate {
     }
 
     /// Passes the estimate on only if every number in it is finite.
+    ///
+    /// # Errors
+    /// [`FilterError::Diverged`].
     pub fn checked(self) -> Result<Self, FilterError> {
         let spread = self.covariance.iter().flatten();
         let mut numbers = self.mean.iter().chain(spread).chain(&self.ess).chain(&self.log_likelihood);

@@ -14,6 +14,9 @@ pub const STEPS: usize = 100_000_000;
 pub const DRAWS: usize = 100;
 
 /// Refuses a count of `what` that is zero or above `limit`.
+///
+/// # Errors
+/// [`FilterError::Invalid`], which gives the limit.
 pub fn check(what: &str, count: usize, limit: usize) -> Result<(), FilterError> {
     if (1..=limit).contains(&count) {
         return Ok(());

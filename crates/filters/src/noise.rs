@@ -111,6 +111,9 @@ pub struct Noise {
 
 impl Noise {
     /// A Gaussian. The covariance is given row by row, and may be singular.
+    ///
+    /// # Errors
+    /// If the sizes differ, or the covariance is not finite, symmetric and semi-definite.
     pub fn gaussian(mean: &[f64], covariance: &[f64]) -> Result<Self, FilterError> {
         limits::check("the number of components", mean.len(), limits::DIMENSION)?;
         check_moments(mean, covariance)?;
@@ -118,14 +121,22 @@ impl Noise {
     }
 
     /// A Gaussian with mean zero and independent components.
+    ///
+    /// # Errors
+    /// If a variance is negative or not finite.
     pub fn diagonal(variances: &[f64]) -> Result<Self, FilterError> {
         limits::check("the number of components", variances.len(), limits::DIMENSION)?;
         Self::gaussian(&vec![0.0; variances.len()], &diagonal_matrix(variances))
     }
 
     /// Independent components, each with its own law.
+    ///
+    /// # Errors
+    /// If a law's numbers are out of range.
     pub fn independent(laws: &[Law]) -> Result<Self, FilterError> {
-        laws.iter().try_for_each(|law| law.check())?;
+        for law in laws.iter() {
+            law.check()?;
+        }
         let variances: Vec<f64> = laws.iter().map(|law| law.variance()).collect();
         Ok(Self {
             mean: laws.iter().map(|law| law.mean()).collect(),
@@ -136,6 +147,9 @@ impl Noise {
     }
 
     /// Has the Gaussian filters take a non-Gaussian noise to have these variances.
+    ///
+    /// # Errors
+    /// If they do not suit the noise.
     pub fn assuming_variances(self, variances: &[f64]) -> Result<Self, FilterError> {
         if self.is_gaussian() {
             return Err(FilterError::Invalid("a Gaussian noise has no variance but its own".into()));
@@ -153,7 +167,9 @@ impl Noise {
         let mut root = vec![0.0; n * n];
         linalg::cholesky(&mut root, &covariance, n);
         let mut columns = diagonal_matrix(&vec![1.0; n]);
-        columns.chunks_exact_mut(n).for_each(|column| linalg::solve_lower(&root, column, n));
+        for column in columns.chunks_exact_mut(n) {
+            linalg::solve_lower(&root, column, n);
+        }
         let mut inverse_root = vec![0.0; n * n];
         linalg::fill(&mut inverse_root, n, n, |i, j| columns[j * n + i]);
         Self { log_normaliser: linalg::log_peak(&root, n), mean, covariance, root, inverse_root, laws: Vec::new() }

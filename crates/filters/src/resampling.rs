@@ -68,7 +68,7 @@ fn invert(weights: impl Iterator<Item = f64>, mut position: impl FnMut(usize) ->
         while reached <= position {
             let Some((next, weight)) = candidates.next() else { break };
             current = next;
-            reached = reached + weight;
+            reached += weight;
         }
         *ancestor = current;
     }

@@ -6,15 +6,24 @@ use crate::{Estimate, FilterError, Seed, StepError};
 pub trait InverseFilter {
     /// Takes the defender's state x, the known inputs u and the action a of the next step, and
     /// estimates the attacker's x̂. A missing component of the action is NaN.
+    ///
+    /// # Errors
+    /// If a width is wrong, x or u has a gap, or the estimate is not finite.
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError>;
 }
 
 /// A source of fresh inverse filters, one for each series.
 pub trait Estimator: Sync {
     /// A filter that has seen nothing yet.
+    ///
+    /// # Errors
+    /// If the filter cannot be set up.
     fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError>;
 
     /// Filters whole series, each with the stream [`Seed::for_filtering`] its name.
+    ///
+    /// # Errors
+    /// At the first step that fails, which the error names.
     fn run(&self, batch: &[Visible], seed: Seed) -> Result<Vec<Vec<Estimate>>, StepError> {
         let filter_one = |series: &Visible| {
             let mut filter = self.start(seed.for_filtering(series.name)).map_err(|error| error.at(series.name, 1))?;

@@ -141,6 +141,9 @@ impl Spec {
     }
 
     /// Refuses a description whose parts do not fit together.
+    ///
+    /// # Errors
+    /// [`FilterError::Invalid`], which says which.
     pub fn check(&self) -> Result<(), FilterError> {
         let refuse = |cause: String| Err(FilterError::Invalid(format!("system `{}`: {cause}", self.name)));
         let n = self.state.noise.dimension();

@@ -43,8 +43,12 @@ impl Weights {
         }
         let log_total = total.ln();
         let share = total.recip();
-        self.logs.iter_mut().for_each(|log| *log -= log_total);
-        self.values.iter_mut().for_each(|value| *value *= share);
+        for log in &mut self.logs {
+            *log -= log_total;
+        }
+        for value in &mut self.values {
+            *value *= share;
+        }
         Some(largest + log_total)
     }
 

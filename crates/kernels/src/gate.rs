@@ -21,7 +21,11 @@ impl WithSimd for Sigmoids<'_> {
 fn squashed(controls: &[f32], units: usize) -> Aligned {
     let mut values = Aligned::zeros(padded(controls.len()));
     values[..controls.len()].copy_from_slice(controls);
-    values.chunks_exact_mut(2 * units).for_each(|row| row[units..].iter_mut().for_each(|candidate| *candidate *= 2.0));
+    for row in values.chunks_exact_mut(2 * units) {
+        for candidate in row[units..].iter_mut() {
+            *candidate *= 2.0;
+        }
+    }
     dispatch(Sigmoids(&mut values));
     values
 }

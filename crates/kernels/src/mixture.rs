@@ -30,11 +30,17 @@ pub struct Tail {
 
 impl Tail {
     fn log_density(self, white: f32) -> f32 {
-        self.log_peak - self.dof.map_or(0.5 * white * white, |dof| 0.5 * (dof + 1.0) * (1.0 + white * white / dof).ln())
+        match self.dof {
+            Some(dof) => self.log_peak - 0.5 * (dof + 1.0) * (1.0 + white * white / dof).ln(),
+            None => self.log_peak - 0.5 * white * white,
+        }
     }
 
     fn slope(self, white: f32) -> f32 {
-        -self.dof.map_or(white, |dof| (dof + 1.0) * white / (dof + white * white))
+        match self.dof {
+            Some(dof) => -(dof + 1.0) * white / (dof + white * white),
+            None => -white,
+        }
     }
 }
 
@@ -55,12 +61,18 @@ pub struct Mixture {
 /// Turns logits into probabilities, and returns the log of their normaliser.
 fn softmax(values: &mut [f32]) -> f32 {
     if let [only] = values {
-        return std::mem::replace(only, 1.0);
+        let logit = *only;
+        *only = 1.0;
+        return logit;
     }
     let largest = values.iter().copied().fold(f32::MIN, f32::max);
-    values.iter_mut().for_each(|value| *value = (*value - largest).exp());
+    for value in values.iter_mut() {
+        *value = (*value - largest).exp();
+    }
     let total: f32 = values.iter().sum();
-    values.iter_mut().for_each(|value| *value /= total);
+    for value in values.iter_mut() {
+        *value /= total;
+    }
     largest + total.ln()
 }
 
@@ -219,7 +231,9 @@ impl Mixture {
         for (row, noise) in parameters.chunks_exact(self.width()).zip(noise.chunks_exact(self.draw_width())) {
             let (chosen, log_prior) = self.draw(row, noise, &mut work);
             draws.extend((0..self.dimension).map(|i| row[self.slot(chosen, i).mean] + work.offsets[i]));
-            draws.extend((self.components > 1).then_some(log_prior));
+            if self.components > 1 {
+                draws.push(log_prior);
+            }
         }
         draws
     }
@@ -237,7 +251,9 @@ impl Mixture {
             for (c, gradient) in gradient[..self.sections()[0]].iter_mut().enumerate() {
                 *gradient = upstream[d] * (f32::from(c == chosen) - work.priors[c]);
             }
-            work.of_offsets.iter_mut().zip(upstream).for_each(|(offset, &upstream)| *offset = upstream);
+            for (offset, &upstream) in work.of_offsets.iter_mut().zip(upstream) {
+                *offset = upstream;
+            }
             for i in (0..d).rev() {
                 let slot = self.slot(chosen, i);
                 let of_offset = work.of_offsets[i];

@@ -51,7 +51,9 @@ fn checksum(description: &str, arrays: &BTreeMap<String, Array>) -> u32 {
     hasher.update(description.as_bytes());
     for (name, array) in arrays {
         hasher.update(name.as_bytes());
-        array.shape.iter().for_each(|&length| hasher.update(&(length as u64).to_le_bytes()));
+        for &length in array.shape.iter() {
+            hasher.update(&(length as u64).to_le_bytes());
+        }
         hasher.update(&little_endian(array));
     }
     hasher.finalize()
@@ -59,6 +61,9 @@ fn checksum(description: &str, arrays: &BTreeMap<String, Array>) -> u32 {
 
 impl<T: Serialize> Archive<T> {
     /// Writes to a temporary name, and renames.
+    ///
+    /// # Errors
+    /// If writing fails.
     pub fn write(&self, path: &Path) -> Result<(), DataError> {
         files::write(path, self.encode().map_err(|cause| DataError::content(path.display(), cause))?)
     }
@@ -77,6 +82,9 @@ impl<T: Serialize> Archive<T> {
 
 impl<T: DeserializeOwned> Archive<T> {
     /// Reads all of the file or none of it.
+    ///
+    /// # Errors
+    /// If it cannot be read, is damaged, or has a later format.
     pub fn read(path: &Path) -> Result<Self, DataError> {
         let bytes = std::fs::read(path).map_err(DataError::io("read", path))?;
         Self::decode(&bytes).map_err(|cause| DataError::content(path.display(), cause))

@@ -41,6 +41,9 @@ impl Compute {
     }
 
     /// Says what to run if the device is not compiled in, or not present.
+    ///
+    /// # Errors
+    /// [`ModelError::Device`], in those cases.
     pub fn open(kind: DeviceKind) -> Result<Self> {
         match kind {
             DeviceKind::Cpu => Ok(Self::cpu()),
@@ -107,6 +110,9 @@ impl Compute {
     }
 
     /// A tensor's values, on the host.
+    ///
+    /// # Errors
+    /// If the device has failed.
     pub fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
         tensor.try_to_vec_as().map_err(|cause| ModelError::Device(format!("the device failed: {cause}")))
     }

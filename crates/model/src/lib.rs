@@ -1,7 +1,7 @@
 //! The learned inverse particle filter: its parts, its one step, and its checkpoints.
 //!
 //! A [`Model`] is plain data: an architecture, a scaling and weights. Placed on a device it
-//! becomes a [`Network`], which can be differentiated, or a [`Learned`] filter, which streams.
+//! becomes a [`FilterModule`], which can be differentiated, or a [`LearnedFilter`], which streams.
 //!
 //! ```
 //! use dipf_data::{Simulator, SystemSource};
@@ -17,49 +17,27 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-#[macro_use]
-mod menu;
-
 pub mod archive;
 
-mod builder;
-mod checkpoint;
-mod config;
-mod density;
+mod batch;
 mod device;
 mod error;
 mod filter;
-mod frame;
-mod known;
-mod learned;
-mod lesson;
-mod likelihood;
-mod mlp;
 mod model;
-mod network;
+mod nn;
 mod ops;
-mod pass;
-mod proposal;
-mod recurrent;
-mod resampler;
+mod particles;
+mod parts;
 mod scaling;
-mod steps;
-mod weights;
 
-pub use builder::{Builder, Widths};
-pub use config::{Abilities, ModelConfig};
+pub use batch::{StepInput, TrainingWindow};
 pub use device::{Compute, DeviceKind};
 pub use dipf_kernels::instruction_set;
 pub use error::ModelError;
-pub use frame::Frame;
-pub use learned::Learned;
-pub use lesson::{Outcome, Piece, Total};
-pub use likelihood::{BuildLikelihood, Likelihood};
-pub use mlp::Mlp;
-pub use model::{Model, Origin};
-pub use network::{Network, Unroll};
-pub use pass::TransportTally;
-pub use weights::Part;
+pub use model::{Abilities, FilterModule, LearnedFilter, LossSum, Model, ModelConfig, Origin, Rollout, Unroll};
+pub use nn::{Builder, Mlp, Part, Widths};
+pub use particles::SinkhornStats;
+pub use parts::likelihood::{BuildLikelihood, Likelihood};
 
 #[cfg(test)]
 mod testing;

@@ -1,7 +1,9 @@
 //! What the unit tests share.
 
-use crate::filter::Cloud;
-use crate::{Builder, Compute, Model, ModelConfig, Origin};
+use crate::device::Compute;
+use crate::model::{Model, ModelConfig, Origin};
+use crate::nn::Builder;
+use crate::particles::Cloud;
 use burn::tensor::Tensor;
 use dipf_data::{Simulator, SystemSource};
 use dipf_filters::{ForwardKind, Seed};
@@ -48,11 +50,13 @@ pub fn part<T>(compute: &Compute, init: impl Fn(&mut Builder) -> T) -> T {
     let seed = Seed::new(0);
     let data = Simulator::new(linear, ForwardKind::Kf.into()).unwrap().dataset("", 4, seed).unwrap();
     let mut model = Model::new(ModelConfig::default(), Origin::default(), &data, seed).unwrap();
-    model.weights = Default::default();
+    model.parameters = Default::default();
     let mut builder = model.builder(compute, None, seed);
     init(&mut builder);
-    model.weights = builder.weights.into_owned();
-    let nudges = scattered(model.weights.values.len(), 1);
-    model.weights.values.iter_mut().zip(nudges).for_each(|(weight, nudge)| *weight += 0.1 * nudge as f32);
+    model.parameters = builder.parameters.into_owned();
+    let nudges = scattered(model.parameters.values.len(), 1);
+    for (weight, nudge) in model.parameters.values.iter_mut().zip(nudges) {
+        *weight += 0.1 * nudge as f32;
+    }
     init(&mut model.builder(compute, None, seed))
 }

@@ -1,10 +1,9 @@
 //! Times the trainer's own step on a fixed workload.
 
 use crate::config::Config;
+use crate::data::{BatchSampler, Splits};
 use crate::error::{Result, ensure};
-use crate::optimiser;
-use crate::splits::Splits;
-use crate::step::Stepper;
+use crate::step::{loss_and_gradient, optimiser_for};
 use dipf_data::memory;
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model};
@@ -60,6 +59,9 @@ pub struct Timing {
 
 impl Workload {
     /// Runs it.
+    ///
+    /// # Errors
+    /// If a size is out of range or exceeds the memory, or a step is not finite.
     pub fn time(self, compute: &Compute) -> Result<Timing> {
         let mut config =
             Config::from_toml("the benchmark", CONFIG)?.set(&format!("model.resampler.kind={}", self.resampler))?;
@@ -76,19 +78,21 @@ impl Workload {
         let bytes = self.series as f64 * model.training_bytes(compute, stage.unroll(), self.steps);
         memory::check("the benchmark", bytes, "ask for fewer particles, series or steps")?;
 
-        let stepper = Stepper::new(&config, &splits.training, compute);
-        let mut optimiser = optimiser::for_stage(stage);
+        let sampler = BatchSampler::new(&config, &splits.training);
+        let mut optimiser = optimiser_for(stage);
         let mut seconds = Vec::new();
-        let mut tallies = Vec::new();
+        let mut stats = Vec::new();
         for number in 0..=self.repeats {
             let start = Instant::now();
-            let mut slope = stepper.slope(&model, stage, number)?;
-            ensure(slope.descend(&mut model, &mut *optimiser, stage, stage.rate(number))?, "a step was not finite")?;
-            seconds.extend((number > 0).then(|| start.elapsed().as_secs_f64()));
-            tallies.push(slope.transport);
+            let mut gradient = loss_and_gradient(&model, stage, &sampler.batch(stage, number), compute)?;
+            ensure(gradient.apply(&mut model, &mut *optimiser, stage, stage.rate(number))?, "a step was not finite")?;
+            if number > 0 {
+                seconds.push(start.elapsed().as_secs_f64());
+            }
+            stats.push(gradient.transport);
         }
         seconds.sort_by(f64::total_cmp);
-        let transport: dipf_model::TransportTally = tallies.into_iter().sum();
+        let transport: dipf_model::SinkhornStats = stats.into_iter().sum();
         Ok(Timing {
             seconds_per_step: seconds[seconds.len() / 2],
             sinkhorn_iterations: (transport.met > 0).then(|| transport.iterations as f64 / transport.met as f64),
@@ -105,12 +109,10 @@ impl std::fmt::Display for Timing {
         let Workload { resampler, particles, series, steps, .. } = &self.workload;
         write!(out, "{:.4} s per step: {resampler}, {series} series of {steps} steps, ", self.seconds_per_step)?;
         write!(out, "{particles} particles, {} threads, {}", self.threads, self.device)?;
-        self.sinkhorn_iterations.iter().try_for_each(|iterations| {
-            write!(
-                out,
-                "\n{iterations:.1} Sinkhorn iterations on average; {} problems hit the cap",
-                self.capped_transports
-            )
-        })
+        if let Some(iterations) = self.sinkhorn_iterations {
+            let capped = self.capped_transports;
+            write!(out, "\n{iterations:.1} Sinkhorn iterations on average; {capped} problems hit the cap")?;
+        }
+        Ok(())
     }
 }

@@ -37,5 +37,5 @@ pub enum TrainError {
 
 /// Refuses with `cause` unless `holds`.
 pub(crate) fn ensure(holds: bool, cause: impl ToString) -> Result<()> {
-    holds.then_some(()).ok_or_else(|| TrainError::Refused(cause.to_string()))
+    if holds { Ok(()) } else { Err(TrainError::Refused(cause.to_string())) }
 }

@@ -1,25 +1,23 @@
 //! Sets a trained model against the baselines.
 
+use crate::data::TEST_PREFIX;
 use crate::error::{Result, TrainError};
-use crate::folder::{HELD_OUT, STATE};
-use crate::progress::{Ledger, Record};
-use crate::splits::TEST_PREFIX;
-use crate::step::LOSS;
+use crate::metrics::{LOSS, LogEntry, REFERENCE_RMSE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE};
+use crate::store::{HELD_OUT, RunRecord, STATE};
 use dipf_data::{ColumnNames, Dataset, RowReader, Series, Signal, Simulator};
 use dipf_eval::{Comparison, TrainingCurve};
 use dipf_filters::Seed;
 use dipf_model::archive::Archive;
-use dipf_model::{Learned, Model, Origin};
+use dipf_model::{LearnedFilter, Model, Origin};
 use std::path::{Path, PathBuf};
 
-pub(crate) const VALIDATION_RMSE: &str = "validation/rmse";
-pub(crate) const VALIDATION_LOG_LIKELIHOOD: &str = "validation/log_likelihood";
-pub(crate) const REFERENCE_RMSE: &str = "validation/rmse_of_ipf";
-
 /// Scores `learned`, which is `model` on a device, and every baseline that `origin` and `data` allow.
+///
+/// # Errors
+/// If the system cannot be built, or the learned filter fails on a step.
 pub fn compare<'a>(
     model: &Model,
-    learned: &Learned,
+    learned: &LearnedFilter,
     origin: &Origin,
     data: &'a Dataset,
     seed: Seed,
@@ -34,6 +32,9 @@ pub fn compare<'a>(
 }
 
 /// Reads a file to score `model` on. What the user should know about it goes to `warn`.
+///
+/// # Errors
+/// If the file is malformed, or does not have the widths of the model.
 pub fn read_for(model: &Model, file: &Path, columns: &ColumnNames, warn: &mut dyn FnMut(String)) -> Result<Dataset> {
     let mut reader =
         RowReader::open(file, columns, &model.origin().columns)?.requiring(&[Signal::State, Signal::Input]);
@@ -54,13 +55,13 @@ fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
 
 /// Series that the model at `checkpoint` was not trained on: those that its run held out of a
 /// file, or else `count` fresh ones of its system.
+///
+/// # Errors
+/// If there are neither held-out series nor a system to simulate.
 pub fn held_out_series(checkpoint: &Path, origin: &Origin, count: usize, seed: Seed) -> Result<Dataset> {
-    if let Some(((source, attacker), steps)) = origin.system.as_ref().zip(origin.attacker).zip(origin.simulated_steps) {
-        return Ok(Simulator::new(source.build()?, attacker.into())?.with_steps(steps)?.dataset(
-            TEST_PREFIX,
-            count,
-            seed,
-        )?);
+    if let Origin { system: Some(source), attacker: Some(attacker), simulated_steps: Some(steps), .. } = origin {
+        let simulator = Simulator::new(source.build()?, (*attacker).into())?.with_steps(*steps)?;
+        return Ok(simulator.dataset(TEST_PREFIX, count, seed)?);
     }
     let cause =
         format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());
@@ -68,14 +69,17 @@ pub fn held_out_series(checkpoint: &Path, origin: &Origin, count: usize, seed: S
 }
 
 /// How the run that holds `checkpoint` went. Nothing, if it stands alone.
+///
+/// # Errors
+/// If the run's state is damaged.
 pub fn training_curves(checkpoint: &Path) -> Result<Vec<TrainingCurve>> {
-    let state = in_run(checkpoint, STATE).map(|file| Archive::<Ledger>::read(&file)).transpose()?;
-    Ok(state.map_or(Vec::new(), |state| curves(&state.description.history)))
+    let Some(file) = in_run(checkpoint, STATE) else { return Ok(Vec::new()) };
+    Ok(curves(&Archive::<RunRecord>::read(&file)?.description.history))
 }
 
-pub(crate) fn curves(history: &[Record]) -> Vec<TrainingCurve> {
+pub(crate) fn curves(history: &[LogEntry]) -> Vec<TrainingCurve> {
     let curve = |[quantity, name, tag]: [&'static str; 3]| {
-        let points = history.iter().filter_map(|record| Some((record.step as f64, *record.scalars.get(tag)?)));
+        let points = history.iter().filter_map(|entry| Some((entry.step as f64, *entry.scalars.get(tag)?)));
         TrainingCurve { quantity, name: name.to_owned(), points: points.collect() }
     };
     let shown = [

@@ -17,24 +17,21 @@
 //! ```
 
 mod bench;
-mod board;
 mod config;
+mod data;
 mod error;
 mod evaluation;
-mod folder;
-mod losses;
-mod optimiser;
-mod progress;
+mod metrics;
 mod run;
-mod splits;
 mod step;
+mod store;
 
 pub use bench::{Timing, Workload};
 pub use config::Config;
 pub use error::TrainError;
 pub use evaluation::{compare, held_out_series, read_for, training_curves};
-pub use folder::Existing;
 pub use run::{Ending, Event, Run, train};
+pub use store::Existing;
 
 #[cfg(test)]
 mod tests;

@@ -1,37 +1,17 @@
 //! The built-in systems, and users' own from TOML files.
 
-mod bearing;
-mod description;
-mod formula;
-mod gamma;
-mod growth;
-mod linear;
-mod radar;
-mod syntax;
-mod user;
+mod built_in;
+mod from_toml;
+mod parameters;
 
 use crate::{DataError, files};
-use dipf_filters::{FilterError, Noise, System};
+use built_in::{BUILT_IN, BuiltIn};
+use dipf_filters::{FilterError, System};
+use parameters::Parameters;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
-
-/// A system's named numbers.
-type Parameters = BTreeMap<String, f64>;
-
-struct BuiltIn {
-    name: &'static str,
-    defaults: &'static [(&'static str, f64)],
-    build: fn(&Parameters) -> Result<Arc<dyn System>, FilterError>,
-}
-
-const BUILT_IN: [BuiltIn; 5] = [growth::SYSTEM, bearing::SYSTEM, gamma::SYSTEM, linear::SYSTEM, radar::SYSTEM];
-
-/// A zero-mean Gaussian whose variances are these parameters.
-fn noise_of(parameters: &Parameters, names: &[&str]) -> Result<Noise, FilterError> {
-    Noise::diagonal(&names.iter().map(|&name| parameters[name]).collect::<Vec<_>>())
-}
 
 /// All that is needed to build a system again, so that a checkpoint can carry it.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -50,6 +30,9 @@ impl SystemSource {
     }
 
     /// A built-in system by its name, or else a TOML file by its path.
+    ///
+    /// # Errors
+    /// If there is no such system, and as [`from_toml`](Self::from_toml).
     pub fn open(name: &str) -> Result<Self, DataError> {
         if Self::is_built_in(name) {
             return Ok(Self { name: name.to_owned(), text: None, overrides: Parameters::new() });
@@ -69,6 +52,9 @@ impl SystemSource {
     }
 
     /// A system described in TOML. Messages call it `file`.
+    ///
+    /// # Errors
+    /// If the text is not a valid system. The error names the key at fault.
     pub fn from_toml(file: &str, text: &str) -> Result<Self, DataError> {
         let source = Self { name: file.to_owned(), text: Some(text.to_owned()), overrides: Parameters::new() };
         source.build()?;
@@ -90,9 +76,12 @@ impl SystemSource {
     }
 
     /// Every parameter, with its current value.
+    ///
+    /// # Errors
+    /// If the source no longer describes a system.
     pub fn parameters(&self) -> Result<BTreeMap<String, f64>, DataError> {
         let mut parameters = match &self.text {
-            Some(text) => description::parse(&self.name, text)?.parameters,
+            Some(text) => from_toml::parse(&self.name, text)?.parameters,
             None => self.built_in()?.defaults.iter().map(|&(name, value)| (name.to_owned(), value)).collect(),
         };
         parameters.extend(self.overrides.clone());
@@ -100,6 +89,9 @@ impl SystemSource {
     }
 
     /// The current value of one parameter.
+    ///
+    /// # Errors
+    /// If the system has no such parameter.
     pub fn parameter(&self, name: &str) -> Result<f64, DataError> {
         let parameters = self.parameters()?;
         parameters.get(name).copied().ok_or_else(|| {
@@ -112,6 +104,9 @@ impl SystemSource {
     }
 
     /// The same system with one parameter changed.
+    ///
+    /// # Errors
+    /// If the system has no such parameter, or the value is not finite.
     pub fn with(mut self, name: &str, value: f64) -> Result<Self, DataError> {
         self.parameter(name)?;
         if !value.is_finite() {
@@ -122,11 +117,14 @@ impl SystemSource {
     }
 
     /// The system itself.
+    ///
+    /// # Errors
+    /// If the parameters make it invalid, as a negative variance does.
     pub fn build(&self) -> Result<Arc<dyn System>, DataError> {
         let parameters = self.parameters()?;
         let refuse = |cause: FilterError| DataError::content(&self.name, cause);
         let system = match &self.text {
-            Some(text) => user::build(&self.name, &description::parse(&self.name, text)?, &parameters)?,
+            Some(text) => from_toml::build(&self.name, &from_toml::parse(&self.name, text)?, &parameters)?,
             None => (self.built_in()?.build)(&parameters).map_err(refuse)?,
         };
         system.spec().check().map_err(refuse)?;

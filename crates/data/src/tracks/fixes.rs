@@ -3,7 +3,7 @@
 use super::geodesy::Place;
 use super::{DroppedFix, times};
 use crate::DataError;
-use crate::table::{Table, plain_name};
+use crate::tabular::{Table, plain_name};
 use std::collections::HashMap;
 use std::io::Read;
 

@@ -31,7 +31,7 @@ pub struct DroppedFix {
     pub reason: String,
 }
 
-struct Piece {
+struct Segment {
     track: usize,
     /// East, north and their rates per step, for each step.
     states: Vec<[f64; 4]>,
@@ -40,7 +40,7 @@ struct Piece {
 /// A file of fixes, cleaned, projected to metres and resampled to a regular step.
 pub struct Tracks {
     ids: Vec<String>,
-    pieces: Vec<Piece>,
+    pieces: Vec<Segment>,
     interval: f64,
     dropped: Vec<DroppedFix>,
 }
@@ -54,11 +54,16 @@ impl Tracks {
     /// Reads time, latitude, longitude and optionally an id, and cuts each track into pieces of
     /// at most `steps` steps. A step lasts `interval` seconds: by default the median time
     /// between fixes.
+    ///
+    /// # Errors
+    /// If the file cannot be read, lacks a column, or has no usable track.
     pub fn read(path: &Path, steps: usize, interval: Option<f64>) -> Result<Self, DataError> {
         let file = path.display().to_string();
         let mut dropped = Vec::new();
         let mut tracks = fixes::read(File::open(path).map_err(DataError::io("read", path))?, &file, &mut dropped)?;
-        tracks.iter_mut().for_each(|track| drop_repeats(track, &mut dropped));
+        for track in tracks.iter_mut() {
+            drop_repeats(track, &mut dropped);
+        }
 
         let hops = || tracks.iter().flat_map(|track| track.fixes.windows(2));
         let too_few = || DataError::content(&file, "no track has two usable fixes close enough in time");
@@ -100,8 +105,9 @@ impl Tracks {
                     );
                     dropped.extend(run.iter().map(|fix| track.dropping(fix, &reason)));
                 }
-                pieces
-                    .extend(states.chunks(steps.max(1)).map(|states| Piece { track: number, states: states.to_vec() }));
+                pieces.extend(
+                    states.chunks(steps.max(1)).map(|states| Segment { track: number, states: states.to_vec() }),
+                );
             }
         }
         dropped.sort_by_key(|fix| fix.line);
@@ -128,6 +134,9 @@ impl Tracks {
 
     /// Series `number`, named `ID~number`. Past the last piece they come round again, each
     /// time with a new radar and new noise.
+    ///
+    /// # Errors
+    /// As [`Simulator::along`].
     pub fn simulate(&self, simulator: &Simulator, number: usize, seed: Seed) -> Result<Series, DataError> {
         let piece = &self.pieces[number % self.pieces.len()];
         simulator.along(&format!("{}{PIECE_MARK}{number}", self.ids[piece.track]), piece.states.as_flattened(), seed)

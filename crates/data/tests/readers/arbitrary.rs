@@ -14,7 +14,9 @@ fn near(sample: &str) -> impl Strategy<Value = Vec<u8>> + use<> {
     let sample = sample.as_bytes().to_vec();
     let changed = vec((any::<Index>(), byte), 1..4).prop_map(move |changes| {
         let mut bytes = sample.clone();
-        changes.into_iter().for_each(|(place, byte)| *place.get_mut(&mut bytes) = byte);
+        for (place, byte) in changes {
+            *place.get_mut(&mut bytes) = byte;
+        }
         bytes
     });
     prop_oneof![1 => vec(any::<u8>(), 0..200), 4 => changed]

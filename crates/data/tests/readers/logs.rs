@@ -78,7 +78,9 @@ fn what_is_broken_is_refused_with_its_place_and_cause() {
         (CLEAN.replace("1.5", &"1".repeat(2 << 20)), &["log.csv, line 2", "limit"]),
         (String::new(), &["log.csv", "empty"]),
     ];
-    cases.into_iter().for_each(|(text, words)| assert_mentions(read(text), words));
+    for (text, words) in cases {
+        assert_mentions(read(text), words);
+    }
 }
 
 #[test]

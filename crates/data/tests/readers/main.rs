@@ -37,5 +37,7 @@ fn read(bytes: impl AsRef<[u8]>) -> Result<Dataset, DataError> {
 #[track_caller]
 fn assert_mentions<T>(result: Result<T, DataError>, words: &[&str]) {
     let message = result.err().expect("it should be refused").to_string();
-    words.iter().for_each(|word| assert!(message.contains(word), "{message:?} lacks {word:?}"));
+    for word in words.iter() {
+        assert!(message.contains(word), "{message:?} lacks {word:?}");
+    }
 }

@@ -38,6 +38,9 @@ struct Live<'a> {
 
 impl FilterJob {
     /// Filters a file. Its memory is constant if each series' rows come together and in order.
+    ///
+    /// # Errors
+    /// If the file is malformed or does not fit the filter, a step fails, or writing does.
     pub fn over_file(
         &self,
         path: &Path,
@@ -57,13 +60,20 @@ impl FilterJob {
         let whole = if is_contiguous { None } else { Some(reader.dataset()?) };
         let mut output = Output::new(out, out_name, width, warn)?;
         match whole {
-            Some(data) => data.series().chunks(LIVE_SERIES).try_for_each(|some| self.write(some, &mut output))?,
+            Some(data) => {
+                for some in data.series().chunks(LIVE_SERIES) {
+                    self.write(some, &mut output)?;
+                }
+            }
             None => self.in_order(&mut reader, &mut output)?,
         }
         output.finish(reader.notes())
     }
 
     /// Filters a stream, and passes each estimate on as soon as its row has arrived.
+    ///
+    /// # Errors
+    /// As [`over_file`](Self::over_file), and if a series comes out of order.
     pub fn over_stream(
         &self,
         source: impl Read,
@@ -130,10 +140,9 @@ impl FilterJob {
         for (series, estimates) in
             batch.iter().zip(run_on(&*self.subject.estimator, batch, self.subject.measured, self.seed)?)
         {
-            estimates
-                .iter()
-                .enumerate()
-                .try_for_each(|(index, estimate)| output.write(series.name(), index + 1, estimate))?;
+            for (index, estimate) in estimates.iter().enumerate() {
+                output.write(series.name(), index + 1, estimate)?;
+            }
         }
         Ok(())
     }
@@ -153,8 +162,9 @@ impl FilterJob {
                 self.write(&std::mem::take(&mut batch), output)?;
                 let name = series.name();
                 let mut live = self.begin(series.name(), 1)?;
-                (0..series.steps())
-                    .try_for_each(|i| self.step(&mut live, name, |signal| series.row(signal, i), output))?;
+                for i in 0..series.steps() {
+                    self.step(&mut live, name, |signal| series.row(signal, i), output)?;
+                }
                 while has_row && continues(reader.row(), &series) {
                     self.step(&mut live, name, |signal| reader.row().get(signal), output)?;
                     has_row = reader.advance()?;

@@ -55,9 +55,11 @@ impl<'a> Output<'a> {
         table.text(series)?;
         table.count(step)?;
         let covariances = upper_triangle(width).map(|[i, j]| Some(estimate.covariance.as_ref()?[i * width + j]));
-        let mut cells =
+        let cells =
             estimate.mean.iter().copied().map(Some).chain(covariances).chain([estimate.ess, estimate.log_likelihood]);
-        cells.try_for_each(|cell| table.number(cell))?;
+        for cell in cells {
+            table.number(cell)?;
+        }
         table.end_row()
     }
 
@@ -67,9 +69,12 @@ impl<'a> Output<'a> {
 
     pub fn finish(mut self, notes: Vec<String>) -> Result<(), DataError> {
         self.flush()?;
-        let more = (self.warned > WARNINGS_SHOWN)
-            .then(|| format!("and {} more steps like these", self.warned - WARNINGS_SHOWN));
-        more.into_iter().chain(notes).for_each(self.warn);
+        if self.warned > WARNINGS_SHOWN {
+            (self.warn)(format!("and {} more steps like these", self.warned - WARNINGS_SHOWN));
+        }
+        for note in notes {
+            (self.warn)(note);
+        }
         Ok(())
     }
 }

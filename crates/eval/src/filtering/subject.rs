@@ -30,11 +30,17 @@ impl Subject {
     }
 
     /// An inverse filter that knows the models.
+    ///
+    /// # Errors
+    /// If the settings cannot run on `system`.
     pub fn known(system: Arc<dyn System>, settings: InverseSettings) -> Result<Self, FilterError> {
         Ok(Self::on_system(&*system, Box::new(KnownModel::new(system.clone(), settings)?)))
     }
 
     /// A forward filter, which reads the `y` columns.
+    ///
+    /// # Errors
+    /// If the settings cannot run on `system`.
     pub fn forward(system: Arc<dyn System>, settings: ForwardSettings) -> Result<Self, FilterError> {
         let subject = Self::on_system(&*system, Box::new(Forward::new(system.clone(), settings)?));
         Ok(Self { measured: Signal::Observation, complete: &[Signal::Input], ..subject })
@@ -59,8 +65,10 @@ impl Subject {
             let width = layout.width(Signal::State);
             return layout.check_width(Signal::State, width.max(1), "own-state").map(|()| width);
         };
-        let mut signals = self.complete.iter().chain([&self.measured]);
-        signals.try_for_each(|&signal| layout.check_width(signal, own.width(signal), owner))?;
+        let signals = self.complete.iter().chain([&self.measured]);
+        for &signal in signals {
+            layout.check_width(signal, own.width(signal), owner)?;
+        }
         Ok(own.width(Signal::Estimate))
     }
 }

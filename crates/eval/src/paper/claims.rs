@@ -70,12 +70,12 @@ const RELATIVE: Metric<Assessment> =
 const TIME: Metric<Averages> = Metric { name: "seconds", averages: |seconds| seconds, power: 1.0 };
 
 #[derive(Default)]
-struct Ledger {
+struct ClaimList {
     system: &'static str,
     claims: Vec<Claim>,
 }
 
-impl Ledger {
+impl ClaimList {
     fn add(&mut self, claim: String, quantity: String, measured: Measured, range: Range<f64>) {
         let expected = match (range.start.is_finite(), range.end.is_finite()) {
             (true, true) => format!("{} to {}", range.start, range.end),
@@ -124,26 +124,30 @@ impl Ledger {
 }
 
 pub fn judge(found: &Findings) -> Vec<Claim> {
-    let mut ledger = Ledger { system: "growth", ..Ledger::default() };
+    let mut list = ClaimList { system: "growth", ..ClaimList::default() };
     for (pair, range) in [(["PF", "EKF"], LOWER), (["I-EKF-E", "I-PF-E"], SIMILAR), (["I-PF-P", "I-EKF-P"], LOWER)] {
-        ledger.compare(&found.growth, &RMSE, pair, range);
+        list.compare(&found.growth, &RMSE, pair, range);
     }
     for pair in [["I-PF-E", "I-EKF-E"], ["I-PF-P", "I-EKF-P"]] {
-        ledger.compare(&found.growth, &NCI, pair, LOWER);
+        list.compare(&found.growth, &NCI, pair, LOWER);
     }
-    ["PF", "I-PF-P"].into_iter().for_each(|label| ledger.credibility(&found.growth, label, CREDIBLE));
-    ["EKF", "I-EKF-E", "I-EKF-P"].into_iter().for_each(|label| ledger.credibility(&found.growth, label, PESSIMISTIC));
+    for label in ["PF", "I-PF-P"] {
+        list.credibility(&found.growth, label, CREDIBLE);
+    }
+    for label in ["EKF", "I-EKF-E", "I-EKF-P"] {
+        list.credibility(&found.growth, label, PESSIMISTIC);
+    }
 
-    ledger.system = "bearing";
+    list.system = "bearing";
     for pair in [["PF", "EKF"], ["I-PF-E", "I-EKF-E"], ["I-PF-P", "I-EKF-P"]] {
-        ledger.compare(&found.bearing, &RELATIVE, pair, HIGHER);
+        list.compare(&found.bearing, &RELATIVE, pair, HIGHER);
     }
     let [fewest, _, most] = &found.times;
     for pair in [["EKF", "PF"], ["I-EKF-E", "I-PF-E"], ["PF", "I-PF-P"], ["I-PF-P", "I-PF-E"]] {
-        ledger.compare(most, &TIME, pair, LOWER);
+        list.compare(most, &TIME, pair, LOWER);
     }
     for label in ["PF", "I-PF-E"] {
-        ledger.ratio(
+        list.ratio(
             format!("{label} is slower with 500 particles than 100"),
             &TIME,
             [most.get(label), fewest.get(label)],
@@ -151,7 +155,7 @@ pub fn judge(found: &Findings) -> Vec<Claim> {
         );
     }
 
-    ledger.system = "gamma";
+    list.system = "gamma";
     let lower = [
         ["UPF", "EKF"],
         ["UPF", "UKF"],
@@ -162,17 +166,19 @@ pub fn judge(found: &Findings) -> Vec<Claim> {
         ["I-UKF-P", "I-EKF-P"],
         ["I-PF-P", "I-EKF-P"],
     ];
-    lower.into_iter().for_each(|pair| ledger.compare(&found.gamma, &RMSE, pair, LOWER));
-    ledger.compare(&found.gamma, &RMSE, ["I-UKF-P", "I-PF-P"], SIMILAR);
+    for pair in lower {
+        list.compare(&found.gamma, &RMSE, pair, LOWER);
+    }
+    list.compare(&found.gamma, &RMSE, ["I-UKF-P", "I-PF-P"], SIMILAR);
 
-    ledger.system = "linear";
-    ledger.add(
+    list.system = "linear";
+    list.add(
         "Theorem 1: the error's fourth moment falls as 1/N²".into(),
         "fitted slope".into(),
         found.convergence.slope,
         -2.5..-1.5,
     );
-    ledger.claims
+    list.claims
 }
 
 #[cfg(test)]

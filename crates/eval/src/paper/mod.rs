@@ -60,6 +60,9 @@ pub struct Reproduction {
 
 impl Reproduction {
     /// Runs everything, with the paper's settings.
+    ///
+    /// # Errors
+    /// If a simulation or a filter diverges.
     pub fn run(seed: Seed) -> Result<Self, DataError> {
         let [fewest, middle, most] = TIMED_PARTICLES.map(|particles| BEARING.time(particles, seed));
         let found = Findings {
@@ -113,6 +116,9 @@ impl Reproduction {
     }
 
     /// Writes `report.html`, `curves.csv`, `run-times.csv` and `claims.csv` into `folder`.
+    ///
+    /// # Errors
+    /// If writing fails.
     pub fn write(&self, folder: &Path) -> Result<(), DataError> {
         self.write_numbers(folder)?;
         let mut page = Page::new("“Inverse Particle Filter”, reproduced");
@@ -126,7 +132,9 @@ impl Reproduction {
              lies outside by as much. Ratios are paired run by run. Times are with 500 particles.",
         );
         page.table(&self.claims_table());
-        self.sections.iter().try_for_each(|section| page.charts(section.system, &section.charts))?;
+        for section in &self.sections {
+            page.charts(section.system, &section.charts)?;
+        }
         page.heading("Milliseconds per run on bearing, on one thread");
         let cells = |row: &Timed| {
             [row.filter.clone()]
@@ -152,14 +160,18 @@ impl Reproduction {
             Ok(())
         })?;
         write_csv(&folder.join("run-times.csv"), &["filter", "seconds_100", "seconds_250", "seconds_500"], |table| {
-            self.run_times.iter().try_for_each(|row| write_row(table, &[&row.filter], &row.seconds))
+            for row in &self.run_times {
+                write_row(table, &[&row.filter], &row.seconds)?;
+            }
+            Ok(())
         })?;
         let header = ["system", "claim", "expected", "verdict", "value", "standard_error"];
         write_csv(&folder.join("claims.csv"), &header, |table| {
-            self.claims.iter().try_for_each(|claim| {
+            for claim in &self.claims {
                 let texts = [claim.system, &claim.claim, &claim.expected, &format!("{:?}", claim.verdict)];
-                write_row(table, &texts, &[Some(claim.measured.value), Some(claim.measured.standard_error)])
-            })
+                write_row(table, &texts, &[Some(claim.measured.value), Some(claim.measured.standard_error)])?;
+            }
+            Ok(())
         })
     }
 }
@@ -167,8 +179,12 @@ impl Reproduction {
 type Csv<'a> = CsvWriter<&'a mut AtomicFile>;
 
 fn write_row(table: &mut Csv, texts: &[&str], numbers: &[Option<f64>]) -> io::Result<()> {
-    texts.iter().try_for_each(|text| table.text(text))?;
-    numbers.iter().try_for_each(|&number| table.number(number))?;
+    for text in texts.iter() {
+        table.text(text)?;
+    }
+    for &number in numbers.iter() {
+        table.number(number)?;
+    }
     table.end_row()
 }
 

@@ -102,7 +102,9 @@ impl Chart {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.08))
             .draw()?;
-        chart.draw_series((!self.band.is_empty()).then(|| Polygon::new(self.band.clone(), COLOURS[0].mix(0.2))))?;
+        if !self.band.is_empty() {
+            chart.draw_series([Polygon::new(self.band.clone(), COLOURS[0].mix(0.2))])?;
+        }
 
         let mut colours = COLOURS.into_iter().cycle();
         for (i, line) in self.lines.iter().enumerate() {

@@ -40,6 +40,9 @@ pub struct Report<'a> {
 
 impl Report<'_> {
     /// Writes the page, atomically.
+    ///
+    /// # Errors
+    /// If writing fails.
     pub fn write(&self, path: &Path) -> Result<(), DataError> {
         let mut page = Page::new(self.title);
         if let Some(comparison) = self.comparison {
@@ -49,13 +52,17 @@ impl Report<'_> {
                  components within two reported standard deviations. A positive NCI is overconfident."
             ));
             page.table(&comparison.table());
-            comparison.notes.iter().for_each(|note| page.paragraph(note));
+            for note in comparison.notes.iter() {
+                page.paragraph(note);
+            }
             page.charts("Over time", &over_time(comparison))?;
         }
         let training = self.training.chunk_by(|a, b| a.quantity == b.quantity).map(|curves| {
             let mut chart =
                 Chart::new(format!("Training: {}", curves[0].quantity), "optimiser step", curves[0].quantity);
-            curves.iter().for_each(|curve| chart.line(&curve.name, curve.points.clone()));
+            for curve in curves.iter() {
+                chart.line(&curve.name, curve.points.clone());
+            }
             chart
         });
         page.charts("Training", &training.collect::<Vec<_>>())?;

@@ -30,13 +30,14 @@ fn gaussian_filters_are_the_kalman_filter_on_a_linear_system() {
 fn forward_particle_filters_approach_the_kalman_filter() {
     let system = system("linear");
     let data = simulate(&system, Kf, 5);
-    for kind in [Pf, Upf] {
+    // The measured distances are 0.05 and 0.16.
+    for (kind, bound) in [(Pf, 0.075), (Upf, 0.2)] {
         let mut settings = ForwardSettings::from(kind);
         let [few, many] = [100, 10_000].map(|particles| {
             settings.particles = Some(particles);
             distances(&forward(&system, settings, &data), &forward(&system, Kf, &data))[0]
         });
-        assert!(many < few / 4.0 && many < 0.2, "{kind}: {few}, {many}");
+        assert!(many < few / 4.0 && many < bound, "{kind}: {few}, {many}");
     }
 }
 
@@ -61,8 +62,8 @@ fn every_ipf_approaches_the_exact_filter_and_its_log_likelihood() {
             settings.particles = Some(particles);
             distances(&inverse(&system, settings, &data), &exact)
         });
-        // Monte Carlo error falls eightfold over that range.
-        assert!(many[0] < few[0] / 4.0 && many[0] < 0.05, "{settings:?}: {few:?}, {many:?}");
-        assert!(many[1] < few[1] / 4.0 && many[1] < 0.04, "{settings:?}: {few:?}, {many:?}");
+        // Monte Carlo error falls eightfold over that range. The bounds are 1.5 times the largest measured.
+        assert!(many[0] < few[0] / 4.0 && many[0] < 0.033, "{settings:?}: {few:?}, {many:?}");
+        assert!(many[1] < few[1] / 4.0 && many[1] < 0.023, "{settings:?}: {few:?}, {many:?}");
     }
 }

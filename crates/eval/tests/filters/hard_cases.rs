@@ -2,7 +2,7 @@ use crate::{forward, gap, inverse, simulate, system};
 use dipf_data::{Dataset, Signal, Simulator, SystemSource};
 use dipf_filters::ForwardKind::{Ckf, Ekf, Kf, Pf, Qkf, Ukf, Upf};
 use dipf_filters::InverseKind::{Ickf, Iekf, Ikf, Ipf, IpfAuxiliary, IpfGuided, IpfMcmc, IpfRegularised, Iqkf, Iukf};
-use dipf_filters::{Estimate, ForwardFilter, InverseKind, InverseSettings, Seed, System, Warning};
+use dipf_filters::{Estimate, ForwardFilter, InverseKind, InverseSettings, Seed, Start, System, Warning};
 use std::sync::Arc;
 
 const INVERSE: [InverseKind; 9] = [Iekf, Iukf, Ickf, Iqkf, Ipf, IpfGuided, IpfAuxiliary, IpfRegularised, IpfMcmc];
@@ -24,6 +24,7 @@ fn with_action(data: &Dataset, index: usize, action: f64) -> Dataset {
     changed
 }
 
+/// Across the cut, the largest error and the largest deviation are both 0.032.
 fn assert_follows(estimates: &[Estimate], data: &Dataset, tolerance: f64) {
     for (i, estimate) in estimates.iter().enumerate() {
         let miss = dipf_filters::angle::wrap(estimate.mean[0] - data.series()[0].row(Signal::Estimate, i)[0]);
@@ -51,7 +52,9 @@ fn a_missing_action_predicts_and_an_impossible_one_also_warns() {
             (None, Some(Warning::ImpossibleMeasurement)),
             "{kind}"
         );
-        assert!(gap(&missing[9..], &exact[9..]) < 0.3 && gap(&impossible[9..], &exact[9..]) < 0.3, "{kind}");
+        // The Gaussian filters are exact here, and the largest gap of a particle filter is 0.1.
+        let bound = if kind.uses_particles() { 0.15 } else { 1e-9 };
+        assert!(gap(&missing[9..], &exact[9..]) < bound && gap(&impossible[9..], &exact[9..]) < bound, "{kind}");
     }
 }
 
@@ -105,21 +108,35 @@ fn covariances_stay_semi_definite_under_a_nearly_exact_sensor() {
     }
 }
 
+/// The RMSE of the position on `bearing`, whose process noise is singular.
+fn position_error(estimates: &[Estimate], data: &Dataset, truth: Signal) -> f64 {
+    let truths = data.series().iter().flat_map(|series| series.values(truth).chunks(2));
+    let total: f64 = estimates.iter().zip(truths).map(|(found, truth)| (found.mean[0] - truth[0]).powi(2)).sum();
+    (total / estimates.len() as f64).sqrt()
+}
+
 #[test]
-fn every_filter_works_with_singular_process_noise() {
+fn every_forward_filter_works_with_singular_process_noise() {
     let system = system("bearing");
-    let data = simulate(&system, Ekf, 20);
-    let rmse = |estimates: Vec<Estimate>, truth| {
-        let truths = data.series().iter().flat_map(|series| series.values(truth).chunks(2));
-        (estimates.iter().zip(truths).map(|(found, truth)| (found.mean[0] - truth[0]).powi(2)).sum::<f64>() / 400.0)
-            .sqrt()
-    };
-    [Ekf, Ukf, Ckf, Qkf, Pf, Upf]
-        .into_iter()
-        .for_each(|kind| assert!(rmse(forward(&system, kind, &data), Signal::State) < 25.0, "{kind}"));
-    INVERSE
-        .into_iter()
-        .for_each(|kind| assert!(rmse(inverse(&system, kind, &data), Signal::Estimate) < 25.0, "{kind}"));
+    let data = simulate(&system, Ekf, 400);
+    // Measured: 11.1 for the Gaussian filters and 13.0 for the others. The bounds add a tenth.
+    for kind in [Ekf, Ukf, Ckf, Qkf, Pf, Upf] {
+        let rmse = position_error(&forward(&system, kind, &data), &data, Signal::State);
+        assert!(rmse < if kind.is_gaussian() { 12.2 } else { 14.3 }, "{kind}: {rmse}");
+    }
+}
+
+#[test]
+fn every_inverse_filter_works_with_singular_process_noise() {
+    let system = system("bearing");
+    let data = simulate(&system, Ekf, 400);
+    // Measured: 7.7 to 8.7, with standard errors of 0.4 to 0.7. Answering x̂ = x gives 11.1.
+    for kind in INVERSE {
+        let mut settings = InverseSettings::from(kind);
+        settings.start = Start::Known;
+        let rmse = position_error(&inverse(&system, settings, &data), &data, Signal::Estimate);
+        assert!(rmse < 9.4, "{kind}: {rmse}");
+    }
 }
 
 #[test]
@@ -130,10 +147,12 @@ fn a_bearing_at_the_cut_is_tracked_across_it() {
         [1.0, -1.0].iter().all(|sign| data.series()[*i].values(Signal::Estimate).iter().any(|x| sign * x > 3.0))
     };
     let data = data.select((0..40).find(crosses));
-    [Ekf, Ukf, Ckf, Qkf, Pf, Upf]
-        .into_iter()
-        .for_each(|kind| assert_follows(&forward(&system, kind, &data), &data, 0.1));
-    INVERSE.into_iter().for_each(|kind| assert_follows(&inverse(&system, kind, &data), &data, 0.1));
+    for kind in [Ekf, Ukf, Ckf, Qkf, Pf, Upf] {
+        assert_follows(&forward(&system, kind, &data), &data, 0.05);
+    }
+    for kind in INVERSE {
+        assert_follows(&inverse(&system, kind, &data), &data, 0.05);
+    }
 
     let mut filter = ForwardFilter::new(&*system, Ukf.into(), Seed::new(0)).unwrap();
     let last =
@@ -146,7 +165,9 @@ fn positions_in_map_coordinates_lose_no_accuracy() {
     let [near, far] = [0.0, 5e6].map(|start| scalar("", "'x_0'", "1e-3", start));
     for kind in INVERSE {
         let [near, mut far] = [&near, &far].map(|system| inverse(system, kind, &simulate(system, Ekf, 1)));
-        far.iter_mut().for_each(|estimate| estimate.mean[0] -= 5e6);
+        for estimate in far.iter_mut() {
+            estimate.mean[0] -= 5e6;
+        }
         assert!(gap(&near, &far) < 1e-4, "{kind}");
     }
 }

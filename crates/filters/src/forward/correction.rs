@@ -88,6 +88,7 @@ impl<'a> Correction<'a> {
         }
     }
 
+    /// S = H P Hᵀ + R, and K = P Hᵀ S⁻¹.
     #[inline(always)]
     fn find_gain(&mut self, covariance: &[f64], n: usize, m: usize) {
         let slope = &self.slope[..m * n];
@@ -107,6 +108,7 @@ impl<'a> Correction<'a> {
         }
     }
 
+    /// Joseph's form: P ← (I − KH) P (I − KH)ᵀ + K R Kᵀ.
     #[inline(always)]
     fn shrink(&mut self, covariance: &mut [f64], n: usize, m: usize) {
         let gain = &self.gain[..n * m];
@@ -126,7 +128,7 @@ impl<'a> Correction<'a> {
         });
     }
 
-    /// Moves the prepared mean towards `measured`.
+    /// Moves the prepared mean towards `measured`: m ← m + K (y − h(m)).
     #[inline]
     pub fn apply(&mut self, row: &mut [f64], measured: &[f64]) {
         let n = self.state.dimension();
@@ -134,7 +136,9 @@ impl<'a> Correction<'a> {
         with_common_sizes!(n, m, {
             self.residual[..m].copy_from_slice(&self.expected[..m]);
             self.channel.residual(measured, &mut self.residual[..m]);
-            (0..n).for_each(|i| row[i] += linalg::row_dot(&self.gain, i, &self.residual, 0, m));
+            for (i, mean) in row[..n].iter_mut().enumerate() {
+                *mean += linalg::row_dot(&self.gain, i, &self.residual, 0, m);
+            }
             angle::wrap_marked(&mut row[..n], &self.state.angles);
         });
     }
@@ -149,9 +153,11 @@ impl<'a> Correction<'a> {
         linalg::solve_lower(&self.innovation_root, &mut self.residual, m);
         let distance = linalg::row_dot(&self.residual, 0, &self.residual, 0, m);
         let log_likelihood = linalg::log_peak(&self.innovation_root, m) - 0.5 * distance;
-        log_likelihood.is_finite().then(|| {
-            row.copy_from_slice(&updated);
-            log_likelihood + 0.0
-        })
+        if !log_likelihood.is_finite() {
+            return None;
+        }
+        row.copy_from_slice(&updated);
+        // Adding zero turns the −0 of a step without a measurement into 0.
+        Some(log_likelihood + 0.0)
     }
 }

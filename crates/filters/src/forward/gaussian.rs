@@ -11,6 +11,9 @@ pub struct GaussianStep<'a> {
 
 impl<'a> GaussianStep<'a> {
     /// Refuses a particle filter.
+    ///
+    /// # Errors
+    /// Also if the settings cannot run on `system`.
     pub fn new(system: &'a dyn System, settings: ForwardSettings) -> Result<Self, FilterError> {
         settings.check(system)?;
         if !settings.kind.is_gaussian() {

@@ -85,6 +85,9 @@ impl ForwardSettings {
     }
 
     /// Refuses settings that cannot run on `system`.
+    ///
+    /// # Errors
+    /// If a size or λ is out of range, or the filter needs what the system lacks, such as linearity.
     pub fn check(self, system: &dyn System) -> Result<(), FilterError> {
         let spec = system.spec();
         spec.check()?;
@@ -167,7 +170,9 @@ impl<'a> Recursion<'a> {
 
     /// Moves the filter's whole belief by `offset`.
     pub fn shift(&self, row: &mut [f64], offset: &[f64]) {
-        row.iter_mut().zip(offset).for_each(|(value, offset)| *value += offset);
+        for (value, offset) in row.iter_mut().zip(offset) {
+            *value += offset;
+        }
         if let Self::Particle(step) = self {
             step.shift(row, offset);
         }
@@ -185,6 +190,9 @@ pub struct ForwardFilter<'a> {
 
 impl<'a> ForwardFilter<'a> {
     /// A filter at the attacker's start.
+    ///
+    /// # Errors
+    /// As [`ForwardSettings::check`].
     pub fn new(system: &'a dyn System, settings: ForwardSettings, seed: Seed) -> Result<Self, FilterError> {
         settings.check(system)?;
         let row = vec![0.0; settings.row_width(system)];
@@ -192,6 +200,9 @@ impl<'a> ForwardFilter<'a> {
     }
 
     /// Takes the next observation y, with NaN for a missing component, and the known inputs.
+    ///
+    /// # Errors
+    /// If a width is wrong, an input is missing, or the estimate is not finite.
     pub fn step(&mut self, observation: &[f64], input: &[f64]) -> Result<Estimate, FilterError> {
         let spec = self.system.spec();
         FilterError::check_width("y", observation, spec.observation.dimension())?;

@@ -52,7 +52,9 @@ impl<'a> ParticleStep<'a> {
         for particle in particles.chunks_exact_mut(self.width) {
             particle.copy_from_slice(&moments[..self.width]);
             prior.sample(stream, &mut particle[..n]);
-            (0..n).for_each(|i| particle[i] += moments[i] - prior.mean()[i]);
+            for i in 0..n {
+                particle[i] += moments[i] - prior.mean()[i];
+            }
         }
     }
 
@@ -95,6 +97,9 @@ impl<'a> ParticleStep<'a> {
     }
 
     /// Moves particle `i`, and returns the log of transition density over proposal density.
+    ///
+    /// The unscented particle filter draws from N(m, P) of the particle's own UKF, and so weighs by
+    /// p(xₖ | xₖ₋₁) / N(xₖ; m, P) (van der Merwe et al., NIPS 2000).
     #[inline]
     fn propose(
         &mut self,
@@ -121,7 +126,9 @@ impl<'a> ParticleStep<'a> {
         unscented.advance(moved, observation, at);
         linalg::cholesky(&mut self.root, &moved[n..], n);
         fill_normal(&mut self.draw, stream);
-        (0..n).for_each(|j| moved[j] += linalg::row_dot(&self.root, j, &self.draw, 0, n));
+        for (j, value) in moved[..n].iter_mut().enumerate() {
+            *value += linalg::row_dot(&self.root, j, &self.draw, 0, n);
+        }
         let distance = linalg::sum(n, |j| if self.root[j * n + j] == 0.0 { 0.0 } else { self.draw[j].powi(2) });
         state.residual(&moved[..n], &mut self.drift);
         state.noise.log_density(&self.drift) - linalg::log_peak(&self.root, n) + 0.5 * distance

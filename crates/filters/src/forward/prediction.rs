@@ -2,7 +2,8 @@ use super::{Rule, SigmaPoints};
 use crate::linalg::{self, with_common_sizes};
 use crate::{Map, Moment, Spec, System};
 
-/// The time update of a Gaussian filter.
+/// The time update of a Gaussian filter: m ← f(m) and P ← F P Fᵀ + Q, or the mean and covariance
+/// of the sigma points' images in place of f(m) and F P Fᵀ.
 pub(super) struct Prediction<'a> {
     system: &'a dyn System,
     spec: &'a Spec,

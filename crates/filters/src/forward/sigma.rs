@@ -29,6 +29,10 @@ impl Rule {
     }
 
     /// Nodes for a standard Gaussian in `n` dimensions, and their weights.
+    ///
+    /// The unscented nodes are 0, of weight λ/(n + λ), and ±√(n + λ) eᵢ, of weight 1/(2(n + λ))
+    /// (Julier and Uhlmann, Proc. IEEE 2004). The cubature rule is that with λ = 0. Gauss-Hermite takes
+    /// the product over the axes of 0 and ±√3, with weights 2/3 and 1/6.
     fn nodes(self, n: usize) -> (Vec<f64>, Vec<f64>) {
         let mut nodes = Vec::new();
         let mut weights = Vec::new();
@@ -96,7 +100,9 @@ impl SigmaPoints {
             }
             Cloud { rows: &self.offsets, width: m, weights: &self.weights, angles }.mean(image_mean);
             for image in self.offsets.chunks_exact_mut(m) {
-                (0..m).for_each(|i| image[i] = angle::difference(image[i], image_mean[i], angles[i]));
+                for i in 0..m {
+                    image[i] = angle::difference(image[i], image_mean[i], angles[i]);
+                }
             }
         });
     }
@@ -116,7 +122,9 @@ impl SigmaPoints {
             linalg::sum(count, |p| self.weights[p] * self.offsets[p * m + i] * self.nodes[p * n + j])
         });
         for (node, offset) in self.nodes.chunks_exact(n).zip(self.offsets.chunks_exact_mut(m)) {
-            (0..m).for_each(|i| offset[i] -= linalg::row_dot(slope, i, node, 0, n));
+            for (i, value) in offset.iter_mut().enumerate() {
+                *value -= linalg::row_dot(slope, i, node, 0, n);
+            }
         }
     }
 }

@@ -49,7 +49,9 @@ impl Attacker<'_> {
                     self.after(estimate, &moved, at)
                 });
                 spec.state.residual(&ahead, &mut change);
-                (0..n).for_each(|i| response[(i, j)] = change[i] / (2.0 * step));
+                for i in 0..n {
+                    response[(i, j)] = change[i] / (2.0 * step);
+                }
             }
         }
         response

@@ -1,4 +1,4 @@
-use super::sampler::Scene;
+use super::context::StepContext;
 use crate::linalg::{self, LOG_ROOT_TAU, with_common_sizes};
 use crate::random::fill_normal;
 use crate::{GaussianStep, Map, Spec, Stream};
@@ -79,14 +79,14 @@ impl Guide {
     }
 
     /// Finds the modes for this parent.
-    pub fn aim(&mut self, step: &mut GaussianStep, parent: &[f64], scene: &Scene) {
+    pub fn aim(&mut self, step: &mut GaussianStep, parent: &[f64], context: &StepContext) {
         let n = self.base.len();
         let m = self.noise.len();
-        let sensor = &scene.spec.observation;
+        let sensor = &context.spec.observation;
         self.noise.copy_from_slice(sensor.noise.mean());
-        sensor.add(&scene.clean_observation, &mut self.noise);
+        sensor.add(&context.clean_observation, &mut self.noise);
         self.prepared.copy_from_slice(parent);
-        step.prepare(&mut self.prepared, &self.noise, scene.at);
+        step.prepare(&mut self.prepared, &self.noise, context.at);
         self.base.copy_from_slice(&self.prepared[..n]);
         step.correction.apply(&mut self.base, &self.noise);
         linalg::product(&mut self.response, step.gain(), sensor.noise.root(), n, m, m);
@@ -95,32 +95,36 @@ impl Guide {
         for start in STARTS {
             self.modes[self.found].centre.fill(start / (m as f64).sqrt());
             let is_new = if self.residual.len() == m {
-                with_common_sizes!(n, m, self.descend(scene, n, m, m))
+                with_common_sizes!(n, m, self.descend(context, n, m, m))
             } else {
-                self.descend(scene, n, m, self.residual.len())
+                self.descend(context, n, m, self.residual.len())
             };
             self.found += usize::from(is_new);
         }
         let modes = &mut self.modes[..self.found];
         let least = modes.iter().map(|mode| mode.cost).fold(f64::INFINITY, f64::min);
-        modes.iter_mut().for_each(|mode| mode.share = (least - mode.cost).exp() / mode.sharpness);
+        for mode in modes.iter_mut() {
+            mode.share = (least - mode.cost).exp() / mode.sharpness;
+        }
         let total: f64 = modes.iter().map(|mode| mode.share).sum();
-        modes.iter_mut().for_each(|mode| mode.share *= (1.0 - DEFENSIVE_SHARE) / total);
+        for mode in modes.iter_mut() {
+            mode.share *= (1.0 - DEFENSIVE_SHARE) / total;
+        }
     }
 
     /// Gauss-Newton on the next free mode. Returns whether it ended somewhere new and finite.
     #[inline(always)]
-    fn descend(&mut self, scene: &Scene, n: usize, m: usize, p: usize) -> bool {
+    fn descend(&mut self, context: &StepContext, n: usize, m: usize, p: usize) -> bool {
         let (known, free) = self.modes.split_at_mut(self.found);
         let mode = &mut free[0];
-        let noise = &scene.action_noise;
+        let noise = &context.action_noise;
         for _ in 0..ITERATIONS {
             linalg::fill(&mut self.estimate, n, 1, |i, _| {
                 self.base[i] + linalg::row_dot(&self.response, i, &mode.centre, 0, m)
             });
-            scene.system.linearise(Map::Action, &self.estimate, scene.at, &mut self.residual, &mut self.jacobian);
-            scene.spec.action.add(noise.mean(), &mut self.residual[..p]);
-            scene.spec.action.residual(scene.action, &mut self.residual[..p]);
+            context.system.linearise(Map::Action, &self.estimate, context.at, &mut self.residual, &mut self.jacobian);
+            context.spec.action.add(noise.mean(), &mut self.residual[..p]);
+            context.spec.action.residual(context.action, &mut self.residual[..p]);
             linalg::product(&mut self.slope, &self.jacobian, &self.response, p, n, m);
             linalg::product(&mut self.white_slope, noise.inverse_root(), &self.slope, p, p, m);
             linalg::product(&mut self.white_residual, noise.inverse_root(), &self.residual, p, p, 1);
@@ -138,7 +142,9 @@ impl Guide {
             mode.cost = 0.5
                 * (linalg::row_dot(residual, 0, residual, 0, p) + linalg::row_dot(&mode.centre, 0, &mode.centre, 0, m));
             linalg::solve_upper(&mode.precision_root, step, m);
-            (0..m).for_each(|i| mode.centre[i] += step[i]);
+            for (centre, step) in mode.centre[..m].iter_mut().zip(&step[..m]) {
+                *centre += step;
+            }
             if known.iter().any(|other| other.squared_distance(&mode.centre, m) < 1.0) {
                 return false;
             }
@@ -151,9 +157,15 @@ impl Guide {
     }
 
     /// Draws y, writes the child that it leads to, and returns log ρ(y|x) − log q(y).
-    pub fn draw(&mut self, step: &mut GaussianStep, child: &mut [f64], scene: &Scene, stream: &mut Stream) -> f64 {
+    pub fn draw(
+        &mut self,
+        step: &mut GaussianStep,
+        child: &mut [f64],
+        context: &StepContext,
+        stream: &mut Stream,
+    ) -> f64 {
         let m = self.noise.len();
-        let sensor = &scene.spec.observation;
+        let sensor = &context.spec.observation;
         let modes = &self.modes[..self.found];
         let mut pick: f64 = stream.random();
         let chosen = modes.iter().find(|mode| {
@@ -163,7 +175,9 @@ impl Guide {
         if let Some(mode) = chosen {
             fill_normal(&mut self.white, stream);
             linalg::solve_upper(&mode.precision_root, &mut self.white, m);
-            (0..m).for_each(|i| self.white[i] += mode.centre[i]);
+            for i in 0..m {
+                self.white[i] += mode.centre[i];
+            }
             self.noise.copy_from_slice(&self.white);
             sensor.noise.colour(&mut self.noise);
         } else {
@@ -172,7 +186,7 @@ impl Guide {
             linalg::solve_lower(sensor.noise.root(), &mut self.white, m);
         }
         let log_prior = sensor.noise.log_density(&self.noise);
-        sensor.add(&scene.clean_observation, &mut self.noise);
+        sensor.add(&context.clean_observation, &mut self.noise);
         child.copy_from_slice(&self.prepared);
         step.correction.apply(child, &self.noise);
         if modes.is_empty() {

@@ -1,4 +1,5 @@
-use super::sampler::{Sampler, Scene};
+use super::context::StepContext;
+use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings, check_signals};
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
@@ -40,47 +41,53 @@ impl<'a> InverseParticleFilter<'a> {
         }
     }
 
-    /// The paper's recursion.
-    fn recurse(&mut self, scene: &Scene) -> Estimate {
-        let log_selection = self.look_ahead(scene);
+    /// The recursion of "Inverse Particle Filter" (arXiv 2407.16623), section III-B.
+    fn recurse(&mut self, context: &StepContext) -> Estimate {
+        let log_selection = self.look_ahead(context);
 
-        // 1. Importance sampling: draw each particle's y, and move it by the forward filter.
-        // 2. Modification: draw again while the action's mean likelihood is below γ.
-        let reached = (0..limits::DRAWS).any(|_| {
-            self.sample(scene);
-            self.reaches_threshold(scene)
-        });
+        let mut reached = false;
+        for _ in 0..limits::DRAWS {
+            // 1. Importance sampling: yⁱ ~ ρ(y | xₖ), and x̂ⁱ = T(x̂ⁱₖ₋₁, yⁱ) (equations 2, 3 and 20).
+            self.sample(context);
+            // 2. Modification: draw again unless (1/N) Σ β(aₖ | x̂ⁱ) ≥ γ.
+            reached = self.reaches_threshold(context);
+            if reached {
+                break;
+            }
+        }
 
-        // 3. Weights, by the action's likelihood. The estimate is taken before resampling.
-        let log_likelihood = self.weigh(scene).map(|log_mean| log_mean + log_selection);
-        let mut estimate = Estimate::of_cloud(&self.children, self.weights.values(), &scene.spec.state.angles)
+        // 3. Weights: ωⁱ ∝ ωⁱₖ₋₁ β(aₖ | x̂ⁱ) (equation 21). The estimate is taken before resampling.
+        let log_likelihood = self.weigh(context).map(|log_mean| log_mean + log_selection);
+        let mut estimate = Estimate::of_cloud(&self.children, self.weights.values(), &context.spec.state.angles)
             .with_evidence(log_likelihood);
         estimate.ess = Some(self.weights.ess());
-        estimate.warning = estimate.warning.or((!reached).then_some(Warning::ThresholdNotReached));
+        if !reached && estimate.warning.is_none() {
+            estimate.warning = Some(Warning::ThresholdNotReached);
+        }
 
-        // 4. Resampling.
-        self.resample(scene, &estimate);
+        // 4. Resampling: N draws from Σ ωⁱ δ(x̂ − x̂ⁱ).
+        self.resample(context, &estimate);
         estimate
     }
 
-    fn sample(&mut self, scene: &Scene) {
-        self.sampler.propagate(&self.parents, &mut self.children, &mut self.log_factors, scene, &mut self.stream);
+    fn sample(&mut self, context: &StepContext) {
+        self.sampler.propagate(&self.parents, &mut self.children, &mut self.log_factors, context, &mut self.stream);
     }
 
-    fn reaches_threshold(&self, scene: &Scene) -> bool {
+    fn reaches_threshold(&self, context: &StepContext) -> bool {
         let weighted = self.weights.logs().iter().zip(&self.log_factors).map(|(weight, factor)| weight + factor);
-        !scene.has_action() || self.settings.threshold.is_none_or(|gamma| linalg::log_sum_exp(weighted) >= gamma.ln())
+        !context.has_action() || self.settings.threshold.is_none_or(|gamma| linalg::log_sum_exp(weighted) >= gamma.ln())
     }
 
-    fn weigh(&mut self, scene: &Scene) -> Option<f64> {
-        if !scene.has_action() {
+    fn weigh(&mut self, context: &StepContext) -> Option<f64> {
+        if !context.has_action() {
             return Some(0.0);
         }
         let log_mean = self.weights.multiply(&self.log_factors);
         if log_mean.is_none() && self.sampler.is_guided() {
             // The draws chased an impossible action, so they are not the prediction.
-            let missing = vec![f64::NAN; scene.action.len()];
-            self.sample(&Scene::new(scene.system, scene.at, scene.state, &missing));
+            let missing = vec![f64::NAN; context.action.len()];
+            self.sample(&StepContext::new(context.system, context.at, context.state, &missing));
         }
         log_mean
     }
@@ -89,19 +96,21 @@ impl<'a> InverseParticleFilter<'a> {
         self.settings.ess_threshold.is_none_or(|share| ess < share * self.ancestors.len() as f64)
     }
 
-    fn resample(&mut self, scene: &Scene, estimate: &Estimate) {
+    fn resample(&mut self, context: &StepContext, estimate: &Estimate) {
         // The auxiliary filter resamples when it looks ahead instead.
         if self.settings.kind == InverseKind::IpfAuxiliary || !self.is_due(self.weights.ess()) {
-            return std::mem::swap(&mut self.parents, &mut self.children);
+            std::mem::swap(&mut self.parents, &mut self.children);
+            return;
         }
         self.settings.resampling.draw(self.weights.values(), &mut self.stream, &mut self.ancestors);
         self.weights.reset();
         if self.settings.kind == InverseKind::IpfMcmc {
-            return self.resample_and_move(scene);
+            self.resample_and_move(context);
+            return;
         }
         copy_rows(&self.children, &self.ancestors, &mut self.parents);
         if self.settings.kind == InverseKind::IpfRegularised {
-            self.regularise(scene, estimate);
+            self.regularise(context, estimate);
         }
     }
 }
@@ -110,10 +119,10 @@ impl InverseFilter for InverseParticleFilter<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError> {
         check_signals(self.system.spec(), state, input, action)?;
         self.steps_taken += 1;
-        let scene = Scene::new(self.system, Moment::new(self.steps_taken, input), state, action);
+        let context = StepContext::new(self.system, Moment::new(self.steps_taken, input), state, action);
         if self.steps_taken == 1 {
-            self.sampler.scatter(&mut self.parents, self.width, &scene, &mut self.stream);
+            self.sampler.scatter(&mut self.parents, self.width, &context, &mut self.stream);
         }
-        self.recurse(&scene).checked()
+        self.recurse(&context).checked()
     }
 }

@@ -1,5 +1,6 @@
 //! The defender's filters.
 
+mod context;
 mod gaussian;
 mod guide;
 mod ipf;
@@ -23,6 +24,9 @@ pub struct KnownModel {
 
 impl KnownModel {
     /// Refuses settings that cannot run on `system`.
+    ///
+    /// # Errors
+    /// If a size or a threshold is out of range, or the filter cannot assume that attacker.
     pub fn new(system: Arc<dyn System>, settings: InverseSettings) -> Result<Self, FilterError> {
         settings.check(&*system)?;
         Ok(Self { system, settings })

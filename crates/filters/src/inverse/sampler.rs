@@ -1,34 +1,8 @@
+use super::context::StepContext;
 use super::guide::Guide;
 use super::{InverseKind, InverseSettings, Start};
 use crate::forward::Recursion;
-use crate::{Map, Moment, Noise, Spec, Stream, System};
-use std::borrow::Cow;
-
-/// What the defender knows at one step.
-pub(super) struct Scene<'a> {
-    pub system: &'a dyn System,
-    pub spec: &'a Spec,
-    pub at: Moment<'a>,
-    pub state: &'a [f64],
-    /// h(x), which all particles share.
-    pub clean_observation: Vec<f64>,
-    pub action: &'a [f64],
-    /// The noise of the action's components that are present.
-    pub action_noise: Cow<'a, Noise>,
-}
-
-impl<'a> Scene<'a> {
-    pub fn new(system: &'a dyn System, at: Moment<'a>, state: &'a [f64], action: &'a [f64]) -> Self {
-        let spec = system.spec();
-        let mut clean_observation = vec![0.0; spec.observation.dimension()];
-        system.apply(Map::Observation, state, at, &mut clean_observation);
-        Self { system, spec, at, state, clean_observation, action, action_noise: spec.action.noise.marginal(action) }
-    }
-
-    pub fn has_action(&self) -> bool {
-        self.action.iter().any(|value| !value.is_nan())
-    }
-}
+use crate::{Map, Stream, System};
 
 /// Plays the attacker for one particle at a time: observes the defender, and runs T.
 pub(super) struct Sampler<'a> {
@@ -59,41 +33,43 @@ impl<'a> Sampler<'a> {
     }
 
     /// Gives each row its forward filter's start, unless that waits for the first observation.
-    pub fn scatter(&mut self, rows: &mut [f64], width: usize, scene: &Scene, stream: &mut Stream) {
+    pub fn scatter(&mut self, rows: &mut [f64], width: usize, context: &StepContext, stream: &mut Stream) {
         if !self.draws_start {
             return;
         }
-        let prior = &scene.spec.inverse_start;
+        let prior = &context.spec.inverse_start;
         let mut shift = prior.mean().to_vec();
-        scene.system.place_inverse_start(scene.state, scene.at, &mut shift);
-        shift.iter_mut().zip(prior.mean()).for_each(|(placed, mean)| *placed -= mean);
+        context.system.place_inverse_start(context.state, context.at, &mut shift);
+        for (placed, mean) in shift.iter_mut().zip(prior.mean()) {
+            *placed -= mean;
+        }
         for row in rows.chunks_exact_mut(width) {
             prior.sample(stream, &mut row[..prior.dimension()]);
-            scene.spec.state.add(&shift, row);
+            context.spec.state.add(&shift, row);
             self.recursion.start(row, prior, stream);
         }
     }
 
     /// Draws y from ρ(y|x), and moves the row to T(row, y).
     #[inline]
-    pub fn draw(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
-        scene.spec.observation.disturb(&scene.clean_observation, stream, &mut self.observation);
-        self.advance(row, scene, stream);
+    pub fn draw(&mut self, row: &mut [f64], context: &StepContext, stream: &mut Stream) {
+        context.spec.observation.disturb(&context.clean_observation, stream, &mut self.observation);
+        self.advance(row, context, stream);
     }
 
     /// Moves the row by the mean observation.
-    pub fn expect(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
-        self.observation.copy_from_slice(scene.spec.observation.noise.mean());
-        scene.spec.observation.add(&scene.clean_observation, &mut self.observation);
-        self.advance(row, scene, stream);
+    pub fn expect(&mut self, row: &mut [f64], context: &StepContext, stream: &mut Stream) {
+        self.observation.copy_from_slice(context.spec.observation.noise.mean());
+        context.spec.observation.add(&context.clean_observation, &mut self.observation);
+        self.advance(row, context, stream);
     }
 
     #[inline]
-    fn advance(&mut self, row: &mut [f64], scene: &Scene, stream: &mut Stream) {
-        if scene.at.step == 1 && !self.draws_start {
-            self.recursion.start_as_attacker(scene.system, row, &self.observation, scene.at, stream);
+    fn advance(&mut self, row: &mut [f64], context: &StepContext, stream: &mut Stream) {
+        if context.at.step == 1 && !self.draws_start {
+            self.recursion.start_as_attacker(context.system, row, &self.observation, context.at, stream);
         }
-        self.recursion.advance(row, &self.observation, scene.at, stream);
+        self.recursion.advance(row, &self.observation, context.at, stream);
     }
 
     /// Makes a child of each parent, and writes the log of its importance factor.
@@ -102,12 +78,12 @@ impl<'a> Sampler<'a> {
         parents: &[f64],
         children: &mut [f64],
         log_factors: &mut [f64],
-        scene: &Scene,
+        context: &StepContext,
         stream: &mut Stream,
     ) {
         let width = parents.len() / log_factors.len();
         // A start that depends on y makes the first step non-linear in y, which the guide needs.
-        let guided = scene.has_action() && (scene.at.step > 1 || self.start == Start::Paper);
+        let guided = context.has_action() && (context.at.step > 1 || self.start == Start::Paper);
         let mut previous: &[f64] = &[];
         for ((parent, child), log_factor) in
             parents.chunks_exact(width).zip(children.chunks_exact_mut(width)).zip(log_factors)
@@ -117,37 +93,37 @@ impl<'a> Sampler<'a> {
             let log_correction = match (&mut self.guide, &mut self.recursion) {
                 (Some(guide), Recursion::Gaussian(step)) if guided => {
                     if is_new {
-                        guide.aim(step, parent, scene);
+                        guide.aim(step, parent, context);
                     }
-                    guide.draw(step, child, scene, stream)
+                    guide.draw(step, child, context, stream)
                 }
-                (_, Recursion::Gaussian(step)) if scene.at.step > 1 => {
+                (_, Recursion::Gaussian(step)) if context.at.step > 1 => {
                     if is_new {
                         self.prepared.clear();
                         self.prepared.extend_from_slice(parent);
-                        step.prepare(&mut self.prepared, &scene.clean_observation, scene.at);
+                        step.prepare(&mut self.prepared, &context.clean_observation, context.at);
                     }
                     child.copy_from_slice(&self.prepared);
-                    scene.spec.observation.disturb(&scene.clean_observation, stream, &mut self.observation);
+                    context.spec.observation.disturb(&context.clean_observation, stream, &mut self.observation);
                     step.correction.apply(child, &self.observation);
                     0.0
                 }
                 _ => {
                     child.copy_from_slice(parent);
-                    self.draw(child, scene, stream);
+                    self.draw(child, context, stream);
                     0.0
                 }
             };
-            *log_factor = log_correction + self.log_likelihood(child, scene);
+            *log_factor = log_correction + self.log_likelihood(child, context);
         }
     }
 
     /// log β(a|x̂) for the row's estimate.
     #[inline]
-    pub fn log_likelihood(&mut self, row: &[f64], scene: &Scene) -> f64 {
-        scene.system.apply(Map::Action, &row[..scene.state.len()], scene.at, &mut self.residual);
-        scene.spec.action.residual(scene.action, &mut self.residual);
-        scene.action_noise.log_density(&self.residual)
+    pub fn log_likelihood(&mut self, row: &[f64], context: &StepContext) -> f64 {
+        context.system.apply(Map::Action, &row[..context.state.len()], context.at, &mut self.residual);
+        context.spec.action.residual(context.action, &mut self.residual);
+        context.action_noise.log_density(&self.residual)
     }
 
     /// Whether the filter draws with the action in view.

@@ -1,8 +1,8 @@
 //! What the auxiliary, regularised and MCMC-move filters add to the I-PF's recursion.
 
 use super::InverseKind;
+use super::context::StepContext;
 use super::ipf::InverseParticleFilter;
-use super::sampler::Scene;
 use crate::random::fill_normal;
 use crate::resampling::copy_rows;
 use crate::{Estimate, angle, linalg};
@@ -12,14 +12,17 @@ impl InverseParticleFilter<'_> {
     /// The auxiliary filter's first stage: picks parents by how well their expected child
     /// explains the action, and undoes that in their weights. Returns the log of the total
     /// weight, which belongs to the step's likelihood.
-    pub fn look_ahead(&mut self, scene: &Scene) -> f64 {
-        if self.settings.kind != InverseKind::IpfAuxiliary || !scene.has_action() {
+    ///
+    /// Parent i is picked by ωⁱ λⁱ and then weighs 1/λⁱ (Pitt and Shephard, JASA 1999). Here
+    /// λⁱ = (1 + βⁱ / Σ ωʲβʲ)/2, with βⁱ the likelihood at its expected child.
+    pub fn look_ahead(&mut self, context: &StepContext) -> f64 {
+        if self.settings.kind != InverseKind::IpfAuxiliary || !context.has_action() {
             return 0.0;
         }
         self.children.copy_from_slice(&self.parents);
         for (child, promise) in self.children.chunks_exact_mut(self.width).zip(&mut self.log_factors) {
-            self.sampler.expect(child, scene, &mut self.stream);
-            *promise = self.sampler.log_likelihood(child, scene);
+            self.sampler.expect(child, context, &mut self.stream);
+            *promise = self.sampler.log_likelihood(child, context);
         }
         let Some(log_mean) = self.weights.clone().multiply(&self.log_factors) else { return 0.0 };
         // The expected child can be far from the real one. Leaving half of the choice to the old
@@ -46,7 +49,9 @@ impl InverseParticleFilter<'_> {
 
     /// Spreads the resampled particles by a Gaussian kernel of Silverman's bandwidth. They are
     /// first drawn towards the mean, so that the cloud keeps its covariance.
-    pub fn regularise(&mut self, scene: &Scene, estimate: &Estimate) {
+    ///
+    /// x̂ ← m + √(1 − h²) (x̂ − m) + h P^½ ξ (Liu and West, 2001), with h = (4 / ((n + 2) N))^(1/(n + 4)).
+    pub fn regularise(&mut self, context: &StepContext, estimate: &Estimate) {
         let Some(covariance) = &estimate.covariance else { return };
         let n = estimate.mean.len();
         let bandwidth = (4.0 / ((n + 2) * self.ancestors.len()) as f64).powf(1.0 / (n + 4) as f64).min(1.0);
@@ -58,7 +63,7 @@ impl InverseParticleFilter<'_> {
         for row in self.parents.chunks_exact_mut(self.width) {
             fill_normal(&mut draw, &mut self.stream);
             linalg::fill(&mut offset, n, 1, |i, _| {
-                let to_mean = angle::difference(estimate.mean[i], row[i], scene.spec.state.angles[i]);
+                let to_mean = angle::difference(estimate.mean[i], row[i], context.spec.state.angles[i]);
                 pull * to_mean + bandwidth * linalg::row_dot(&root, i, &draw, 0, n)
             });
             self.sampler.recursion.shift(row, &offset);
@@ -66,13 +71,14 @@ impl InverseParticleFilter<'_> {
     }
 
     /// Offers each resampled particle a fresh child of its own parent. The offer comes from the
-    /// prior, so Metropolis-Hastings accepts it by the ratio of the likelihoods.
-    pub fn resample_and_move(&mut self, scene: &Scene) {
+    /// prior, so Metropolis-Hastings accepts it by the ratio of the likelihoods: with probability
+    /// min(1, β(a | x̂′) / β(a | x̂)). This is resample-move (Gilks and Berzuini, JRSS B 2001).
+    pub fn resample_and_move(&mut self, context: &StepContext) {
         let mut moved = vec![0.0; self.parents.len()];
         copy_rows(&self.parents, &self.ancestors, &mut moved);
         for (row, &ancestor) in moved.chunks_exact_mut(self.width).zip(&self.ancestors) {
-            self.sampler.draw(row, scene, &mut self.stream);
-            let log_ratio = self.sampler.log_likelihood(row, scene) - self.log_factors[ancestor];
+            self.sampler.draw(row, context, &mut self.stream);
+            let log_ratio = self.sampler.log_likelihood(row, context) - self.log_factors[ancestor];
             let accepted = self.stream.random::<f64>().ln() < log_ratio;
             if !accepted {
                 row.copy_from_slice(&self.children[ancestor * self.width..][..self.width]);

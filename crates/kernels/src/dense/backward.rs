@@ -12,10 +12,9 @@ impl Matrix {
         let target = &mut *transposed.values;
         let stride = padded(self.inputs);
         for (i, row) in self.values.chunks_exact(padded(self.outputs).max(1)).take(self.inputs).enumerate() {
-            row[..self.outputs]
-                .iter()
-                .zip(target[i..].iter_mut().step_by(stride))
-                .for_each(|(&value, slot)| *slot = value);
+            for (&value, slot) in row[..self.outputs].iter().zip(target[i..].iter_mut().step_by(stride)) {
+                *slot = value;
+            }
         }
         transposed
     }

@@ -44,7 +44,9 @@ impl Work {
         self.scratch.fill(1.0);
         for row in problem.kernel.chunks_exact_mut(stride) {
             let share = dot(simd, row, &self.scratch).recip();
-            row.iter_mut().for_each(|entry| *entry *= share);
+            for entry in row.iter_mut() {
+                *entry *= share;
+            }
         }
         problem.transpose_times(simd, &self.scratch, &mut self.column_sums);
         self.baselines.fill(0.0);
@@ -74,24 +76,23 @@ impl Work {
         if size < 1e-30 {
             return;
         }
-        self.residual.iter_mut().for_each(|value| *value /= size);
+        for value in self.residual.iter_mut() {
+            *value /= size;
+        }
         let mut previous = f32::INFINITY;
         let mut enough = None;
         for _ in 0..settings.max_iterations.max(problem.count) {
-            self.scratch
-                .iter_mut()
-                .zip(&*self.residual)
-                .zip(&*self.column_sums)
-                .for_each(|((scaled, residual), sum)| *scaled = residual / sum.max(1e-12));
+            for ((scaled, residual), sum) in self.scratch.iter_mut().zip(&*self.residual).zip(&*self.column_sums) {
+                *scaled = residual / sum.max(1e-12);
+            }
             let error = dot(simd, &self.scratch, &self.residual);
             if error <= *enough.get_or_insert(error * settings.tolerance.clamp(1e-5, 2e-3).powi(2)) {
                 break;
             }
             let keep = error / previous;
-            self.direction
-                .iter_mut()
-                .zip(&*self.scratch)
-                .for_each(|(direction, scaled)| *direction = scaled + keep * *direction);
+            for (direction, scaled) in self.direction.iter_mut().zip(&*self.scratch) {
+                *direction = scaled + keep * *direction;
+            }
             problem.times(simd, &self.direction, &mut self.scratch);
             problem.transpose_times(simd, &self.scratch, &mut self.image);
             for ((image, direction), sum) in self.image.iter_mut().zip(&*self.direction).zip(&*self.column_sums) {
@@ -107,7 +108,9 @@ impl Work {
         }
         // Of the solutions that differ by a constant, this one suits normalised weights.
         let mean = dot(simd, &self.multipliers, &self.column_sums) / problem.count as f32;
-        self.multipliers.iter_mut().for_each(|multiplier| *multiplier -= mean);
+        for multiplier in self.multipliers.iter_mut() {
+            *multiplier -= mean;
+        }
     }
 
     /// Turns the plan into the gradient of its logits, whose rows sum to zero.
@@ -197,7 +200,9 @@ impl WithSimd for Adjoint<'_> {
             problem.load(clouds, index, settings.epsilon);
             problem.potentials[..n].copy_from_slice(&potentials[index * n..][..n]);
             for (axis, row) in work.upstream.chunks_exact_mut(problem.stride).enumerate() {
-                row.iter_mut().zip(upstream[axis..].iter().step_by(width)).for_each(|(slot, &value)| *slot = value);
+                for (slot, &value) in row.iter_mut().zip(upstream[axis..].iter().step_by(width)) {
+                    *slot = value;
+                }
             }
             work.direct(simd, &mut problem);
             work.solve(simd, &problem, settings);
@@ -207,7 +212,9 @@ impl WithSimd for Adjoint<'_> {
             work.of_logits(simd, &mut problem);
             work.through_costs(simd, &problem);
             for (axis, row) in work.of_values.chunks_exact(problem.stride).enumerate() {
-                of_values[axis..].iter_mut().step_by(width).zip(row).for_each(|(slot, &value)| *slot = value);
+                for (slot, &value) in of_values[axis..].iter_mut().step_by(width).zip(row) {
+                    *slot = value;
+                }
             }
         }
         gradients

@@ -64,7 +64,9 @@ impl Problem {
         for (axis, offsets) in self.offsets.chunks_exact_mut(self.stride).enumerate() {
             let column = values[axis..].iter().step_by(width).copied().map(f64::from);
             let mean = column.clone().sum::<f64>() / n as f64;
-            offsets.iter_mut().zip(column).for_each(|(offset, value)| *offset = (value - mean) as f32);
+            for (offset, value) in offsets.iter_mut().zip(column) {
+                *offset = (value - mean) as f32;
+            }
             self.means[axis] = mean;
             if axis < self.dimension {
                 let variance = offsets.iter().map(|&offset| f64::from(offset).powi(2)).sum::<f64>() / n as f64;
@@ -76,15 +78,19 @@ impl Problem {
         }
         let square = largest_variance * self.dimension as f64 * f64::from(epsilon);
         self.scale = if largest_variance > 1e-30 { square.sqrt().recip() as f32 } else { 0.0 };
-        self.positions.iter_mut().zip(&*self.offsets).for_each(|(position, offset)| *position = offset * self.scale);
+        for (position, offset) in self.positions.iter_mut().zip(&*self.offsets) {
+            *position = offset * self.scale;
+        }
 
         let log_weights = &clouds.log_weights[index * n..][..n];
         let heaviest = log_weights.iter().copied().fold(f32::MIN, f32::max);
-        self.weights.iter_mut().zip(log_weights).for_each(|(weight, log)| *weight = (log - heaviest).exp());
+        for (weight, log) in self.weights.iter_mut().zip(log_weights) {
+            *weight = (log - heaviest).exp();
+        }
         let share = self.weights.iter().sum::<f32>().recip();
-        self.weights
-            .iter_mut()
-            .for_each(|weight| *weight = if *weight * share < NEGLIGIBLE_WEIGHT { 0.0 } else { *weight * share });
+        for weight in self.weights.iter_mut() {
+            *weight = if *weight * share < NEGLIGIBLE_WEIGHT { 0.0 } else { *weight * share };
+        }
     }
 
     /// Computes the kernel from the potentials.

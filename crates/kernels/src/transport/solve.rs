@@ -30,7 +30,9 @@ fn warm_start(problem: &mut Problem, order: &mut [usize]) {
         *potential = if weight > 0.0 { weight.ln() } else { EXCLUDED };
     }
     for axis in problem.positions.chunks_exact(problem.stride) {
-        order.iter_mut().enumerate().for_each(|(i, slot)| *slot = i);
+        for (i, slot) in order.iter_mut().enumerate() {
+            *slot = i;
+        }
         order.sort_unstable_by(|&a, &b| axis[a].total_cmp(&axis[b]));
         let mut mass = 0.0;
         let mut potential = 0.0;
@@ -72,7 +74,9 @@ impl Scalings {
     #[inline(always)]
     fn settle<S: Simd>(&mut self, simd: S, problem: &Problem) -> f32 {
         problem.times(simd, &self.columns, &mut self.rows);
-        self.rows[..problem.count].iter_mut().for_each(|row| *row = self.even[0] / *row);
+        for row in self.rows[..problem.count].iter_mut() {
+            *row = self.even[0] / *row;
+        }
         problem.transpose_times(simd, &self.rows, &mut self.sums);
         self.sums
             .iter()
@@ -84,10 +88,13 @@ impl Scalings {
 
     #[inline(always)]
     fn absorb(&mut self, problem: &mut Problem) {
-        problem.potentials.iter_mut().zip(&*self.columns).for_each(|(potential, column)| *potential += column.ln());
+        for (potential, column) in problem.potentials.iter_mut().zip(&*self.columns) {
+            *potential += column.ln();
+        }
         self.columns.fill(1.0);
     }
 
+    /// Sinkhorn's iteration, u ← (1/N) / Kv and v ← w / Kᵀu (Cuturi, arXiv 1306.0895, algorithm 1).
     /// Ends with exact rows, whatever the outcome.
     #[inline(always)]
     fn iterate<S: Simd>(&mut self, simd: S, problem: &mut Problem, settings: Sinkhorn) -> Convergence {
@@ -151,11 +158,9 @@ impl WithSimd for Solve<'_> {
             warm_start(&mut problem, &mut order);
             result.convergence.push(scalings.iterate(simd, &mut problem, settings));
             for (axis, offsets) in problem.offsets.chunks_exact(problem.stride).enumerate() {
-                scaled
-                    .iter_mut()
-                    .zip(offsets)
-                    .zip(&*scalings.columns)
-                    .for_each(|((scaled, offset), column)| *scaled = offset * column);
+                for ((scaled, offset), column) in scaled.iter_mut().zip(offsets).zip(&*scalings.columns) {
+                    *scaled = offset * column;
+                }
                 problem.times(simd, &scaled, &mut scalings.sums);
                 let old = clouds.values[index * n * width + axis..].iter().step_by(width).take(n);
                 let (low, high) =

@@ -21,11 +21,15 @@ fn textbook(values: &[f64], log_weights: &[f64]) -> Vec<f64> {
     for _ in 0..1500 {
         for j in 0..n {
             let factor = log_weights[j].exp() / plan.iter().map(|row| row[j]).sum::<f64>();
-            plan.iter_mut().for_each(|row| row[j] *= factor);
+            for row in plan.iter_mut() {
+                row[j] *= factor;
+            }
         }
         for row in &mut plan {
             let total: f64 = row.iter().sum();
-            row.iter_mut().for_each(|entry| *entry /= total);
+            for entry in row.iter_mut() {
+                *entry /= total;
+            }
         }
     }
     (0..3 * n).map(|k| (0..n).map(|j| plan[k / 3][j] * values[3 * j + k % 3]).sum()).collect()

@@ -29,7 +29,9 @@ impl Operands {
     /// `None` unless every tensor is on the CPU in `f32`.
     pub fn of<'a>(tensors: impl IntoIterator<Item = &'a Tensor<3>>) -> Option<Self> {
         let mut operands = Self::default();
-        tensors.into_iter().try_for_each(|tensor| operands.push(tensor))?;
+        for tensor in tensors {
+            operands.push(tensor)?;
+        }
         Some(operands)
     }
 

@@ -33,29 +33,43 @@ impl Dense {
         // The context's share is computed once per series.
         let of_input = |weight: &Tensor<2>| {
             let own = self.particles.dims()[2];
-            let of_particles = project(self.particles.clone(), weight.clone().narrow(0, 0, own));
-            self.context.iter().fold(of_particles, |total, context| {
-                total + project(context.clone(), weight.clone().narrow(0, own, context.dims()[2]))
-            })
+            let mut total = project(self.particles.clone(), weight.clone().narrow(0, 0, own));
+            if let Some(context) = &self.context {
+                total = total + project(context.clone(), weight.clone().narrow(0, own, context.dims()[2]));
+            }
+            total
         };
-        let first = of_input(&self.layers[0].weight) + self.layers[0].bias.clone().unsqueeze();
-        let output = self.layers[1..]
-            .iter()
-            .fold(first, |hidden, layer| project(silu(hidden), layer.weight.clone()) + layer.bias.clone().unsqueeze());
-        self.skip.iter().fold(output, |output, skip| output + of_input(skip))
+        let mut output = of_input(&self.layers[0].weight) + self.layers[0].bias.clone().unsqueeze();
+        for layer in &self.layers[1..] {
+            output = project(silu(output), layer.weight.clone()) + layer.bias.clone().unsqueeze();
+        }
+        if let Some(skip) = &self.skip {
+            output = output + of_input(skip);
+        }
+        output
     }
 
     pub(super) fn fused(&self) -> Option<Tensor<3>> {
         let mut operands = Operands::of([&self.particles].into_iter().chain(&self.context))?;
-        self.layers.iter().try_for_each(|layer| operands.push(&layer.weight).and(operands.push(&layer.bias)))?;
-        self.skip.iter().try_for_each(|skip| operands.push(skip))?;
+        for layer in &self.layers {
+            operands.push(&layer.weight)?;
+            operands.push(&layer.bias)?;
+        }
+        if let Some(skip) = &self.skip {
+            operands.push(skip)?;
+        }
         let [batch, particles, _] = self.particles.dims();
         let call = Call { batch, particles, has_context: self.context.is_some() };
         let result = call.on(&operands.slices(), |network, input| network.forward(input));
         let shape = [batch, particles, result.len() / (batch * particles)];
         Some(operands.finish(result, shape, move |values, upstream| {
             let found = call.on(values, |network, input| network.backward(input, upstream));
-            [found.rows].into_iter().chain(call.has_context.then_some(found.context)).chain(found.parameters).collect()
+            let mut gradients = vec![found.rows];
+            if call.has_context {
+                gradients.push(found.context);
+            }
+            gradients.extend(found.parameters);
+            gradients
         }))
     }
 }

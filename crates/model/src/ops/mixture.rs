@@ -6,6 +6,8 @@ use burn::tensor::Tensor;
 use dipf_kernels::{LOG_SCALE_RANGE, Mixture, Spread};
 
 /// The log-density of `values`, `[batch, particles, 1]`. Entries whose `mask` is 0 are left out.
+///
+/// log Σ_c π_c Π_i t(εᵢ) / scaleᵢ, with εᵢ the entry's offset less its shears, over its scale.
 pub fn log_density(mixture: Mixture, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3> {
     let [batch, particles, _] = parameters.dims();
     if let Some(operands) = Operands::of([&parameters, &values].into_iter().chain(&mask)) {
@@ -24,10 +26,15 @@ pub fn log_density(mixture: Mixture, parameters: Tensor<3>, values: Tensor<3>, m
         Some(dof) => (squares / dof).log1p() * (0.5 * (dof + 1.0)),
         None => squares * 0.5,
     };
-    let entries = (decay + parts.log_scales).neg() + mixture.tail.log_peak;
-    let totals = mask.into_iter().fold(entries, |entries, mask| entries * rows(mask)).sum_dim(2);
-    let mixed = parts.log_priors.into_iter().fold(totals, |totals, log_priors| log_sum_exp(totals + log_priors, 1));
-    mixed.reshape([batch, particles, 1])
+    let mut entries = (decay + parts.log_scales).neg() + mixture.tail.log_peak;
+    if let Some(mask) = mask {
+        entries = entries * rows(mask);
+    }
+    let mut totals = entries.sum_dim(2);
+    if let Some(log_priors) = parts.log_priors {
+        totals = log_sum_exp(totals + log_priors, 1);
+    }
+    totals.reshape([batch, particles, 1])
 }
 
 /// A draw for each row of `noise`. With several components the noise ends in a uniform number,
@@ -45,15 +52,17 @@ pub fn sample(mixture: Mixture, parameters: Tensor<3>, noise: Tensor<3>) -> Tens
     let parts = Components::new(mixture, parameters);
     let noise = noise.reshape([batch * particles, 1, width]);
     let scaled = columns(noise.clone(), 0, dimension) * parts.log_scales.clone().exp();
-    let offsets = (1..dimension).fold(columns(scaled.clone(), 0, 1), |earlier, i| {
-        let next = parts.add_shear(i, columns(scaled.clone(), i, 1), &earlier, 1.0);
-        Tensor::cat(vec![earlier, next], 2)
-    });
-    let draws = parts.log_priors.into_iter().fold(offsets + parts.means, |draws, log_priors| {
+    let mut offsets = columns(scaled.clone(), 0, 1);
+    for i in 1..dimension {
+        let next = parts.add_shear(i, columns(scaled.clone(), i, 1), &offsets, 1.0);
+        offsets = Tensor::cat(vec![offsets, next], 2);
+    }
+    let mut draws = offsets + parts.means;
+    if let Some(log_priors) = parts.log_priors {
         let reached = log_priors.clone().detach().exp().cumsum(1).narrow(1, 0, mixture.components - 1);
-        let chosen = (reached - columns(noise.clone(), dimension, 1)).lower_equal_scalar(0.0).int().sum_dim(1);
-        Tensor::cat(vec![draws, log_priors], 2).gather(1, chosen.expand([batch * particles, 1, width]))
-    });
+        let chosen = (reached - columns(noise, dimension, 1)).lower_equal_scalar(0.0).int().sum_dim(1);
+        draws = Tensor::cat(vec![draws, log_priors], 2).gather(1, chosen.expand([batch * particles, 1, width]));
+    }
     draws.reshape([batch, particles, width])
 }
 
@@ -87,8 +96,10 @@ impl Components {
 
     /// Adds to `entry` i, with `sign`, what the `offsets` before it contribute.
     fn add_shear(&self, i: usize, entry: Tensor<3>, offsets: &Tensor<3>, sign: f32) -> Tensor<3> {
-        self.shears.iter().filter(|_| i > 0).fold(entry, |entry, shears| {
-            entry + (columns(shears.clone(), i * (i - 1) / 2, i) * columns(offsets.clone(), 0, i)).sum_dim(2) * sign
-        })
+        let Some(shears) = &self.shears else { return entry };
+        if i == 0 {
+            return entry;
+        }
+        entry + (columns(shears.clone(), i * (i - 1) / 2, i) * columns(offsets.clone(), 0, i)).sum_dim(2) * sign
     }
 }

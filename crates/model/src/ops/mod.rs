@@ -10,7 +10,7 @@ mod transport;
 pub use dense::{Dense, Layer};
 pub use gate::gate;
 pub use mixture::{log_density, sample};
-pub use transport::{Iterations, transport};
+pub use transport::{Iterations, WeightedPoints, transport};
 
 use burn::tensor::Tensor;
 
@@ -44,7 +44,11 @@ pub fn columns(tensor: Tensor<3>, start: usize, width: usize) -> Tensor<3> {
 /// The squared distance from each point of `from` to each of `to`: `[batch, from, to]`.
 pub fn squared_distances(from: &Tensor<3>, to: &Tensor<3>) -> Tensor<3> {
     let along = |axis| (columns(from.clone(), axis, 1) - columns(to.clone(), axis, 1).swap_dims(1, 2)).square();
-    (1..from.dims()[2]).fold(along(0), |total, axis| total + along(axis))
+    let mut total = along(0);
+    for axis in 1..from.dims()[2] {
+        total = total + along(axis);
+    }
+    total
 }
 
 #[cfg(test)]

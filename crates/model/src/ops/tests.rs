@@ -1,7 +1,7 @@
 use super::*;
-use crate::Compute;
-use crate::density::{gaussian, student_t};
-use crate::filter::Cloud;
+use crate::device::Compute;
+use crate::nn::density::{gaussian, student_t};
+use crate::ops::{Dense, Layer, WeightedPoints, gate, log_density, sample, transport};
 use crate::testing::{assert_close, cloud, random, read, scattered};
 use dipf_kernels::{Convergence, Mixture, Sinkhorn, Spread};
 
@@ -22,7 +22,9 @@ fn check(shapes: &[[usize; 3]], tolerance: f64, operation: impl Fn(&Compute, &[T
         let gradients = loss(&compute, output).backward();
         [values].into_iter().chain(leaves.iter().map(|leaf| read(&leaf.grad(&gradients).unwrap()))).collect::<Vec<_>>()
     });
-    fused.iter().zip(&exact).for_each(|(fused, exact)| assert_close(fused, exact, tolerance));
+    for (fused, exact) in fused.iter().zip(&exact) {
+        assert_close(fused, exact, tolerance);
+    }
 
     let compute = Compute::double_precision();
     for (i, gradient) in exact[1..].iter().enumerate() {
@@ -89,7 +91,7 @@ fn transport_agrees_with_its_tensor_version() {
     check(&[[2, 12, 3], [2, 12, 1]], 2e-3, |compute, inputs| {
         let solver =
             Sinkhorn { tolerance: if compute.has_kernels() { 1e-6 } else { 1e-11 }, max_iterations: 5000, ..DEFAULT };
-        let cloud = Cloud { particles: inputs[0].clone(), log_weights: inputs[1].clone(), dimension: 2 };
+        let cloud = WeightedPoints { particles: &inputs[0], log_weights: &inputs[1], dimension: 2 };
         transport(solver, &cloud, compute).unwrap().particles
     });
 }
@@ -101,7 +103,7 @@ fn both(solver: Sinkhorn, points: &[f64], weights: &[f64]) -> [(Vec<f64>, Conver
         let plain = cloud(&compute, points, weights);
         let [particles, log_weights] =
             [plain.particles, plain.log_weights].map(|input| input.autodiff().require_grad());
-        let tracked = Cloud { particles: particles.clone(), log_weights: log_weights.clone(), dimension: 1 };
+        let tracked = WeightedPoints { particles: &particles, log_weights: &log_weights, dimension: 1 };
         let moved = version(solver, &tracked, &compute).unwrap();
         let gradients = (moved.particles.clone() * random(&compute, [1, points.len(), 1], 0)).sum().backward();
         for leaf in [particles, log_weights] {
@@ -119,7 +121,9 @@ fn degenerate_clouds_give_their_obvious_results() {
         [&[0.0, 1.0, 2.0], &[1.0, 0.0, 0.0], &[0.0; 3]],
     ];
     for [points, weights, expected] in cases {
-        both(DEFAULT, points, weights).iter().for_each(|(found, _)| assert_close(found, expected, 1e-6));
+        for (found, _) in both(DEFAULT, points, weights).iter() {
+            assert_close(found, expected, 1e-6);
+        }
     }
     for (found, _) in both(DEFAULT, &[1.0, 1.0, 2.0, 5.0], &[0.4, 0.1, 0.3, 0.2]) {
         assert_eq!(found[0], found[1]);

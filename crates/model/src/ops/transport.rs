@@ -2,9 +2,8 @@
 
 use super::bridge::Operands;
 use super::{columns, gradient_of, log_sum_exp, squared_distances};
-use crate::Compute;
+use crate::device::Compute;
 use crate::error::Result;
-use crate::filter::Cloud;
 use burn::tensor::Tensor;
 use dipf_kernels::{Clouds, Convergence, NEGLIGIBLE_WEIGHT, Sinkhorn};
 use std::f32::consts::LN_2;
@@ -36,13 +35,27 @@ pub struct Transported {
     pub iterations: Iterations,
 }
 
-/// Moves each particle to the plan's average of the weighted ones.
-pub fn transport(solver: Sinkhorn, cloud: &Cloud, compute: &Compute) -> Result<Transported> {
-    fused(solver, cloud).map_or_else(|| by_tensors(solver, cloud, compute), Ok)
+/// Weighted points to be moved.
+pub struct WeightedPoints<'a> {
+    /// `[batch, particles, _]`.
+    pub particles: &'a Tensor<3>,
+    /// `[batch, particles, 1]`.
+    pub log_weights: &'a Tensor<3>,
+    /// The leading columns between which distances are measured.
+    pub dimension: usize,
 }
 
-fn fused(solver: Sinkhorn, cloud: &Cloud) -> Option<Transported> {
-    let operands = Operands::of([&cloud.particles, &cloud.log_weights])?;
+/// Moves each particle to the plan's average of the weighted ones: x̃ᵢ = N Σⱼ Pᵢⱼ xⱼ
+/// (Corenflos et al., arXiv 2102.07850, the differentiable ensemble transform).
+pub fn transport(solver: Sinkhorn, cloud: &WeightedPoints, compute: &Compute) -> Result<Transported> {
+    match fused(solver, cloud) {
+        Some(moved) => Ok(moved),
+        None => by_tensors(solver, cloud, compute),
+    }
+}
+
+fn fused(solver: Sinkhorn, cloud: &WeightedPoints) -> Option<Transported> {
+    let operands = Operands::of([cloud.particles, cloud.log_weights])?;
     let shape = cloud.particles.dims();
     let dimension = cloud.dimension;
     let given = operands.slices();
@@ -55,7 +68,7 @@ fn fused(solver: Sinkhorn, cloud: &Cloud) -> Option<Transported> {
     Some(Transported { particles, iterations: Iterations::Counted(found.convergence) })
 }
 
-pub(super) fn by_tensors(solver: Sinkhorn, cloud: &Cloud, compute: &Compute) -> Result<Transported> {
+pub(super) fn by_tensors(solver: Sinkhorn, cloud: &WeightedPoints, compute: &Compute) -> Result<Transported> {
     let centre = cloud.particles.clone().mean_dim(1);
     let offsets = cloud.particles.clone() - centre.clone();
     let positions = columns(offsets.clone(), 0, cloud.dimension);
@@ -93,7 +106,8 @@ impl Problem {
         logits.clone() - logits.exp().sum_dim(2).log()
     }
 
-    /// The potentials, and each cloud's count of iterations.
+    /// The potentials, and each cloud's count of iterations. Sinkhorn's update in logs is
+    /// gⱼ ← gⱼ + log wⱼ − log Σᵢ Pᵢⱼ, here over-relaxed as in the CPU's kernel.
     fn solve(&self, solver: Sinkhorn, compute: &Compute) -> Result<(Tensor<3>, Tensor<3>)> {
         let mut potentials = self.log_weights.clone();
         let weights = self.log_weights.clone().exp();

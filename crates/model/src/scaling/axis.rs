@@ -38,7 +38,7 @@ impl Axis {
     }
 
     /// The log of [`encode`](Self::encode)'s derivative.
-    pub fn log_slope(&self, value: f64, raw: &[f64]) -> f64 {
+    pub fn log_jacobian(&self, value: f64, raw: &[f64]) -> f64 {
         -(self.scale * if self.is_warped { self.offset(value, raw).hypot(1.0) } else { 1.0 }).ln()
     }
 
@@ -88,6 +88,6 @@ mod tests {
         let raw = [1.5];
         assert!((axis.decode(axis.encode(value, &raw), &raw) - value).abs() < 1e-8);
         let slope = (axis.encode(value + 1e-3, &raw) - axis.encode(value - 1e-3, &raw)) / 2e-3;
-        assert!((axis.log_slope(value, &raw) - slope.ln()).abs() < 1e-5);
+        assert!((axis.log_jacobian(value, &raw) - slope.ln()).abs() < 1e-5);
     }
 }

@@ -1,26 +1,28 @@
-use super::sample::{Sample, WORTHWHILE};
-use super::{Anchor, Axis, Features, Input, Scaling, rhythm};
+use super::axis::Axis;
+use super::periodogram::strongest_frequencies;
+use super::robust::{RobustFit, WORTHWHILE};
+use super::{Anchor, Features, Input, Scaling};
 use crate::error::{Result, require};
 use dipf_data::{Dataset, Series, Signal};
 
 /// About as many rows as are looked at.
 const SAMPLE_SIZE: usize = 100_000;
 /// The steps over which frequencies are sought.
-const RHYTHM_STEPS: usize = 1000;
+const PERIODOGRAM_STEPS: usize = 1000;
 /// The bound on particles when no label says how far x̂ strays.
 const UNLABELLED_BOUND: f64 = 100.0;
 
-struct Seen<'a> {
+struct SampledRow<'a> {
     series: &'a Series,
     index: usize,
     raw: Vec<f64>,
 }
 
 /// Rows drawn evenly from a dataset.
-struct Survey<'a> {
+struct Subsample<'a> {
     data: &'a Dataset,
     features: &'a Features,
-    rows: Vec<Seen<'a>>,
+    rows: Vec<SampledRow<'a>>,
     /// Which entries of `raw` are angles.
     angles: Vec<bool>,
 }
@@ -40,17 +42,17 @@ impl Scaling {
         let mut scaling =
             Self { reads_state: state > 0, line_of_sight: features.line_of_sight, horizon, ..Self::default() };
 
-        let survey = Survey::new(data, features, &scaling, |_, _| true);
-        let labelled = Survey::new(data, features, &scaling, |series, index| series.label(index).is_some());
-        scaling.inputs = survey.inputs();
+        let subsample = Subsample::new(data, features, &scaling, |_, _| true);
+        let labelled = Subsample::new(data, features, &scaling, |series, index| series.label(index).is_some());
+        scaling.inputs = subsample.inputs();
         scaling.marks_start = features.history || scaling.inputs.is_empty();
-        scaling.action = (0..action).map(|i| survey.explained_or_plain(Signal::Action, i)).collect();
+        scaling.action = (0..action).map(|i| subsample.explained_or_plain(Signal::Action, i)).collect();
         scaling.observation = (0..layout.width(Signal::Observation))
             .map(|i| labelled.explained_or_plain(Signal::Observation, i))
             .collect();
         if labelled.rows.is_empty() {
             require(state > 0, "the data has neither `x_` nor `xhat_` values, so nothing says what x̂ is")?;
-            scaling.estimate = (0..state).map(|i| survey.guessed_estimate(i)).collect();
+            scaling.estimate = (0..state).map(|i| subsample.guessed_estimate(i)).collect();
             scaling.bounds = vec![UNLABELLED_BOUND; state];
         } else {
             let width = layout.width(Signal::Estimate);
@@ -61,12 +63,12 @@ impl Scaling {
             scaling.estimate = (0..width).map(|i| labelled.estimate(i)).collect();
             scaling.bounds = (0..width).map(|i| labelled.bound(i, &scaling.estimate[i])).collect();
         }
-        scaling.frequencies = rhythm::strongest(survey.averages(), features.frequencies);
+        scaling.frequencies = strongest_frequencies(subsample.averages(), features.frequencies);
         Ok(scaling)
     }
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Subsample<'a> {
     fn new(data: &'a Dataset, features: &'a Features, scaling: &Scaling, wanted: fn(&Series, usize) -> bool) -> Self {
         let places = || {
             let all = data.series().iter().flat_map(|series| (0..series.steps()).map(move |index| (series, index)));
@@ -78,7 +80,7 @@ impl<'a> Survey<'a> {
         let see = |(_, (series, index)): (usize, (&'a Series, usize))| {
             let mut raw = Vec::new();
             scaling.gather(series.visible(), index, &mut raw);
-            Seen { series, index, raw }
+            SampledRow { series, index, raw }
         };
         let state = data.layout().angles(Signal::State);
         let input = data.layout().angles(Signal::Input);
@@ -91,9 +93,9 @@ impl<'a> Survey<'a> {
         self.angles.len() - self.data.layout().width(Signal::State)
     }
 
-    fn sample(&self, signal: Signal, i: usize) -> Sample<'_> {
-        let pairs = self.rows.iter().map(|seen| (seen.series.row(signal, seen.index)[i], &seen.raw[..]));
-        Sample::new(pairs, self.data.layout().angles(signal)[i], self.features.warp)
+    fn sample(&self, signal: Signal, i: usize) -> RobustFit<'_> {
+        let pairs = self.rows.iter().map(|row| (row.series.row(signal, row.index)[i], &row.raw[..]));
+        RobustFit::new(pairs, self.data.layout().angles(signal)[i], self.features.warp)
     }
 
     /// Each thing that the defender sees and, where the others nearly give it away, the remainder:
@@ -102,16 +104,20 @@ impl<'a> Survey<'a> {
         let present = self.present();
         let all = if self.features.history { self.angles.len() } else { self.present() };
         let sample = |source: usize, first_index: usize| {
-            let rows = self.rows.iter().filter(|seen| seen.index >= first_index);
-            Sample::new(rows.map(|seen| (seen.raw[source], &seen.raw[..])), self.angles[source], self.features.warp)
+            let rows = self.rows.iter().filter(|row| row.index >= first_index);
+            RobustFit::new(rows.map(|row| (row.raw[source], &row.raw[..])), self.angles[source], self.features.warp)
         };
         let plain =
             (0..all).map(|source| Input { source, axis: sample(source, 0).plain(), looks_back: source >= present });
-        let remainders = (0..present).filter(|_| self.features.history).filter_map(|source| {
-            let axis = sample(source, 1).explained((0..source).chain(present..all), &self.angles)?;
-            Some(Input { source, axis, looks_back: true })
-        });
-        plain.chain(remainders).collect()
+        let mut inputs: Vec<Input> = plain.collect();
+        if self.features.history {
+            for source in 0..present {
+                if let Some(axis) = sample(source, 1).explained((0..source).chain(present..all), &self.angles) {
+                    inputs.push(Input { source, axis, looks_back: true });
+                }
+            }
+        }
+        inputs
     }
 
     fn explained_or_plain(&self, signal: Signal, i: usize) -> Axis {
@@ -145,15 +151,14 @@ impl<'a> Survey<'a> {
 
     /// Twice as far out as any label.
     fn bound(&self, i: usize, axis: &Axis) -> f64 {
-        let offsets =
-            self.rows.iter().map(|seen| axis.offset(seen.series.row(Signal::Estimate, seen.index)[i], &seen.raw));
+        let offsets = self.rows.iter().map(|row| axis.offset(row.series.row(Signal::Estimate, row.index)[i], &row.raw));
         let reach = (2.0 * offsets.map(f64::abs).fold(0.0, f64::max)).clamp(10.0, 1e6);
         if axis.is_warped { reach.asinh() } else { reach }
     }
 
     /// The mean over all series, step by step, of each scaled component of x and a.
     fn averages(&self) -> Vec<Vec<f64>> {
-        let steps = self.data.series().iter().map(Series::steps).max().unwrap_or(0).min(RHYTHM_STEPS);
+        let steps = self.data.series().iter().map(Series::steps).max().unwrap_or(0).min(PERIODOGRAM_STEPS);
         let average = |signal: Signal, i: usize| -> Vec<f64> {
             let axis = self.sample(signal, i).plain();
             let at = |index: usize| {

@@ -1,14 +1,15 @@
 //! From the data's units to the networks', and back.
 
+mod action;
 mod axis;
 mod fit;
-mod rhythm;
-mod sample;
+mod periodogram;
+mod robust;
 
+pub(crate) use action::ActionStatus;
 pub use axis::Axis;
 
 use crate::error::Result;
-use crate::frame::Usage;
 use dipf_filters::{Visible, Warning, limits};
 use serde::{Deserialize, Serialize};
 
@@ -20,7 +21,7 @@ const SETTLING: [f64; 3] = [2.0, 8.0, 32.0];
 /// What x̂ is measured from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-enum Anchor {
+pub enum Anchor {
     /// The defender's state, for each component that stays close to it.
     Auto,
     None,
@@ -54,7 +55,7 @@ impl Features {
 
 /// One input of the networks.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-struct Input {
+pub struct Input {
     /// Its place in what [`Scaling::gather`] collects.
     source: usize,
     axis: Axis,
@@ -112,22 +113,25 @@ impl Scaling {
                 input.axis.push_features(raw[input.source], raw, context);
             }
         }
-        context.extend(self.marks_start.then_some(f32::from(starts)));
+        if self.marks_start {
+            context.push(f32::from(starts));
+        }
         // The floor keeps denormal numbers, which are slow, out of long series.
         context.extend(self.settling().iter().map(|time| (-((step - 1) as f64 / time).min(20.0)).exp() as f32));
     }
 
-    pub fn usage(&self, action: &[f64], raw: &[f64], marginalises: bool) -> Usage {
+    /// How much of `action` a filter can use. `marginalises` says whether part of one will do.
+    pub fn action_status(&self, action: &[f64], raw: &[f64], marginalises: bool) -> ActionStatus {
         let is_impossible =
             |(axis, &value): (&Axis, &f64)| value.is_infinite() || axis.offset(value, raw).abs() > IMPOSSIBLE;
         match action.iter().filter(|value| value.is_nan()).count() {
             _ if self.action.iter().zip(action).any(is_impossible) => {
-                Usage::Nothing(Some(Warning::ImpossibleMeasurement))
+                ActionStatus::Missing(Some(Warning::ImpossibleMeasurement))
             }
-            0 => Usage::Whole,
-            missing if missing == action.len() => Usage::Nothing(None),
-            _ if marginalises => Usage::Part,
-            _ => Usage::Nothing(Some(Warning::PartialActionIgnored)),
+            0 => ActionStatus::Observed,
+            missing if missing == action.len() => ActionStatus::Missing(None),
+            _ if marginalises => ActionStatus::Partial,
+            _ => ActionStatus::Missing(Some(Warning::PartialActionIgnored)),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Refuses, before training, a combination that makes no sense.
 
-use super::{Config, Losses, Select, Stage, StageKind};
+use super::stage::{Losses, Stage, StageKind};
+use super::{Config, Select};
 use crate::error::{Result, TrainError, ensure};
 use dipf_filters::limits;
 use dipf_model::Part;
@@ -43,10 +44,11 @@ impl Config {
 
     /// Names the stage in whatever `check` refuses.
     pub(crate) fn each_stage(&self, check: impl Fn(usize, &Stage) -> Result<()>) -> Result<()> {
-        self.stages.iter().enumerate().try_for_each(|(number, stage)| {
-            check(number, stage)
-                .map_err(|cause| TrainError::Refused(format!("stages.{number} ({}): {cause}", stage.kind)))
-        })
+        for (number, stage) in self.stages.iter().enumerate() {
+            let named = |cause| TrainError::Refused(format!("stages.{number} ({}): {cause}", stage.kind));
+            check(number, stage).map_err(named)?;
+        }
+        Ok(())
     }
 
     fn check_sense(&self, number: usize, stage: &Stage) -> Result<()> {

@@ -1,6 +1,6 @@
 //! Changes to a config while it is still TOML.
 
-use super::{Stage, StageKind};
+use super::stage::{Stage, StageKind};
 use std::collections::BTreeSet;
 use toml::{Table, Value};
 

@@ -4,7 +4,7 @@ mod check;
 mod edit;
 mod stage;
 
-pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind};
+pub(crate) use stage::{OptimiserKind, Stage, StageKind, StagePosition};
 
 use crate::error::{Result, TrainError};
 use dipf_data::{ColumnNames, DataError, SystemSource, files};
@@ -96,6 +96,9 @@ impl Default for Config {
 
 impl Config {
     /// Reads TOML that messages call `name`. An unknown key is an error.
+    ///
+    /// # Errors
+    /// If the text is not TOML, or has an unknown key or a value of the wrong type.
     pub fn from_toml(name: &str, text: &str) -> Result<Self> {
         Self::from_table(
             name,
@@ -109,6 +112,9 @@ impl Config {
     }
 
     /// Reads a file. The paths in it are relative to its own folder.
+    ///
+    /// # Errors
+    /// If the file cannot be read, and as [`from_toml`](Self::from_toml).
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let config = Self::from_toml(&path.display().to_string(), &files::read_text(path)?)?;
@@ -129,6 +135,9 @@ impl Config {
     }
 
     /// Applies `KEY=VALUE`, such as `model.particles=200` or `stages.1.steps=500`.
+    ///
+    /// # Errors
+    /// If there is no such key, or the value does not suit it.
     pub fn set(self, assignment: &str) -> Result<Self> {
         let name = format!("--set {assignment}");
         let mut table = self.table()?;
@@ -166,6 +175,9 @@ impl Config {
     }
 
     /// Every setting, as TOML.
+    ///
+    /// # Errors
+    /// If TOML cannot hold a value, such as a path that is not Unicode.
     pub fn to_toml(&self) -> Result<String> {
         toml::to_string(self).map_err(unwritable)
     }
@@ -176,10 +188,21 @@ impl Config {
             // Files are compared by their content, so that they may move.
             let mut config = Self { save_every: 0.0, start_from: None, ..config.clone() };
             config.data.file = None;
-            config.data.system.take_if(|name| !SystemSource::is_built_in(name));
+            config.data.system = config.data.system.filter(|name| SystemSource::is_built_in(name));
             config.table().map(toml::Value::Table)
         };
         Ok(edit::differences("", Some(&comparable(earlier)?), Some(&comparable(self)?)))
+    }
+
+    /// The position of the step that follows `taken` others, if there is one.
+    pub(crate) fn position(&self, mut taken: usize) -> Option<StagePosition<'_>> {
+        for (number, stage) in self.stages.iter().enumerate() {
+            if taken < stage.steps {
+                return Some(StagePosition { number, stage, done: taken });
+            }
+            taken -= stage.steps;
+        }
+        None
     }
 
     pub(crate) fn reads_labels(&self) -> bool {

@@ -118,7 +118,8 @@ impl Stage {
         }
     }
 
-    /// The learning rate after `done` of its steps.
+    /// The learning rate after `done` of its steps. The cosine schedule is
+    /// r + (1 − r) (1 + cos πt)/2 at the share t of the stage (Loshchilov and Hutter, arXiv 1608.03983).
     pub fn rate(&self, done: usize) -> f64 {
         let share = (done as f64 + 0.5) / self.steps as f64;
         let decay = FINAL_RATE + (1.0 - FINAL_RATE) * 0.5 * (1.0 + (std::f64::consts::PI * share).cos());
@@ -129,4 +130,12 @@ impl Stage {
     pub fn validates_after(&self, done: usize) -> bool {
         done * self.validations / self.steps > (done - 1) * self.validations / self.steps
     }
+}
+
+/// Where in the list of stages a step falls.
+pub struct StagePosition<'a> {
+    pub number: usize,
+    pub stage: &'a Stage,
+    /// The stage's steps that came before it.
+    pub done: usize,
 }

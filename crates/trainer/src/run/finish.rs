@@ -3,7 +3,7 @@
 use super::Run;
 use crate::error::{Result, TrainError};
 use crate::evaluation::{compare, curves};
-use crate::folder::HELD_OUT;
+use crate::store::HELD_OUT;
 use dipf_data::files::{self, AtomicFile};
 use dipf_data::{DataError, DatasetWriter};
 use dipf_eval::{Comparison, Report};
@@ -28,9 +28,12 @@ pub struct Summary<'a> {
 
 impl Run {
     /// Scores the best model on the test series, and writes `metrics.json` and `report.html`.
+    ///
+    /// # Errors
+    /// If the model fails on a test series, or writing does.
     pub fn finish(&self) -> Result<impl std::fmt::Display + Serialize> {
-        let ledger = &self.progress.ledger;
-        let model = &self.progress.best;
+        let record = &self.state.record;
+        let model = &self.state.best;
         let test = &self.splits.test;
         let is_tested = !test.series().is_empty();
         if is_tested && self.config.data.file.is_some() {
@@ -41,29 +44,32 @@ impl Run {
             written.map_err(DataError::io("write", &path))?;
             file.finish()?;
         }
-        let compared =
-            || compare(model, &model.filter(&self.compute, None)?, model.origin(), test, Seed::new(self.config.seed));
+        let mut comparison = None;
+        if is_tested {
+            let learned = model.filter(&self.compute, None)?;
+            comparison = Some(compare(model, &learned, model.origin(), test, Seed::new(self.config.seed))?);
+        }
         let summary = Summary {
-            steps: ledger.step,
-            best_step: ledger.best.map_or(ledger.step, |best| best.step),
-            skipped_steps: ledger.skipped,
-            capped_transports: ledger.capped_transports,
-            training_seconds: ledger.seconds,
-            seconds_per_step: ledger
+            steps: record.step,
+            best_step: record.best.map_or(record.step, |best| best.step),
+            skipped_steps: record.skipped,
+            capped_transports: record.capped_transports,
+            training_seconds: record.seconds,
+            seconds_per_step: record
                 .stage_seconds
                 .iter()
                 .zip(&self.config.stages)
                 .map(|(seconds, stage)| seconds / stage.steps as f64)
                 .collect(),
             learned_parameters: model.learned_parameters(),
-            comparison: is_tested.then(compared).transpose()?,
+            comparison,
         };
         let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
         files::write(&self.folder.join("metrics.json"), json + "\n")?;
         let report = Report {
             title: "A dipf training run",
             comparison: summary.comparison.as_ref(),
-            training: &curves(&ledger.history),
+            training: &curves(&record.history),
         };
         report.write(&self.folder.join("report.html"))?;
         Ok(summary)
@@ -83,7 +89,12 @@ impl std::fmt::Display for Summary<'_> {
         if self.capped_transports > 0 {
             write!(out, "\n{} transport problems hit the iteration cap", self.capped_transports)?;
         }
-        self.learned_parameters.iter().try_for_each(|(name, value)| write!(out, "\nlearned {name} = {value:.6}"))?;
-        self.comparison.iter().try_for_each(|comparison| write!(out, "\n\n{comparison}"))
+        for (name, value) in &self.learned_parameters {
+            write!(out, "\nlearned {name} = {value:.6}")?;
+        }
+        if let Some(comparison) = &self.comparison {
+            write!(out, "\n\n{comparison}")?;
+        }
+        Ok(())
     }
 }

@@ -1,14 +1,12 @@
 //! A training run, from its config to its report.
 
 mod finish;
-mod stages;
+mod train;
 
 use crate::config::{Config, Select, StageKind};
-use crate::error::{Result, ensure};
-use crate::folder::{CONFIG, Existing, Folder, STATE};
-use crate::progress::Progress;
-use crate::splits::Splits;
-use crate::step::Stepper;
+use crate::data::{BatchSampler, Splits};
+use crate::error::{Result, TrainError, ensure};
+use crate::store::{CONFIG, Existing, RunDirectory, STATE, TrainState};
 use dipf_data::{Dataset, files, memory};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
@@ -50,19 +48,22 @@ pub struct Run {
     config: Config,
     compute: Compute,
     splits: Splits,
-    folder: Folder,
-    progress: Progress,
+    folder: RunDirectory,
+    state: TrainState,
 }
 
 /// Trains on the CPU without a word, writes the run to `folder`, and returns its best model.
+///
+/// # Errors
+/// If the config or the data is unfit, the folder is not empty, or training diverges.
 pub fn train(config: Config, folder: impl AsRef<Path>) -> Result<Model> {
     let mut run = Run::open(config, folder, Existing::Refuse, &Compute::cpu())?;
     run.train(&AtomicBool::new(false), &mut |_| {})?;
     run.finish()?;
-    Ok(run.progress.best)
+    Ok(run.state.best)
 }
 
-fn has_labels(data: &Dataset) -> bool {
+pub(super) fn has_labels(data: &Dataset) -> bool {
     data.series().iter().any(|series| series.is_labelled())
 }
 
@@ -74,7 +75,7 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
     let Some(path) = &config.start_from else { return Ok(Model::new(architecture, origin, &splits.training, seed)?) };
     let earlier = Model::open_like(path, &architecture)?;
     let fits = earlier.check_layout(splits.training.layout());
-    fits.map_err(|cause| crate::TrainError::Refused(format!("the data does not fit {}: {cause}", path.display())))?;
+    fits.map_err(|cause| TrainError::Refused(format!("the data does not fit {}: {cause}", path.display())))?;
     let (model, new) = earlier.reshaped(architecture, origin, seed)?;
     if !new.is_empty() {
         splits.notes.push(format!(
@@ -88,11 +89,14 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
 
 impl Run {
     /// Checks the config, reads or simulates the data, and only then takes the folder.
+    ///
+    /// # Errors
+    /// If the config or the data is unfit, the folder is taken, or a run to resume has changed.
     pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
         let config = config.with_paths_from(Path::new(""));
         let folder = folder.as_ref();
         config.check()?;
-        Folder::check(folder, existing)?;
+        RunDirectory::check(folder, existing)?;
         let mut splits = Splits::new(&config)?;
         if !has_labels(&splits.training) {
             config.check_without_labels()?;
@@ -112,7 +116,7 @@ impl Run {
             first_model(&config, &mut splits)?
         };
         model.filter(compute, None)?;
-        let steps = Stepper::new(&config, &splits.training, compute).longest_piece();
+        let steps = BatchSampler::new(&config, &splits.training).longest_window();
         config.each_stage(|_, stage| {
             ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
             let unroll =
@@ -121,16 +125,19 @@ impl Run {
             Ok(memory::check("it", bytes, "lower its batch or its particles, or data.piece")?)
         })?;
 
-        let mut progress = Progress::new(&config, &splits, model)?;
-        let folder = Folder::claim(folder, existing)?;
+        let mut state = TrainState::new(&config, &splits, model)?;
+        let folder = RunDirectory::claim(folder, existing)?;
         if is_resumed {
-            progress.restore(&config, &folder.join(STATE))?;
+            state.restore(&config, &folder.join(STATE))?;
         }
         files::write(&folder.join(CONFIG), config.to_toml()?)?;
-        Ok(Self { config, compute: compute.clone(), splits, folder, progress })
+        Ok(Self { config, compute: compute.clone(), splits, folder, state })
     }
 
     /// The config that the run in `folder` was started with.
+    ///
+    /// # Errors
+    /// If there is no run, or its config is damaged.
     pub fn config_of(folder: &Path) -> Result<Config> {
         ensure(folder.join(CONFIG).is_file(), format!("there is no run in {} to resume", folder.display()))?;
         Config::read(folder.join(CONFIG))
@@ -138,6 +145,6 @@ impl Run {
 
     /// The best model so far.
     pub fn best(&self) -> &Model {
-        &self.progress.best
+        &self.state.best
     }
 }

@@ -9,7 +9,7 @@ fn matches_the_cpu(kind: DeviceKind) {
     for mut settings in others.chain([vec!["model.resampler.epsilon=0.5".to_owned()]]) {
         settings.push("data.steps=3".to_owned());
         let case = converged(&settings, 1e-4, 60);
-        let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.slope(&case.model, compute));
+        let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.differentiate(&case.model, compute));
         assert_eq!(found.transport.capped + expected.transport.capped, 0);
         assert!(
             (found.loss - expected.loss).abs() < 1e-3 * (1.0 + expected.loss.abs()),

@@ -1,5 +1,5 @@
 use super::{converged, each_part};
-use crate::step::Slope;
+use crate::step::BatchGradient;
 use dipf_filters::Seed;
 use dipf_model::{Compute, Part};
 use rand::RngExt;
@@ -22,7 +22,7 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
         };
         // The gradient is the fixed point's. At the default ε, six particles can be too far apart to reach it.
         let case = converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000);
-        let Slope { gradient, transport, .. } = case.slope(&case.model, &compute);
+        let BatchGradient { gradient, transport, .. } = case.differentiate(&case.model, &compute);
         let stage = &case.config.stages[0];
         assert_eq!(transport.capped, 0, "{settings:?}");
         let mut stream = Seed::new(1).stream();
@@ -38,7 +38,7 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
             });
             let steps = ahead.weights().iter().zip(behind.weights()).map(|(&a, &b)| f64::from(a) - f64::from(b));
             let predicted: f64 = steps.zip(&gradient).map(|(step, &slope)| step * f64::from(slope)).sum();
-            let found = case.slope(&ahead, &compute).loss - case.slope(&behind, &compute).loss;
+            let found = case.differentiate(&ahead, &compute).loss - case.differentiate(&behind, &compute).loss;
             assert!(
                 (found - predicted).abs() <= 1e-3 * found.abs() + rounding,
                 "{settings:?}, {others:?}: {predicted} for {found}"

@@ -5,9 +5,9 @@ mod gradients;
 mod padding;
 
 use crate::config::Config;
-use crate::optimiser;
-use crate::splits::Splits;
-use crate::step::{Slope, Stepper};
+use crate::data::{BatchSampler, Splits};
+use crate::error::Result;
+use crate::step::{BatchGradient, loss_and_gradient, optimiser_for};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model};
 
@@ -45,7 +45,7 @@ struct Case {
 }
 
 impl Case {
-    fn new(settings: &[&str]) -> crate::error::Result<Self> {
+    fn new(settings: &[&str]) -> Result<Self> {
         let base = "data = { system = 'bearing', attacker = 'ekf', series = 30, validation = 0, test = 0, steps = 4 }
             model = { hidden = [8], features = { embedding = 2 }, proposal = { components = 1 } }
             stages = [{ batch = 3, particles = 6, truncate = 0, losses = { rmse = 1, state_nll = 0.1 } }]";
@@ -57,20 +57,18 @@ impl Case {
         Ok(Self { config, splits, model })
     }
 
-    fn slope(&self, model: &Model, compute: &Compute) -> Slope {
-        Stepper::new(&self.config, &self.splits.training, compute).slope(model, &self.config.stages[0], 0).unwrap()
+    fn differentiate(&self, model: &Model, compute: &Compute) -> BatchGradient {
+        let stage = &self.config.stages[0];
+        let batch = BatchSampler::new(&self.config, &self.splits.training).batch(stage, 0);
+        loss_and_gradient(model, stage, &batch, compute).unwrap()
     }
 
     /// The model after one step, which must be finite.
     fn stepped(&self, compute: &Compute) -> Model {
         let mut model = self.model.clone();
         let stage = &self.config.stages[0];
-        let mut slope = self.slope(&model, compute);
-        assert!(
-            slope.descend(&mut model, &mut *optimiser::for_stage(stage), stage, 1e-3).unwrap(),
-            "{:?}",
-            self.config
-        );
+        let mut found = self.differentiate(&model, compute);
+        assert!(found.apply(&mut model, &mut *optimiser_for(stage), stage, 1e-3).unwrap(), "{:?}", self.config);
         model
     }
 }
@@ -163,8 +161,8 @@ fn a_step_that_is_not_finite_leaves_the_weights_alone() {
     let case = Case::new(&[]).unwrap();
     let mut model = case.model.clone();
     let stage = &case.config.stages[0];
-    let mut slope = case.slope(&model, &Compute::cpu());
-    slope.gradient[3] = f32::NAN;
-    assert!(!slope.descend(&mut model, &mut *optimiser::for_stage(stage), stage, 1e-3).unwrap());
+    let mut found = case.differentiate(&model, &Compute::cpu());
+    found.gradient[3] = f32::NAN;
+    assert!(!found.apply(&mut model, &mut *optimiser_for(stage), stage, 1e-3).unwrap());
     assert_eq!(model.weights(), case.model.weights());
 }

@@ -1,16 +1,18 @@
 use super::Case;
-use crate::losses::{Share, Term};
+use crate::step::{LossTerm, Shard};
 use dipf_data::{Series, Signal};
 use dipf_filters::Seed;
-use dipf_model::{Compute, Piece};
+use dipf_model::{Compute, TrainingWindow};
 
 /// Each term's sum and count on a batch of these first steps of these series.
-fn totals(case: &Case, batch: &[(&Series, usize)]) -> Vec<(Term, f64, usize)> {
-    let pieces: Vec<_> =
-        batch.iter().map(|&(series, steps)| Piece { series, rows: 0..steps, seed: Seed::new(steps as u64) }).collect();
-    let network = case.model.network(&Compute::cpu(), &[]).unwrap();
-    let share = Share::forward(network, &case.config.stages[0], &pieces, &pieces).unwrap();
-    share.sums.iter().map(|sum| (sum.term, sum.value, sum.count)).collect()
+fn totals(case: &Case, batch: &[(&Series, usize)]) -> Vec<(LossTerm, f64, usize)> {
+    let windows: Vec<_> = batch
+        .iter()
+        .map(|&(series, steps)| TrainingWindow { series, rows: 0..steps, seed: Seed::new(steps as u64) })
+        .collect();
+    let module = case.model.network(&Compute::cpu(), &[]).unwrap();
+    let shard = Shard::forward(module, &case.config.stages[0], &windows, &windows).unwrap();
+    shard.sums.iter().map(|sum| (sum.term, sum.value, sum.count)).collect()
 }
 
 fn case() -> Case {
@@ -25,7 +27,7 @@ fn padding_adds_nothing_to_any_loss() {
     for (i, (term, sum, count)) in totals(&case, &batch).into_iter().enumerate() {
         let expected: f64 = alone.iter().map(|totals| totals[i].1).sum();
         assert!((sum - expected).abs() < 1e-3 * expected.abs(), "{term:?}: {sum} against {expected}");
-        assert_eq!(count, if term == Term::StateNll { 2 * 58 } else { 58 });
+        assert_eq!(count, if term == LossTerm::StateNll { 2 * 58 } else { 58 });
     }
 }
 
@@ -37,15 +39,15 @@ fn supervised_losses_use_the_labelled_steps_alone() {
     let mut unlabelled = whole.clone();
     partly.values_mut(Signal::Estimate)[2 * 7..].fill(f64::NAN);
     unlabelled.values_mut(Signal::Estimate).fill(f64::NAN);
-    let start = Piece { series: whole, rows: 0..7, seed: Seed::new(50) };
-    let network = case.model.network(&Compute::cpu(), &[]).unwrap();
+    let start = TrainingWindow { series: whole, rows: 0..7, seed: Seed::new(50) };
+    let module = case.model.network(&Compute::cpu(), &[]).unwrap();
     let expected =
-        Share::forward(network, &case.config.stages[0], std::slice::from_ref(&start), std::slice::from_ref(&start))
+        Shard::forward(module, &case.config.stages[0], std::slice::from_ref(&start), std::slice::from_ref(&start))
             .unwrap();
     for ((term, sum, count), expected) in
         totals(&case, &[(&partly, 50), (&unlabelled, 20)]).into_iter().zip(&expected.sums)
     {
-        if !matches!(term, Term::Elbo | Term::Ess) {
+        if !matches!(term, LossTerm::Elbo | LossTerm::Ess) {
             assert!((sum - expected.value).abs() < 1e-3 * sum.abs(), "{term:?}: {sum} against {}", expected.value);
             assert_eq!(count, expected.count);
         }

@@ -1,0 +1,232 @@
+//! Delimited text as people save it: finds the header and the dialect, and yields records.
+
+use super::lines::{LONGEST_LINE, Lines};
+use crate::error::quoted;
+use crate::{DataError, files};
+use csv_core::ReadRecordResult;
+use std::borrow::Cow;
+use std::io::Read;
+
+const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const MISSING: [&str; 7] = ["", "na", "n/a", "#n/a", "nan", "null", "none"];
+/// How far down the header may be.
+const PREAMBLE_LINES: usize = 1000;
+
+/// A header's name without its case and spacing.
+pub(crate) fn plain_name(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
+/// The fields of one record.
+struct Record {
+    parser: csv_core::Reader,
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+    used: usize,
+    fields: usize,
+}
+
+impl Record {
+    fn new(delimiter: u8) -> Self {
+        let parser = csv_core::ReaderBuilder::new().delimiter(delimiter).build();
+        Self { parser, bytes: Vec::new(), ends: Vec::new(), used: 0, fields: 0 }
+    }
+
+    fn clear(&mut self) {
+        self.parser.reset();
+        self.used = 0;
+        self.fields = 0;
+    }
+
+    /// Takes a line. Returns false if the record goes on, inside quotes.
+    fn feed(&mut self, line: &[u8]) -> bool {
+        self.bytes.resize(self.bytes.len().max(self.used + line.len()), 0);
+        self.ends.resize(self.ends.len().max(self.fields + line.len()), 0);
+        let (result, _, written, ended) =
+            self.parser.read_record(line, &mut self.bytes[self.used..], &mut self.ends[self.fields..]);
+        self.used += written;
+        self.fields += ended;
+        result == ReadRecordResult::Record
+    }
+
+    fn field(&self, i: usize) -> Cow<'_, str> {
+        let start = i.checked_sub(1).map_or(0, |before| self.ends[before]);
+        let field = &self.bytes[start..self.ends[i]];
+        // The parser leaves quotes on a field that has a space before them.
+        let padded = field.first().is_some_and(u8::is_ascii_whitespace);
+        files::decode(match field.trim_ascii() {
+            [b'"', inner @ .., b'"'] if padded => inner,
+            bare => bare,
+        })
+    }
+
+    fn is_blank_from(&self, first: usize) -> bool {
+        (first..self.fields).all(|i| self.field(i).is_empty())
+    }
+}
+
+struct Header {
+    names: Vec<String>,
+    delimiter: u8,
+    line: usize,
+}
+
+impl Header {
+    /// The line as a header, under the delimiter that shows the most known names.
+    fn recognise(line: &[u8], number: usize, is_known: &dyn Fn(&str) -> bool) -> Option<Self> {
+        let split = |delimiter| {
+            let mut record = Record::new(delimiter);
+            record.feed(line);
+            Self { names: (0..record.fields).map(|i| record.field(i).into_owned()).collect(), delimiter, line: number }
+        };
+        let known = |header: &Self| header.names.iter().filter(|name| is_known(&plain_name(name))).count();
+        let best = DELIMITERS.into_iter().rev().map(split).max_by_key(known)?;
+        (known(&best) >= best.names.len().clamp(1, 2)).then_some(best)
+    }
+
+    fn find(lines: &mut Lines, is_known: &dyn Fn(&str) -> bool) -> Result<Result<Self, String>, DataError> {
+        let mut commented = None;
+        let mut first = None;
+        while lines.number < PREAMBLE_LINES && lines.advance()? {
+            let line = lines.text.trim_ascii_start();
+            if let Some(comment) = line.strip_prefix(b"#") {
+                commented = Self::recognise(comment, lines.number, is_known);
+            } else if let Some(header) = Self::recognise(&lines.text, lines.number, is_known) {
+                return Ok(Ok(header));
+            } else if let Some(header) = commented.take().filter(|header| line.contains(&header.delimiter)) {
+                // NumPy writes its header as a comment.
+                lines.put_back();
+                return Ok(Ok(header));
+            } else if !line.is_empty() {
+                first.get_or_insert_with(|| {
+                    format!("line {} is {}", lines.number, quoted(files::decode(line).trim_end()))
+                });
+            }
+        }
+        Ok(Err(first.unwrap_or_else(|| "the file is empty".into())))
+    }
+}
+
+pub(crate) struct Table<'a> {
+    lines: Lines<'a>,
+    header: Header,
+    record: Record,
+    /// Where the current record begins.
+    pub line: usize,
+    /// Whether decimals are written with a comma, once a number has shown it.
+    decimal_comma: Option<bool>,
+}
+
+impl<'a> Table<'a> {
+    /// Reads up to the header, which is the first line with names that `is_known` accepts.
+    /// `wanted` describes them for the message if there is none.
+    pub fn open(
+        source: impl Read + 'a,
+        file: &str,
+        is_known: &dyn Fn(&str) -> bool,
+        wanted: &str,
+    ) -> Result<Self, DataError> {
+        let mut lines = Lines::new(source, file)?;
+        let header = Header::find(&mut lines, is_known)?
+            .map_err(|found| DataError::content(file, format!("{found}; expected a header with {wanted}")))?;
+        let decimal_comma = (header.delimiter == b',').then_some(false);
+        Ok(Self { record: Record::new(header.delimiter), line: header.line, lines, header, decimal_comma })
+    }
+
+    pub fn names(&self) -> &[String] {
+        &self.header.names
+    }
+
+    pub fn file(&self) -> &str {
+        &self.lines.file
+    }
+
+    /// Whether the file's last line so far had a line end.
+    pub fn is_ended(&self) -> bool {
+        self.lines.ended
+    }
+
+    pub fn error(&self, cause: impl ToString) -> DataError {
+        DataError::content(format!("{}, line {}", self.file(), self.line), cause)
+    }
+
+    pub fn error_in(&self, column: usize, cause: impl ToString) -> DataError {
+        DataError::content(
+            format!(
+                "{}, line {}, column {} ({})",
+                self.file(),
+                self.line,
+                column + 1,
+                self.names()[column].escape_debug()
+            ),
+            cause,
+        )
+    }
+
+    /// Moves to the next record that is neither blank nor a comment.
+    pub fn advance(&mut self) -> Result<bool, DataError> {
+        let width = self.names().len();
+        while self.lines.advance()? {
+            self.line = self.lines.number;
+            if self.lines.text.trim_ascii().is_empty() {
+                continue;
+            }
+            self.record.clear();
+            let mut whole = self.record.feed(&self.lines.text);
+            // A full row that starts with `#` is a series of that name.
+            if self.lines.text.starts_with(b"#") && self.record.fields != width {
+                continue;
+            }
+            while !whole {
+                if self.record.used > LONGEST_LINE || !self.lines.advance()? {
+                    return Err(self.error("a quote opens here and never closes"));
+                }
+                whole = self.record.feed(&self.lines.text);
+            }
+            if self.record.is_blank_from(0) {
+                continue;
+            }
+            let found = self.record.fields;
+            let named = self.names().iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
+            if found < named {
+                return Err(
+                    self.error_in(found, format!("the row is cut off: it has {found} of the header's {named} fields"))
+                );
+            }
+            if !self.record.is_blank_from(width) {
+                return Err(self.error(format!("the row has {found} fields, and the header {width}")));
+            }
+            return Ok(true);
+        }
+        Ok(false)
+    }
+
+    pub fn text(&self, column: usize) -> Cow<'_, str> {
+        self.record.field(column)
+    }
+
+    pub fn is_missing(text: &str) -> bool {
+        MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
+    }
+
+    /// A finite number, or NaN for a missing one.
+    pub fn number(&mut self, column: usize) -> Result<f64, DataError> {
+        let text = self.record.field(column);
+        let comma = text.contains(',');
+        let point = text.contains('.');
+        let parsed = if comma { text.replace(',', ".").parse::<f64>() } else { text.parse() };
+        let cause = match parsed {
+            Ok(number) if number.is_finite() => {
+                if !(comma || point) || *self.decimal_comma.get_or_insert(comma) == comma {
+                    return Ok(number);
+                }
+                "is ambiguous: this file's decimal mark is the other one, and thousands separators are not read"
+            }
+            Ok(number) if number.is_nan() => return Ok(f64::NAN),
+            Ok(_) => "is not finite",
+            Err(_) if Self::is_missing(&text) => return Ok(f64::NAN),
+            Err(_) => "is not a number",
+        };
+        Err(self.error_in(column, format!("{} {cause}", quoted(&text))))
+    }
+}

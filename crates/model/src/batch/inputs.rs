@@ -1,0 +1,148 @@
+//! What the defender sees, scaled and laid out as tensors.
+
+use super::time_features::TimeFeatures;
+use super::window::{BatchRow, Window};
+use crate::device::Compute;
+use crate::scaling::{ActionStatus, Scaling};
+use burn::tensor::Tensor;
+use std::ops::Range;
+
+/// Some steps of a batch of series, with all series' first step first.
+pub(crate) struct Batch<'a> {
+    pub series: usize,
+    pub rows: Vec<BatchRow<'a>>,
+    context: Tensor<3>,
+    context_and_action: Tensor<3>,
+    action: Tensor<3>,
+    presence: Tensor<3>,
+}
+
+impl<'a> Batch<'a> {
+    /// `marginalises` says whether the filter can use part of an action.
+    pub fn new(
+        windows: &[Window<'a>],
+        scaling: &Scaling,
+        marginalises: bool,
+        time: &TimeFeatures,
+        compute: &Compute,
+    ) -> Self {
+        let length = windows.iter().map(|window| window.rows.len()).max().unwrap_or(0);
+
+        let mut rows = Vec::with_capacity(length * windows.len());
+        let mut raw = Vec::new();
+        let mut context = Vec::new();
+        let mut action = Vec::new();
+        let mut action_features = Vec::new();
+        let mut presence = Vec::new();
+        for offset in 0..length {
+            for &Window { series, rows: Range { start, end }, earlier_steps, starts } in windows {
+                let index = (start + offset).min(end - 1);
+                let is_padding = start + offset >= end;
+                let step = earlier_steps + index + 1;
+                let starts = starts && offset == 0;
+                scaling.gather(series, index, &mut raw);
+                scaling.encode_context(&raw, step, starts, &mut context);
+                let seen = series.action(index);
+                let status = if is_padding {
+                    ActionStatus::Missing(None)
+                } else {
+                    scaling.action_status(seen, &raw, marginalises)
+                };
+                let mut log_jacobian = 0.0;
+                for (axis, &value) in scaling.action.iter().zip(seen) {
+                    let is_used = !matches!(status, ActionStatus::Missing(_)) && !value.is_nan();
+                    let value = if is_used { value } else { axis.anchor(&raw) };
+                    action.push(axis.encode(value, &raw) as f32);
+                    axis.push_features(value, &raw, &mut action_features);
+                    presence.push(f32::from(is_used));
+                    log_jacobian += if is_used { axis.log_jacobian(value, &raw) } else { 0.0 };
+                }
+                rows.push(BatchRow { series, index, step, starts, is_padding, status, log_jacobian });
+            }
+        }
+        let tensor = |values: Vec<f32>| {
+            let width = values.len() / rows.len();
+            compute.tensor(values, [rows.len(), 1, width])
+        };
+        let context = time.append_to(tensor(context), &rows, compute);
+        let context_and_action = Tensor::cat(vec![context.clone(), tensor(action_features)], 2);
+        Self {
+            series: windows.len(),
+            context,
+            context_and_action,
+            action: tensor(action),
+            presence: tensor(presence),
+            rows,
+        }
+    }
+
+    pub fn steps(&self) -> usize {
+        self.rows.len() / self.series
+    }
+
+    /// One step of every series.
+    pub fn at(&self, step: usize) -> StepInput<'_> {
+        let start = step * self.series;
+        StepInput { batch: self, start, rows: &self.rows[start..][..self.series], is_bootstrap: false }
+    }
+
+    /// Every step at once, as if each were a series of its own.
+    pub fn whole(&self) -> StepInput<'_> {
+        StepInput { batch: self, start: 0, rows: &self.rows, is_bootstrap: false }
+    }
+}
+
+/// What the defender sees at one step, for each series of a batch. It holds no label.
+#[derive(Clone, Copy)]
+pub struct StepInput<'a> {
+    batch: &'a Batch<'a>,
+    start: usize,
+    pub(crate) rows: &'a [BatchRow<'a>],
+    /// Tells a proposal not to look at the action.
+    pub(crate) is_bootstrap: bool,
+}
+
+impl StepInput<'_> {
+    fn cut(&self, all: &Tensor<3>) -> Tensor<3> {
+        if all.dims()[0] == self.rows.len() { all.clone() } else { all.clone().narrow(0, self.start, self.rows.len()) }
+    }
+
+    /// Features of x, u and the step number: `[batch, 1, context]`.
+    pub fn context(&self) -> Tensor<3> {
+        self.cut(&self.batch.context)
+    }
+
+    /// The scaled action, with zero where it is missing: `[batch, 1, action]`.
+    pub fn action(&self) -> Tensor<3> {
+        self.cut(&self.batch.action)
+    }
+
+    /// The context, followed by features of the action.
+    pub(crate) fn context_and_action(&self) -> Tensor<3> {
+        self.cut(&self.batch.context_and_action)
+    }
+
+    /// 1 for each component of the action that is used, and 0 for the others.
+    pub(crate) fn presence(&self) -> Tensor<3> {
+        self.cut(&self.batch.presence)
+    }
+
+    /// [`presence`](Self::presence), unless nothing is missing.
+    pub(crate) fn gaps(&self) -> Option<Tensor<3>> {
+        let is_complete = self.rows.iter().all(|row| row.status == ActionStatus::Observed);
+        if is_complete { None } else { Some(self.presence()) }
+    }
+
+    /// `values`, with zero for the series that have no action.
+    pub(crate) fn where_acted(&self, values: Tensor<3>) -> Tensor<3> {
+        match self.gaps() {
+            Some(presence) => values * presence.max_dim(2),
+            None => values,
+        }
+    }
+
+    /// 1 for the series whose whole action is there, unless that is all of them.
+    pub(crate) fn completeness(&self) -> Option<Tensor<3>> {
+        self.gaps().map(|presence| presence.min_dim(2))
+    }
+}

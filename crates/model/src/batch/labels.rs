@@ -1,0 +1,110 @@
+//! A batch with its labels: the only place where labels become tensors.
+
+use super::inputs::Batch;
+use super::window::Window;
+use crate::device::Compute;
+use crate::particles::{FilterContext, NoiseShape};
+use crate::scaling::Scaling;
+use burn::tensor::Tensor;
+use dipf_data::{Series, Signal};
+use dipf_filters::Seed;
+use std::ops::Range;
+
+/// Consecutive rows of a series, on which the filter starts afresh.
+#[derive(Debug, Clone)]
+pub struct TrainingWindow<'a> {
+    /// Its series, with the model's widths.
+    pub series: &'a Series,
+    /// At least one row.
+    pub rows: Range<usize>,
+    /// The key of its particles' noise.
+    pub seed: Seed,
+}
+
+impl<'a> TrainingWindow<'a> {
+    /// The part of it that the defender sees.
+    pub(crate) fn visible(&self) -> Window<'a> {
+        Window { series: self.series.visible(), rows: self.rows.clone(), earlier_steps: 0, starts: true }
+    }
+}
+
+/// A batch with its labels. Each tensor is `[rows, 1, _]`.
+pub(crate) struct LabelledBatch<'a> {
+    pub batch: Batch<'a>,
+    pub compute: &'a Compute,
+    /// The scaled x̂, or zero.
+    pub labels: Tensor<3>,
+    pub is_labelled: Tensor<3>,
+    /// 1 where a row has a label, and so has the row before it unless the filter starts there.
+    pub is_paired: Tensor<3>,
+    pub count: usize,
+    windows: &'a [TrainingWindow<'a>],
+    pub scaling: &'a Scaling,
+}
+
+impl<'a> LabelledBatch<'a> {
+    /// `batch` holds the rows of `windows`.
+    pub fn new(
+        batch: Batch<'a>,
+        windows: &'a [TrainingWindow<'a>],
+        scaling: &'a Scaling,
+        compute: &'a Compute,
+    ) -> Self {
+        let rows = batch.rows.len();
+        let mut labels = Vec::new();
+        let mut labelled = Vec::new();
+        let mut paired = Vec::new();
+        for (row, window) in batch.rows.iter().zip(windows.iter().cycle()) {
+            let label = window.series.label(row.index).filter(|_| !row.is_padding);
+            for (i, (axis, &bound)) in scaling.estimate.iter().zip(&scaling.bounds).enumerate() {
+                let scaled = label.map_or(0.0, |label| axis.encode(label[i], row.state()));
+                labels.push(scaled.clamp(-bound, bound) as f32);
+            }
+            labelled.push(f32::from(label.is_some()));
+            paired.push(f32::from(label.is_some() && (row.starts || window.series.label(row.index - 1).is_some())));
+        }
+        Self {
+            count: labelled.iter().filter(|&&flag| flag > 0.0).count(),
+            labels: compute.tensor(labels, [rows, 1, scaling.estimate.len()]),
+            is_labelled: compute.tensor(labelled, [rows, 1, 1]),
+            is_paired: compute.tensor(paired, [rows, 1, 1]),
+            batch,
+            compute,
+            windows,
+            scaling,
+        }
+    }
+
+    /// The labels followed by the scaled y, and a mask that drops y from its first gap on.
+    pub fn with_observations(&self) -> [Tensor<3>; 2] {
+        let mut raw = Vec::new();
+        let mut values = Vec::new();
+        let mut mask = Vec::new();
+        for (row, window) in self.batch.rows.iter().zip(self.windows.iter().cycle()) {
+            self.scaling.gather(row.series, row.index, &mut raw);
+            let mut is_known = true;
+            for (axis, &value) in self.scaling.observation.iter().zip(window.series.row(Signal::Observation, row.index))
+            {
+                is_known &= !value.is_nan();
+                values.push(if is_known { axis.encode(value, &raw) as f32 } else { 0.0 });
+                mask.push(f32::from(is_known));
+            }
+        }
+        let shape = [self.batch.rows.len(), 1, self.scaling.observation.len()];
+        [
+            Tensor::cat(vec![self.labels.clone(), self.compute.tensor(values, shape)], 2),
+            Tensor::cat(vec![self.labels.ones_like(), self.compute.tensor(mask, shape)], 2),
+        ]
+    }
+
+    /// A context in which each row has its own stream.
+    pub fn context_per_row(&self) -> FilterContext {
+        let rows = self.batch.rows.iter().zip(self.windows.iter().cycle());
+        FilterContext::new(self.compute, rows.map(|(row, window)| window.seed.numbered(row.step as u64)))
+    }
+
+    /// Standard normal numbers in the labels' shape.
+    pub fn noise(&self) -> Tensor<3> {
+        self.context_per_row().noise(1, NoiseShape { normals: self.scaling.estimate.len(), choice: false })
+    }
+}

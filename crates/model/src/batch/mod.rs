@@ -1,0 +1,13 @@
+//! Series as tensors.
+
+mod inputs;
+mod labels;
+mod time_features;
+mod window;
+
+pub(crate) use inputs::Batch;
+pub use inputs::StepInput;
+pub(crate) use labels::LabelledBatch;
+pub use labels::TrainingWindow;
+pub(crate) use time_features::TimeFeatures;
+pub(crate) use window::{BatchRow, Window};

@@ -1,0 +1,46 @@
+use crate::scaling::ActionStatus;
+use dipf_filters::{Moment, Visible};
+use std::ops::Range;
+
+/// Consecutive rows of a series.
+#[derive(Debug, Clone)]
+pub(crate) struct Window<'a> {
+    pub series: Visible<'a>,
+    pub rows: Range<usize>,
+    /// The steps that came before the series' row 0, as when streaming.
+    pub earlier_steps: usize,
+    /// Whether the filter starts afresh at the first of the rows.
+    pub starts: bool,
+}
+
+/// One step of one series.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct BatchRow<'a> {
+    pub series: Visible<'a>,
+    pub index: usize,
+    pub step: usize,
+    pub starts: bool,
+    /// Past its window's end a row repeats the last one, without an action.
+    pub is_padding: bool,
+    pub status: ActionStatus,
+    /// What turns the scaled action's log-density into the action's own.
+    pub log_jacobian: f64,
+}
+
+impl<'a> BatchRow<'a> {
+    pub fn state(&self) -> &'a [f64] {
+        self.series.state(self.index)
+    }
+
+    pub fn action(&self) -> &'a [f64] {
+        self.series.action(self.index)
+    }
+
+    pub fn moment(&self) -> Moment<'a> {
+        Moment::new(self.step, self.series.input(self.index))
+    }
+
+    pub fn has_action(&self) -> bool {
+        !matches!(self.status, ActionStatus::Missing(_))
+    }
+}

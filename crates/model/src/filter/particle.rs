@@ -1,0 +1,51 @@
+//! The one particle loop over tensors. Every variant is a part that plugs into it.
+
+use super::output::FilterOutput;
+use crate::batch::StepInput;
+use crate::error::Result;
+use crate::ops::{columns, log_sum_exp};
+use crate::particles::{Cloud, FilterContext};
+use crate::parts::likelihood::Likelihood;
+use crate::parts::proposal::Proposal;
+use crate::parts::resampler::Resampler;
+
+pub(crate) struct ParticleFilter {
+    pub proposal: Box<dyn Proposal>,
+    pub likelihood: Box<dyn Likelihood>,
+}
+
+impl ParticleFilter {
+    /// Moves `cloud` on by one step, and returns that step's posterior.
+    ///
+    /// log wₖ = log wₖ₋₁ + log p(aₖ | x̂ₖ) + log p(x̂ₖ | x̂ₖ₋₁) − log q(x̂ₖ | x̂ₖ₋₁, aₖ), which is equation 19 of
+    /// "Inverse Particle Filter" with y marginalised. The weights' sum estimates p(aₖ | a₁:ₖ₋₁).
+    pub fn step(
+        &self,
+        cloud: &mut Cloud,
+        resampler: &dyn Resampler,
+        input: &StepInput,
+        context: &mut FilterContext,
+    ) -> Result<FilterOutput> {
+        // 1. Draw.
+        let drawn = self.proposal.propose(cloud.particles.clone(), input, context)?;
+        let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
+
+        // 2. Weigh. Taking out the largest likelihood first keeps the prediction if all are equally tiny.
+        let log_likelihood = input.where_acted(self.likelihood.log_likelihood(estimates.clone(), input)?);
+        let largest = log_likelihood.clone().without_autodiff().max_dim(1);
+        let mut log_weights = cloud.log_weights.clone();
+        if let Some(correction) = drawn.log_correction {
+            log_weights = log_weights + correction;
+        }
+        let log_weights = log_weights + (log_likelihood - largest.clone());
+        let normaliser = log_sum_exp(log_weights.clone(), 1);
+        let log_weights = log_weights - normaliser.clone();
+
+        // 3. Estimate, before resampling adds its noise.
+        let posterior = Cloud { particles: estimates, log_weights: log_weights.clone(), dimension: cloud.dimension };
+
+        // 4. Resample.
+        *cloud = resampler.resample(Cloud { particles: drawn.particles, log_weights, ..*cloud }, context)?;
+        Ok(FilterOutput { posterior, evidence: Some(normaliser + largest) })
+    }
+}

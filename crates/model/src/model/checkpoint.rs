@@ -1,0 +1,80 @@
+use super::config::ModelConfig;
+use super::metadata::Metadata;
+use super::stored::Model;
+use crate::archive::{Archive, Array};
+use crate::error::{ModelError, Result, require};
+use crate::parts::likelihood::BuildLikelihood;
+use dipf_data::{DataError, Signal};
+use dipf_filters::Seed;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+const FILE: &str = "model.safetensors";
+
+/// The file that a user means by a run's folder, a checkpoint's folder or the file itself.
+fn locate(path: &Path) -> Result<PathBuf> {
+    let found =
+        [path.join(FILE), path.join("best").join(FILE), path.to_owned()].into_iter().find(|file| file.is_file());
+    let cause = format!("there is no checkpoint here; expected a folder that holds {FILE} or best/{FILE}");
+    found.ok_or_else(|| DataError::content(path.display(), cause).into())
+}
+
+impl Model {
+    /// Writes the checkpoint `folder`, atomically.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let mut arrays = BTreeMap::new();
+        for entry in &self.parameters.tensors {
+            let values = self.parameters.values[entry.range.clone()].to_vec();
+            arrays.insert(entry.name.clone(), Array { shape: entry.shape.clone(), values });
+        }
+        let archive = Archive { description: &*self.metadata, arrays };
+        Ok(archive.write(&folder.as_ref().join(FILE))?)
+    }
+
+    /// Opens a checkpoint's folder, or a run's folder, which means its best checkpoint.
+    ///
+    /// # Errors
+    /// If there is no checkpoint, or it is damaged, has a later format or needs a custom likelihood.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_like(path.as_ref(), &ModelConfig::default())
+    }
+
+    /// Opens a checkpoint that was trained with a likelihood of the user's own.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open), and if `likelihood` asks for other weights than the stored ones.
+    pub fn open_with(path: impl AsRef<Path>, likelihood: BuildLikelihood) -> Result<Self> {
+        Self::open_like(path.as_ref(), &ModelConfig::default().with_likelihood(likelihood))
+    }
+
+    /// Opens a checkpoint whose `custom` likelihood, if it has one, is `config`'s.
+    ///
+    /// # Errors
+    /// As [`open_with`](Self::open_with).
+    #[doc(hidden)]
+    pub fn open_like(path: &Path, config: &ModelConfig) -> Result<Self> {
+        let file = locate(path)?;
+        let mut archive = Archive::<Metadata>::read(&file)?;
+        archive.description.config = archive.description.config.keeping_likelihood_of(config);
+        Self::unpack(archive).map_err(|cause| DataError::content(file.display(), cause).into())
+    }
+
+    fn unpack(Archive { description: metadata, mut arrays }: Archive<Metadata>) -> Result<Self> {
+        metadata.config.check()?;
+        let [state, input, action] =
+            [Signal::State, Signal::Input, Signal::Action].map(|signal| metadata.layout.width(signal));
+        require(metadata.scaling.fits(state, input, action), "its scaling does not fit its widths")?;
+        let mut model = Self::drawn(metadata, Seed::new(0))?;
+        for entry in &model.parameters.tensors {
+            let array = arrays.remove(&entry.name).filter(|array| array.shape == entry.shape);
+            let array = array.ok_or_else(|| ModelError::Invalid(format!("{} is missing or misshapen", entry.name)))?;
+            require(array.values.iter().all(|value| value.is_finite()), &format!("{} is not finite", entry.name))?;
+            model.parameters.values[entry.range.clone()].copy_from_slice(&array.values);
+        }
+        require(arrays.is_empty(), "it has weights that its architecture does not use")?;
+        Ok(model)
+    }
+}

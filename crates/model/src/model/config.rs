@@ -1,0 +1,147 @@
+use crate::error::{Result, require};
+use crate::parts::likelihood::{BuildLikelihood, LikelihoodConfig, LikelihoodForm};
+use crate::parts::proposal::ProposalConfig;
+use crate::parts::resampler::ResamplerConfig;
+use crate::scaling::Features;
+use dipf_filters::limits;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+const MOST_LAYERS: usize = 8;
+const WIDEST_LAYER: usize = 2048;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Kind {
+    ParticleFilter,
+    Gru,
+}
+
+/// Which resampler runs once training is over.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Filtering {
+    Systematic,
+    AsTrained,
+}
+
+/// A model's architecture: the `[model]` table of a config.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModelConfig {
+    pub(crate) kind: Kind,
+    pub(crate) particles: usize,
+    pub(crate) hidden: Vec<usize>,
+    pub(crate) skip: bool,
+    pub(crate) filtering: Filtering,
+    pub(crate) ess_threshold: Option<f64>,
+    pub(crate) features: Features,
+    pub(crate) proposal: ProposalConfig,
+    pub(crate) likelihood: LikelihoodConfig,
+    pub(crate) resampler: ResamplerConfig,
+    /// The system's parameters that are learned, each with its starting value.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) learn: BTreeMap<String, f64>,
+}
+
+impl Default for ModelConfig {
+    fn default() -> Self {
+        Self {
+            kind: Kind::ParticleFilter,
+            particles: 100,
+            hidden: vec![64, 64],
+            skip: true,
+            filtering: Filtering::Systematic,
+            ess_threshold: None,
+            features: Features::default(),
+            proposal: ProposalConfig::default(),
+            likelihood: LikelihoodConfig::default(),
+            resampler: ResamplerConfig::default(),
+            learn: BTreeMap::new(),
+        }
+    }
+}
+
+/// What an architecture can be trained by.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Abilities {
+    /// It gives the actions a normalised density, so that it has an ELBO.
+    pub evidence: bool,
+    /// A known model fixes what x̂ means, even without labels.
+    pub pinned: bool,
+    /// It has parts that can be fitted one by one on labels.
+    pub teachable: bool,
+    /// Its resampler has weights.
+    pub learned_resampler: bool,
+    /// It can be trained on an window that begins in the middle of a series.
+    pub starts_anywhere: bool,
+}
+
+impl ModelConfig {
+    /// Replaces the likelihood by the user's own.
+    #[must_use]
+    pub fn with_likelihood(self, build: BuildLikelihood) -> Self {
+        Self { likelihood: LikelihoodConfig::custom(build), ..self }
+    }
+
+    /// Where both have a `custom` likelihood, takes over `other`'s, which no file can hold.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn keeping_likelihood_of(self, other: &Self) -> Self {
+        match (&self.likelihood, &other.likelihood) {
+            (LikelihoodConfig::Custom(_), own @ LikelihoodConfig::Custom(_)) => {
+                Self { likelihood: own.clone(), ..self }
+            }
+            _ => self,
+        }
+    }
+
+    /// What it can be trained by.
+    pub fn abilities(&self) -> Abilities {
+        let is_filter = self.kind == Kind::ParticleFilter;
+        let form = self.likelihood.settings().form();
+        let known_proposal = is_filter && self.proposal.settings().is_known();
+        Abilities {
+            evidence: is_filter && form != LikelihoodForm::Score,
+            pinned: known_proposal || is_filter && form == LikelihoodForm::Known,
+            teachable: is_filter && !known_proposal,
+            learned_resampler: is_filter && self.resampler.settings().is_learned(),
+            starts_anywhere: !known_proposal,
+        }
+    }
+
+    pub(crate) fn marginalises(&self) -> bool {
+        self.kind == Kind::Gru || self.likelihood.settings().marginalises()
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        limits::check("model.particles", self.particles, limits::PARTICLES)?;
+        limits::check("the number of layers in model.hidden", self.hidden.len(), MOST_LAYERS)?;
+        for &width in &self.hidden {
+            limits::check("a width in model.hidden", width, WIDEST_LAYER)?;
+        }
+        require(
+            self.ess_threshold.is_none_or(|share| (0.0..=1.0).contains(&share)),
+            "model.ess_threshold is a share of the particles, between 0 and 1",
+        )?;
+        require(
+            self.learn.is_empty() || self.abilities().pinned,
+            "model.learn needs a part that uses the system: the `known` likelihood or the `forward-filter` proposal",
+        )?;
+        require(
+            self.learn.values().all(|start| start.is_normal()),
+            "a value in model.learn must be finite and not zero, since it is learned by factors",
+        )?;
+        self.features.check()
+    }
+}
+
+/// How the filter is unrolled for training.
+#[derive(Debug, Clone, Copy)]
+pub struct Unroll {
+    /// The number of particles.
+    pub particles: usize,
+    /// The gradient is cut after every so many steps, or never if this is zero.
+    pub truncate: usize,
+}

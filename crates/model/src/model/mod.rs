@@ -1,0 +1,20 @@
+//! A whole model: its config, its stored form, and its form on a device.
+
+mod checkpoint;
+mod config;
+mod inference;
+mod memory;
+mod metadata;
+mod module;
+mod objectives;
+mod stored;
+
+pub use config::{Abilities, ModelConfig, Unroll};
+pub use inference::LearnedFilter;
+pub use metadata::Origin;
+pub use module::FilterModule;
+pub use objectives::{LossSum, Rollout};
+pub use stored::Model;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,177 @@
+use super::config::{ModelConfig, Unroll};
+use super::inference::LearnedFilter;
+use super::metadata::{Metadata, Origin};
+use super::module::FilterModule;
+use crate::device::Compute;
+use crate::error::{Result, require};
+use crate::nn::{Builder, ParameterStore, Part};
+use crate::scaling::Scaling;
+use dipf_data::{Dataset, Layout, Signal, memory};
+use dipf_filters::{Estimator, Seed, limits};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+/// A learned inverse filter as plain data: its architecture, its scaling and its weights.
+#[derive(Debug, Clone)]
+pub struct Model {
+    pub(crate) metadata: Arc<Metadata>,
+    pub(crate) parameters: ParameterStore,
+}
+
+impl Model {
+    /// An untrained model, scaled to `data`.
+    ///
+    /// # Errors
+    /// If the config is invalid, or needs what `data` or `origin` lacks.
+    pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
+        config.check()?;
+        let scaling = Scaling::fit(&config.features, data)?;
+        let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
+        Self::drawn(
+            Metadata { config, origin, layout: data.layout().clone().with(Signal::Estimate, angles), scaling },
+            seed,
+        )
+    }
+
+    /// A model with this architecture that takes over `self`'s scaling, and each weight tensor
+    /// whose name and shape it shares. The names of the others are returned too.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), and if `config` has other features.
+    pub fn reshaped(&self, config: ModelConfig, origin: Origin, seed: Seed) -> Result<(Self, Vec<String>)> {
+        config.check()?;
+        require(
+            config.features == self.metadata.config.features,
+            "model.features must be those of the checkpoint to start from, since its scaling is kept",
+        )?;
+        let mut model = Self::drawn(Metadata { config, origin, ..(*self.metadata).clone() }, seed)?;
+        let mut new = Vec::new();
+        for entry in &model.parameters.tensors {
+            match self.parameters.tensors.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
+                Some(old) => {
+                    model.parameters.values[entry.range.clone()]
+                        .copy_from_slice(&self.parameters.values[old.range.clone()]);
+                }
+                None => new.push(entry.name.clone()),
+            }
+        }
+        Ok((model, new))
+    }
+
+    pub(crate) fn drawn(metadata: Metadata, seed: Seed) -> Result<Self> {
+        let mut model = Self { metadata: Arc::new(metadata), parameters: ParameterStore::default() };
+        let compute = Compute::cpu();
+        let mut builder = model.builder(&compute, None, seed);
+        FilterModule::new(&model.metadata, &mut builder)?;
+        model.parameters = builder.parameters.into_owned();
+        Ok(model)
+    }
+
+    pub(crate) fn builder<'a>(&'a self, compute: &'a Compute, frozen: Option<&'a [Part]>, seed: Seed) -> Builder<'a> {
+        Builder {
+            settings: self.metadata.build_settings(),
+            compute,
+            parameters: Cow::Borrowed(&self.parameters),
+            stream: seed.named("weights").stream(),
+            frozen,
+            part: Part::Steps,
+            leaves: Vec::new(),
+            system: None,
+        }
+    }
+
+    /// The model on a device, with gradients for all but the `frozen` parts.
+    ///
+    /// # Errors
+    /// If a part cannot be built on that device.
+    #[doc(hidden)]
+    pub fn network(&self, compute: &Compute, frozen: &[Part]) -> Result<FilterModule> {
+        FilterModule::new(&self.metadata, &mut self.builder(compute, Some(frozen), Seed::new(0)))
+    }
+
+    /// The model as a filter, with its own number of particles unless another is given.
+    ///
+    /// # Errors
+    /// If the particles are out of range or exceed the memory.
+    pub fn filter(&self, compute: &Compute, particles: Option<usize>) -> Result<LearnedFilter> {
+        let particles = particles.unwrap_or(self.metadata.config.particles);
+        limits::check("the number of particles", particles, limits::PARTICLES)?;
+        let learned = LearnedFilter {
+            module: FilterModule::new(&self.metadata, &mut self.builder(compute, None, Seed::new(0)))?,
+            particles,
+        };
+        memory::check("the learned filter", learned.bytes_per_filter() as f64, "give it fewer particles")?;
+        Ok(learned)
+    }
+
+    /// Roughly the memory that training takes for each series of `steps` in a batch.
+    #[doc(hidden)]
+    pub fn training_bytes(&self, compute: &Compute, unroll: Unroll, steps: usize) -> f64 {
+        self.metadata.bytes(compute, unroll, steps, true)
+    }
+
+    /// Its architecture.
+    pub fn config(&self) -> &ModelConfig {
+        &self.metadata.config
+    }
+
+    /// Where its training data came from.
+    pub fn origin(&self) -> &Origin {
+        &self.metadata.origin
+    }
+
+    /// The widths and angles of the data that it reads and estimates.
+    pub fn layout(&self) -> &Layout {
+        &self.metadata.layout
+    }
+
+    /// Says how data with this `layout` does not fit the model, if it does not.
+    ///
+    /// # Errors
+    /// If x, u, x̂ or a has another width.
+    pub fn check_layout(&self, layout: &Layout) -> std::result::Result<(), String> {
+        for &signal in Signal::ALL {
+            let matters = match signal {
+                Signal::State => self.layout().width(signal) > 0,
+                Signal::Estimate => layout.width(signal) > 0,
+                _ => signal != Signal::Observation,
+            };
+            if matters {
+                layout.check_width(signal, self.layout().width(signal), "the checkpoint")?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Every weight, as one vector.
+    pub fn weights(&self) -> &[f32] {
+        &self.parameters.values
+    }
+
+    /// Takes `values` as its weights, except in the `frozen` parts.
+    #[doc(hidden)]
+    pub fn set_weights(&mut self, values: &[f32], frozen: &[Part]) {
+        for entry in self.parameters.tensors.iter().filter(|entry| !entry.part.is_among(frozen)) {
+            self.parameters.values[entry.range.clone()].copy_from_slice(&values[entry.range.clone()]);
+        }
+    }
+
+    /// Whether any weight lies outside the `frozen` parts.
+    #[doc(hidden)]
+    pub fn can_learn(&self, frozen: &[Part]) -> bool {
+        self.parameters.tensors.iter().any(|entry| !entry.part.is_among(frozen))
+    }
+
+    /// The current values of the system's parameters that `model.learn` names.
+    pub fn learned_parameters(&self) -> BTreeMap<String, f64> {
+        let own = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
+        let factors =
+            own.flat_map(|entry| &self.parameters.values[entry.range.clone()]).map(|&log| f64::from(log).exp());
+        let mut values = self.metadata.config.learn.clone();
+        for (value, factor) in values.values_mut().zip(factors) {
+            *value *= factor;
+        }
+        values
+    }
+}

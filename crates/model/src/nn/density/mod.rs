@@ -1,0 +1,37 @@
+//! Conditional densities that can be both sampled and evaluated.
+
+mod flow;
+mod mixture;
+mod spline;
+
+pub use flow::Flow;
+pub use mixture::{MixtureNetwork, gaussian, student_t};
+
+use crate::particles::NoiseShape;
+use burn::tensor::Tensor;
+
+pub struct Draw {
+    /// `[batch, particles, dimension]`.
+    pub values: Tensor<3>,
+    /// The log-probability of a choice that was not reparameterised: `[batch, particles, 1]`.
+    pub log_choice: Option<Tensor<3>>,
+}
+
+pub trait Density: Send + Sync {
+    /// The parameters of each particle's density.
+    fn given(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3>;
+
+    fn noise(&self) -> NoiseShape;
+
+    fn sample(&self, parameters: Tensor<3>, noise: Tensor<3>) -> Draw;
+
+    /// `[batch, particles, 1]`. Entries whose `mask` is 0 are left out, which marginalises them
+    /// if they come last or the entries are independent.
+    fn log_density(&self, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3>;
+
+    /// A value in the thick of the density, without its gradient.
+    fn centre(&self, parameters: Tensor<3>) -> Tensor<3>;
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,50 @@
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// A group of weights that a stage can freeze.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Part {
+    /// The transition, the proposal that sees the action, and the memory.
+    Proposal,
+    /// The action's density or score.
+    Likelihood,
+    /// The particle transformer.
+    Resampler,
+    /// The features of the step number. They freeze with any part that reads them.
+    Steps,
+    /// The system's named parameters.
+    System,
+    /// The GRU regressor.
+    Gru,
+}
+
+impl Part {
+    pub(crate) fn is_among(self, frozen: &[Self]) -> bool {
+        let reads_steps = |part: &Self| matches!(part, Self::Proposal | Self::Likelihood | Self::Gru);
+        frozen.contains(&self) || self == Self::Steps && frozen.iter().any(reads_steps)
+    }
+}
+
+impl std::fmt::Display for Part {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(out)
+    }
+}
+
+/// One named tensor among the weights.
+#[derive(Debug, Clone)]
+pub(crate) struct ParameterInfo {
+    pub part: Part,
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub range: Range<usize>,
+}
+
+/// All of a model's weights as one vector, in the order in which its parts ask for them.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct ParameterStore {
+    pub tensors: Vec<ParameterInfo>,
+    pub values: Vec<f32>,
+}

@@ -1,0 +1,66 @@
+use crate::device::Compute;
+use crate::error::Result;
+use crate::ops::Iterations;
+use burn::tensor::Tensor;
+use dipf_filters::{Seed, Stream};
+use dipf_kernels::Convergence;
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+const GOLDEN: f32 = 0.618_034;
+
+/// What a reparameterised draw consumes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct NoiseShape {
+    pub normals: usize,
+    /// Whether a uniform number follows, to pick a mixture's component.
+    pub choice: bool,
+}
+
+/// The randomness and the records of one run over a batch. Each series has its own stream, so
+/// that its result does not depend on its neighbours.
+pub(crate) struct FilterContext {
+    pub compute: Compute,
+    pub streams: Vec<Stream>,
+    pub transport: Vec<Iterations>,
+}
+
+impl FilterContext {
+    pub fn new(compute: &Compute, seeds: impl IntoIterator<Item = Seed>) -> Self {
+        Self { compute: compute.clone(), streams: seeds.into_iter().map(Seed::stream).collect(), transport: Vec::new() }
+    }
+
+    /// `[batch, particles, _]`. Each row has the right law; mirrored pairs and a shifted lattice
+    /// make the rows cover it more evenly than independent ones would.
+    pub fn noise(&mut self, particles: usize, shape: NoiseShape) -> Tensor<3> {
+        let width = shape.normals + usize::from(shape.choice);
+        let mut values = Vec::<f32>::with_capacity(self.streams.len() * particles * width);
+        for stream in &mut self.streams {
+            let mut uniform: f32 = stream.random();
+            for particle in 0..particles {
+                for _ in 0..shape.normals {
+                    let is_mirrored = particle % 2 == 1;
+                    values.push(if is_mirrored {
+                        -values[values.len() - width]
+                    } else {
+                        stream.sample(StandardNormal)
+                    });
+                }
+                if shape.choice {
+                    uniform = (uniform + GOLDEN).fract();
+                    values.push(uniform);
+                }
+            }
+        }
+        self.compute.tensor(values, [self.streams.len(), particles, width])
+    }
+
+    /// How each transport problem since the last call ended, step by step.
+    pub fn take_convergence(&mut self) -> Result<Vec<Convergence>> {
+        let mut outcomes = Vec::new();
+        for iterations in self.transport.drain(..) {
+            outcomes.extend(iterations.read()?);
+        }
+        Ok(outcomes)
+    }
+}

@@ -1,0 +1,65 @@
+//! How well each particle explains the action.
+
+mod custom;
+mod known;
+mod normalised;
+mod score;
+mod similarity;
+
+use crate::batch::StepInput;
+use crate::error::Result;
+use crate::nn::Builder;
+use burn::tensor::Tensor;
+
+config_enum! {
+    /// The `[model.likelihood]` table.
+    LikelihoodConfig: LikelihoodInit {
+        Gaussian(normalised::GaussianLikelihoodConfig),
+        StudentT(normalised::StudentTConfig),
+        Flow(normalised::FlowLikelihoodConfig),
+        Known(known::KnownConfig),
+        Score(score::ScoreConfig),
+        Similarity(similarity::SimilarityConfig),
+        Custom(custom::CustomConfig),
+    }
+}
+
+impl Default for LikelihoodConfig {
+    fn default() -> Self {
+        Self::StudentT(normalised::StudentTConfig::default())
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum LikelihoodForm {
+    /// A learned density of the action.
+    Normalised,
+    /// A learned number that ranks particles, but is no density.
+    Score,
+    /// The system's own density.
+    Known,
+}
+
+pub trait LikelihoodInit {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>>;
+
+    fn form(&self) -> LikelihoodForm;
+
+    /// Whether it can use an action of which some components are missing.
+    fn marginalises(&self) -> bool {
+        false
+    }
+}
+
+/// The density of the action, given the attacker's estimate.
+pub trait Likelihood: Send + Sync {
+    /// The log-density of [`StepInput::action`] for each of the scaled `estimates`:
+    /// `[batch, particles, x̂]` → `[batch, particles, 1]`.
+    ///
+    /// # Errors
+    /// If the device fails. An error ends the run.
+    fn log_likelihood(&self, estimates: Tensor<3>, input: &StepInput) -> Result<Tensor<3>>;
+}
+
+/// Makes a user's own likelihood from the weights that the builder hands it.
+pub type BuildLikelihood = fn(&mut Builder) -> Result<Box<dyn Likelihood>>;

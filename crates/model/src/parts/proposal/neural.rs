@@ -1,0 +1,149 @@
+//! What the learned proposals share: a transition, perhaps a proposal that sees the action, and
+//! perhaps a memory.
+
+use super::memory::Memory;
+use super::{Proposal, Proposed, TeacherForced};
+use crate::batch::{LabelledBatch, StepInput};
+use crate::error::Result;
+use crate::nn::Builder;
+use crate::nn::density::{Density, Draw};
+use crate::ops::{bounded, columns, gradient_of};
+use crate::particles::FilterContext;
+use burn::tensor::Tensor;
+use dipf_filters::limits;
+
+/// In scales. An attacker that observes fewer numbers than it estimates moves x̂ within a thin
+/// sheet. Fitting that sheet would swamp the rest of the loss, and the ratio of a proposal's fit to a
+/// transition's would be noise. So labels of several components are blurred by this much.
+const LABEL_NOISE: f64 = 0.03;
+
+pub struct Neural<D> {
+    /// p(x̂ₖ | x̂ₖ₋₁, x, u). Its values may go on past x̂, with y.
+    transition: D,
+    /// q(x̂ₖ | x̂ₖ₋₁, x, u, aₖ).
+    proposal: Option<D>,
+    memory: Option<Memory>,
+    dimension: usize,
+    bounds: Tensor<3>,
+}
+
+impl<D: Density + 'static> Neural<D> {
+    /// `density` makes a density from its name and its number of inputs.
+    pub fn init(
+        builder: &mut Builder,
+        sees_action: bool,
+        memory: usize,
+        density: impl Fn(&mut Builder, &str, usize) -> Result<D>,
+    ) -> Result<Box<dyn Proposal>> {
+        limits::check("model.proposal.memory", memory.max(1), limits::DIMENSION)?;
+        let widths = builder.widths();
+        let inputs = widths.estimate + memory + widths.context;
+        let transition = density(builder, "transition", inputs)?;
+        // Checkpoints know the proposal's weights by this name.
+        let proposal =
+            if sees_action { Some(density(builder, "guide", inputs + widths.action_features)?) } else { None };
+        let memory = if memory > 0 { Some(Memory::new(builder, memory)?) } else { None };
+        Ok(Box::new(Self { transition, proposal, memory, dimension: widths.estimate, bounds: builder.bounds() }))
+    }
+
+    /// Draws from the transition, as a bootstrap filter does.
+    fn draw_bootstrap(&self, prior: Tensor<3>, noise: Tensor<3>) -> Proposed {
+        unweighted(self.transition.sample(prior, noise))
+    }
+
+    /// Draws from q, with the correction log p(x̂ₖ | x̂ₖ₋₁) − log q(x̂ₖ | x̂ₖ₋₁, aₖ).
+    fn draw_guided(
+        &self,
+        proposal: &D,
+        parents: Tensor<3>,
+        prior: Tensor<3>,
+        noise: Tensor<3>,
+        input: &StepInput,
+    ) -> Proposed {
+        let parameters = proposal.given(parents, Some(input.context_and_action()));
+        let Proposed { particles, log_correction: log_choice } =
+            unweighted(proposal.sample(parameters.clone(), noise.clone()));
+        let mut log_ratio = self.transition.log_density(prior.clone(), particles.clone(), None)
+            - proposal.log_density(parameters, particles.clone(), None);
+        if let Some(log_choice) = log_choice {
+            log_ratio = log_ratio + log_choice;
+        }
+        let Some(guided) = input.completeness() else { return Proposed { particles, log_correction: Some(log_ratio) } };
+
+        // q has never seen part of an action, so those series follow the transition.
+        let bootstrap = self.draw_bootstrap(prior, noise);
+        let unguided = guided.clone().neg() + 1.0;
+        let mut log_correction = log_ratio * guided.clone();
+        if let Some(log_choice) = bootstrap.log_correction {
+            log_correction = log_correction + log_choice * unguided.clone();
+        }
+        Proposed {
+            particles: particles * guided + bootstrap.particles * unguided,
+            log_correction: Some(log_correction),
+        }
+    }
+
+    /// Replays the labels as one particle.
+    fn parents(&self, labelled: &LabelledBatch) -> Tensor<3> {
+        let series = labelled.batch.series;
+        let label = |step: usize| labelled.labels.clone().narrow(0, step * series, series);
+        let mut parents = vec![labelled.compute.zeros([series, 1, self.dimension + self.carried()])];
+        for step in 0..labelled.batch.steps() - 1 {
+            parents.push(self.remember(label(step), parents[step].clone(), &labelled.batch.at(step)));
+        }
+        Tensor::cat(parents, 0)
+    }
+
+    fn remember(&self, estimates: Tensor<3>, parents: Tensor<3>, input: &StepInput) -> Tensor<3> {
+        match &self.memory {
+            Some(memory) => memory.attach(estimates, parents, input),
+            None => estimates,
+        }
+    }
+}
+
+/// The draw's values, and a weight of one that carries the gradient of its discrete choice.
+fn unweighted(draw: Draw) -> Proposed {
+    Proposed { particles: draw.values, log_correction: draw.log_choice.filter(Tensor::is_tracked).map(gradient_of) }
+}
+
+impl<D: Density + 'static> Proposal for Neural<D> {
+    fn carried(&self) -> usize {
+        self.memory.as_ref().map_or(0, |memory| memory.units)
+    }
+
+    fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
+        let noise = context.noise(parents.dims()[1], self.transition.noise());
+        let prior = self.transition.given(parents.clone(), Some(input.context()));
+        let drawn = match &self.proposal {
+            Some(proposal) if !input.is_bootstrap => self.draw_guided(proposal, parents.clone(), prior, noise, input),
+            _ => self.draw_bootstrap(prior, noise),
+        };
+        let estimates = bounded(columns(drawn.particles, 0, self.dimension), &self.bounds);
+        Ok(Proposed { particles: self.remember(estimates, parents, input), log_correction: drawn.log_correction })
+    }
+
+    fn teacher_forced_nll(&self, labelled: &LabelledBatch) -> Option<TeacherForced> {
+        let input = labelled.batch.whole();
+        let parents = self.parents(labelled);
+        let prior = self.transition.given(parents.clone(), Some(input.context()));
+        let is_blurred = self.dimension > 1;
+        let targets =
+            if is_blurred { labelled.labels.clone() + labelled.noise() * LABEL_NOISE } else { labelled.labels.clone() };
+        let mut log_density = if self.transition.noise().normals > self.dimension {
+            let [values, mask] = labelled.with_observations();
+            self.transition.log_density(prior, values, Some(mask))
+        } else {
+            self.transition.log_density(prior, targets.clone(), None)
+        };
+        if let Some(proposal) = &self.proposal {
+            let parameters = proposal.given(parents.clone(), Some(input.context_and_action()));
+            let mut own = proposal.log_density(parameters, targets, None);
+            if let Some(guided) = input.completeness() {
+                own = own * guided;
+            }
+            log_density = log_density + own;
+        }
+        Some(TeacherForced { nll: log_density.neg() * labelled.is_paired.clone(), parents })
+    }
+}

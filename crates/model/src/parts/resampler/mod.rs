@@ -1,0 +1,62 @@
+//! How a weighted cloud becomes an evenly weighted one.
+
+mod adaptive;
+mod ancestors;
+mod soft;
+mod stop_gradient;
+mod systematic;
+mod transformer;
+mod transport;
+
+pub use adaptive::below_threshold;
+pub use systematic::Systematic;
+
+use crate::error::Result;
+use crate::nn::Builder;
+use crate::particles::{Cloud, FilterContext};
+use burn::tensor::Tensor;
+
+config_enum! {
+    /// The `[model.resampler]` table.
+    ResamplerConfig: ResamplerInit {
+        Ot(transport::Transport),
+        Soft(soft::Soft),
+        Systematic(systematic::Systematic),
+        StopGradient(stop_gradient::StopGradient),
+        Transformer(transformer::TransformerConfig),
+    }
+}
+
+impl Default for ResamplerConfig {
+    fn default() -> Self {
+        Self::Ot(transport::Transport::default())
+    }
+}
+
+pub trait ResamplerInit {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Resampler>>;
+
+    /// Whether it has weights.
+    fn is_learned(&self) -> bool {
+        false
+    }
+
+    /// Roughly how many `particles × particles` matrices it keeps for the backward pass, on the
+    /// CPU's kernels or off them. `None` if it never makes one.
+    fn matrices(&self, _is_fused: bool) -> Option<usize> {
+        None
+    }
+}
+
+pub trait Resampler: Send + Sync {
+    /// `cloud`'s weights are normalised. The result's sum to one on average.
+    fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud>;
+
+    /// The loss that pre-trains it on `cloud`, if it has weights: `[batch, 1, 1]`.
+    fn pretraining_loss(&self, _cloud: &Cloud, _pass: &FilterContext) -> Option<Tensor<3>> {
+        None
+    }
+}
+
+#[cfg(test)]
+mod tests;

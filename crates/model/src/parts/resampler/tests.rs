@@ -1,0 +1,90 @@
+use super::ancestors::Ancestors;
+use super::*;
+use crate::device::Compute;
+use crate::ops::log_sum_exp;
+use crate::particles::{Cloud, FilterContext};
+use crate::parts::resampler::below_threshold;
+use crate::testing::{assert_close, cloud, part, random, read};
+use dipf_filters::Seed;
+
+const POINTS: [f64; 4] = [-3.0, 0.5, 2.0, 10.0];
+const WEIGHTS: [f64; 4] = [0.6, 0.25, 0.1, 0.05];
+
+fn resampler(kind: &str, compute: &Compute) -> Box<dyn Resampler> {
+    let config: ResamplerConfig = toml::from_str(&format!("kind = {kind:?}")).unwrap();
+    part(compute, |builder| config.settings().init(builder).unwrap())
+}
+
+fn context(compute: &Compute, series: u64) -> FilterContext {
+    FilterContext::new(compute, (0..series).map(Seed::new))
+}
+
+#[test]
+fn weighted_means_are_unbiased_and_so_is_the_stop_gradient() {
+    const COPIES: usize = 40_000;
+    let compute = Compute::double_precision();
+    for kind in ["systematic", "soft", "stop-gradient"] {
+        let one = cloud(&compute, &POINTS, &WEIGHTS);
+        let log_weights = one.log_weights.autodiff().require_grad();
+        let [particles, copied] = [one.particles, log_weights.clone()].map(|tensor| tensor.repeat_dim(0, COPIES));
+        let copies = Cloud { particles, log_weights: copied, dimension: 1 };
+        let resampled = resampler(kind, &compute).resample(copies, &mut context(&compute, COPIES as u64)).unwrap();
+        let mean = (resampled.particles * resampled.log_weights.exp()).sum_dim(1).mean_dim(0);
+        let terms: Vec<f64> = POINTS.iter().zip(WEIGHTS).map(|(point, weight)| point * weight).collect();
+        assert_close(&read(&mean), &[terms.iter().sum()], 0.015);
+        if kind == "stop-gradient" {
+            assert_close(&read(&log_weights.grad(&mean.sum().backward()).unwrap()), &terms, 0.015);
+        }
+    }
+}
+
+#[test]
+fn both_ways_of_drawing_ancestors_agree_and_never_pick_weight_zero() {
+    let compute = Compute::cpu();
+    let weights = compute.tensor([0.0, 0.3, 0.699_999, 0.0].repeat(3), [3, 4, 1]);
+    let shifts = vec![0.0, 0.5, 1.0 - f32::EPSILON / 2.0];
+    let places = compute.tensor((0..12).map(|i| i as f32).collect(), [3, 4, 1]);
+    for ancestors in
+        [Ancestors::on_host(&weights, &shifts, &compute).unwrap(), Ancestors::on_device(weights, shifts, &compute)]
+    {
+        assert_eq!(read(&ancestors.pick(places.clone())), [1, 1, 2, 2, 5, 6, 6, 6, 9, 10, 10, 10].map(f64::from));
+    }
+}
+
+#[test]
+fn a_threshold_resamples_only_the_clouds_below_it() {
+    let compute = Compute::cpu();
+    // The ESS is 2.3 of 4.
+    for (share, expected) in [(0.5, WEIGHTS), (0.6, [0.25; 4])] {
+        let adaptive = below_threshold(resampler("ot", &compute), Some(share));
+        let after = adaptive.resample(cloud(&compute, &POINTS, &WEIGHTS), &mut context(&compute, 1)).unwrap();
+        assert_close(&read(&after.log_weights.exp()), &expected, 1e-6);
+        assert_eq!(read(&after.particles) == POINTS, share == 0.5);
+    }
+}
+
+#[test]
+fn the_transformer_is_permutation_invariant_and_scale_equivariant() {
+    let compute = Compute::double_precision();
+    let transformer = resampler("transformer", &compute);
+    let particles = random(&compute, [2, 9, 2], 1);
+    let logits = random(&compute, [2, 9, 1], 2);
+    let log_weights = logits.clone() - log_sum_exp(logits, 1);
+    let resample = |particles, log_weights| {
+        transformer
+            .resample(Cloud { particles, log_weights, dimension: 2 }, &mut context(&compute, 2))
+            .unwrap()
+            .particles
+    };
+    let plain = resample(particles.clone(), log_weights.clone());
+    let shuffled = |tensor: &Tensor<3>| tensor.clone().flip([1]).roll_dim(4, 1);
+    assert_close(&read(&resample(shuffled(&particles), shuffled(&log_weights))), &read(&plain), 1e-9);
+    let swapped = resample(particles.clone().flip([0]), log_weights.clone().flip([0]));
+    assert_close(&read(&swapped.flip([0])), &read(&plain), 1e-9);
+    let stretch = compute.precise(vec![1e3, 0.01], [1, 1, 2]);
+    assert_close(
+        &read(&resample(particles * stretch.clone() + 7.0, log_weights)),
+        &read(&(plain * stretch + 7.0)),
+        1e-9,
+    );
+}

@@ -1,0 +1,197 @@
+//! The training, validation and test series. No track is in two of them.
+
+use crate::config::Config;
+use crate::error::{Result, ensure};
+use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Series, Signal, Simulator, SystemSource};
+use dipf_filters::Seed;
+use dipf_model::Origin;
+use rand::seq::SliceRandom;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::Path;
+
+/// What simulated test series are called. The name keys a series' noise, so no training series is one of them.
+pub(crate) const TEST_PREFIX: &str = "test-";
+
+pub(crate) struct Splits {
+    pub training: Dataset,
+    pub validation: Dataset,
+    pub test: Dataset,
+    pub origin: Origin,
+    /// What the user should know about how the data was taken.
+    pub notes: Vec<String>,
+}
+
+impl Splits {
+    pub fn new(config: &Config) -> Result<Self> {
+        let mut origin = Origin::default();
+        origin.system = config.data.system.as_deref().map(SystemSource::open).transpose()?;
+        origin.attacker = config.data.attacker;
+        origin.columns = config.data.columns.clone();
+        let mut splits = match &config.data.file {
+            Some(file) => Self::read(file, config, origin)?,
+            None => Self::simulate(config, origin)?,
+        };
+        let labelled = splits.training.series_mut().iter_mut().filter(|series| series.is_labelled());
+        for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {
+            for label in [Signal::Estimate, Signal::Observation] {
+                series.values_mut(label).fill(f64::NAN);
+            }
+        }
+        let mut hidden = Vec::new();
+        if !config.reads_labels() {
+            hidden.extend([Signal::Estimate, Signal::Observation]);
+        }
+        if config.data.hide_state {
+            hidden.push(Signal::State);
+        }
+        for signal in hidden {
+            splits.training = splits.training.without(signal);
+            splits.validation = splits.validation.without(signal);
+        }
+        Ok(splits)
+    }
+
+    fn simulate(config: &Config, mut origin: Origin) -> Result<Self> {
+        let data = &config.data;
+        let seed = Seed::new(config.seed);
+        let (source, attacker) = origin.system.as_ref().zip(data.attacker).expect("the config has been checked");
+        let mut simulator = Simulator::new(source.build()?, attacker.into())?;
+        if let Some(steps) = data.steps {
+            simulator = simulator.with_steps(steps)?;
+        }
+        simulator.check_memory(data.series.saturating_add(data.validation).saturating_add(data.test))?;
+        origin.simulated_steps = Some(simulator.steps());
+        Ok(Self {
+            training: simulator.dataset("train-", data.series, seed)?,
+            validation: simulator.dataset("validation-", data.validation, seed)?,
+            test: simulator.dataset(TEST_PREFIX, data.test, seed)?,
+            origin,
+            notes: Vec::new(),
+        })
+    }
+
+    fn read(file: &Path, config: &Config, mut origin: Origin) -> Result<Self> {
+        let complete: &[Signal] =
+            if config.data.hide_state { &[Signal::Input] } else { &[Signal::State, Signal::Input] };
+        let mut reader = RowReader::open(file, &config.data.columns, &ColumnNames::default())?.requiring(complete);
+        if reader.layout().width(Signal::Action) == 0 {
+            return Err(reader.error("there is no action column; call it `a_0`, or pass --column a=NAME").into());
+        }
+        let mut data = reader.dataset()?;
+        let mut notes = reader.notes();
+        if let Some(source) = &origin.system {
+            let own = Layout::of_system(source.build()?.spec());
+            let fits = |&signal: &Signal| data.layout().check_width(signal, own.width(signal), source.name());
+            match [Signal::State, Signal::Input, Signal::Action].iter().try_for_each(fits) {
+                Ok(()) => data = data.with_angles_of(&own),
+                Err(cause) => {
+                    ensure(!config.model.abilities().pinned, format!("{}: {cause}", file.display()))?;
+                    notes.push(format!("{}: {cause}; there will be no known-model baselines", file.display()));
+                    origin.system = None;
+                    origin.attacker = None;
+                }
+            }
+        }
+        let share = config.data.held_out;
+        let is_whole = |series: &Series| series.track() == series.name();
+        let [training, validation, test] = if data.series().len() < 3 && data.series().iter().all(is_whole) {
+            notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
+            by_time(&data, share)?
+        } else {
+            by_track(&data, share, Seed::new(config.seed).named("split"))
+        };
+        if validation.series().is_empty() {
+            notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
+        }
+        Ok(Self { training, validation, test, origin, notes })
+    }
+
+    /// Tells changed data from the same.
+    pub fn fingerprint(&self) -> [u32; 2] {
+        [self.training.fingerprint(), self.validation.fingerprint()]
+    }
+}
+
+/// Labelled and unlabelled tracks are dealt out apart, so that each side gets its share of labels.
+fn by_track(data: &Dataset, share: f64, seed: Seed) -> [Dataset; 3] {
+    let mut tracks = BTreeMap::<&str, Vec<usize>>::new();
+    for (i, series) in data.series().iter().enumerate() {
+        tracks.entry(series.track()).or_default().push(i);
+    }
+    let mut tracks: Vec<Vec<usize>> = tracks.into_values().collect();
+    tracks.shuffle(&mut seed.stream());
+    let (labelled, unlabelled): (Vec<_>, Vec<_>) =
+        tracks.into_iter().partition(|track| track.iter().any(|&i| data.series()[i].is_labelled()));
+    let mut sides: [Vec<usize>; 3] = Default::default();
+    for mut tracks in [labelled, unlabelled] {
+        let count = (share * tracks.len() as f64).ceil() as usize;
+        for side in &mut sides[1..] {
+            side.extend(tracks.drain(..count.min(tracks.len().saturating_sub(1))).flatten());
+        }
+        sides[0].extend(tracks.into_iter().flatten());
+    }
+    sides.map(|side| data.select(side))
+}
+
+/// A held-out stretch keeps its step numbers: it comes after the earlier steps' x and u, but
+/// without their actions and labels.
+fn by_time(data: &Dataset, share: f64) -> Result<[Dataset; 3]> {
+    let stretch = |series: &Series, rows: Range<usize>| {
+        let mut part = Series::new(series.name());
+        for index in 0..rows.end {
+            part.push(|signal| series.row(signal, index));
+        }
+        for signal in [Signal::Observation, Signal::Estimate, Signal::Action] {
+            part.values_mut(signal)[..rows.start * data.layout().width(signal)].fill(f64::NAN);
+        }
+        (!rows.is_empty()).then_some(part)
+    };
+    let side = |number: usize| {
+        let parts = data.series().iter().filter_map(|series| {
+            let steps = series.steps();
+            let held = (share * series.steps() as f64) as usize;
+            let bounds = [0, steps - 2 * held, steps - held, steps];
+            stretch(series, bounds[number]..bounds[number + 1])
+        });
+        Dataset::new(data.layout().clone(), parts.collect())
+    };
+    Ok([side(0)?, side(1)?, side(2)?])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn named(names: impl Iterator<Item = String>, steps: usize) -> Dataset {
+        let series = |name| {
+            let mut series = Series::new(name);
+            for _ in 0..steps {
+                series.push(|signal| if signal == Signal::Action { &[1.0] } else { &[] });
+            }
+            series
+        };
+        Dataset::new(Layout::default().with(Signal::Action, vec![false]), names.map(series).collect()).unwrap()
+    }
+
+    #[test]
+    fn the_pieces_of_a_track_stay_on_one_side() {
+        let data = named((0..200).map(|piece| format!("ship-{}~{piece}", piece % 20)), 1);
+        let sides = by_track(&data, 0.1, Seed::new(3));
+        assert_eq!(sides.each_ref().map(|side| side.series().len()), [160, 20, 20]);
+        for series in data.series() {
+            let holds = |side: &&Dataset| side.series().iter().any(|other| other.track() == series.track());
+            assert_eq!(sides.iter().filter(holds).count(), 1);
+        }
+    }
+
+    #[test]
+    fn each_action_of_a_single_series_is_on_one_side() {
+        let sides = by_time(&named(["only".into()].into_iter(), 100), 0.1).unwrap();
+        let present = |side: Dataset| -> Vec<usize> {
+            let actions = side.series()[0].values(Signal::Action);
+            (0..actions.len()).filter(|&i| !actions[i].is_nan()).collect()
+        };
+        assert_eq!(sides.map(present), [0..80, 80..90, 90..100].map(Vec::from_iter));
+    }
+}

@@ -1,0 +1,192 @@
+//! The training loop.
+
+use super::{Ending, Event, Run, has_labels};
+use crate::config::{Config, Select, StageKind, StagePosition};
+use crate::data::BatchSampler;
+use crate::error::{Result, TrainError};
+use crate::metrics::{
+    LogEntry, REFERENCE_RMSE, Scalars, VALIDATION_COVERAGE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE,
+};
+use crate::step::{loss_and_gradient, optimiser_for};
+use crate::store::{Best, EventWriter, RunDirectory, STATE, TrainState};
+use dipf_data::{DataError, Dataset};
+use dipf_filters::{InverseKind, KnownModel, Seed};
+use dipf_model::Compute;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+/// So many skipped steps in a row end the run.
+const LONGEST_STREAK: usize = 20;
+/// About as many steps of each stage are logged.
+const LOGGED_STEPS: usize = 400;
+
+impl Run {
+    /// Takes the remaining steps. Once `stop` is set it saves, and returns after the current one.
+    ///
+    /// # Errors
+    /// If training diverges, or the run cannot be saved.
+    pub fn train(&mut self, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Ending> {
+        for note in self.splits.notes.drain(..) {
+            tell(Event::Note(note));
+        }
+        let Self { config, compute, splits, folder, state } = self;
+        if state.record.threads != rayon::current_num_threads() {
+            let threads = state.record.threads;
+            tell(Event::Note(format!(
+                "the run began with --threads {threads}; with another number its sums round differently"
+            )));
+        }
+        let events = EventWriter::new(&folder.join("tensorboard"), &state.record.history)?;
+        let sampler = BatchSampler::new(config, &splits.training);
+        let validation = &splits.validation;
+        let mut trainer = Trainer { config, compute, validation, folder, state, events, tell, saved: Instant::now() };
+        trainer.begin()?;
+        let first = trainer.state.record.step;
+        while let Some(position) = config.position(trainer.state.record.step) {
+            if stop.load(Ordering::Relaxed) {
+                trainer.save()?;
+                return Ok(Ending::Interrupted);
+            }
+            if position.done == 0 || trainer.state.record.step == first {
+                let name = format!("stage {} ({})", position.number, position.stage.kind);
+                (trainer.tell)(Event::Stage { name, done: position.done, steps: position.stage.steps });
+            }
+            trainer.step(&sampler, &position)?;
+        }
+        Ok(Ending::Finished)
+    }
+}
+
+struct Trainer<'a> {
+    config: &'a Config,
+    compute: &'a Compute,
+    validation: &'a Dataset,
+    folder: &'a RunDirectory,
+    state: &'a mut TrainState,
+    events: EventWriter,
+    tell: &'a mut dyn FnMut(Event),
+    saved: Instant,
+}
+
+impl Trainer<'_> {
+    fn seed(&self) -> Seed {
+        Seed::new(self.config.seed).named("validation")
+    }
+
+    /// Scores the untrained model and the paper's I-PF, unless an earlier job has.
+    fn begin(&mut self) -> Result<()> {
+        if self.state.record.history.is_empty() {
+            let mut scalars = Scalars::new();
+            if let Some(source) = &self.state.model.origin().system
+                && has_labels(self.validation)
+            {
+                let ipf = KnownModel::new(source.build()?, InverseKind::Ipf.into())?;
+                let rmse = dipf_eval::scores(&ipf, self.validation, self.seed()).ok().and_then(|scores| scores.rmse);
+                if let Some(rmse) = rmse {
+                    scalars.insert(REFERENCE_RMSE.to_owned(), rmse);
+                }
+            }
+            self.validate(&mut scalars, false)?;
+            // Random weights set no bar: on heavy tails they can outscore a first stage that is
+            // worth building on.
+            if self.config.start_from.is_none() {
+                self.state.record.best = None;
+            }
+            self.log(scalars)?;
+        }
+        self.save()
+    }
+
+    fn step(&mut self, sampler: &BatchSampler, &StagePosition { number, stage, done }: &StagePosition) -> Result<()> {
+        let state = &mut *self.state;
+        if done == 0 {
+            state.model = state.best.clone();
+            state.optimiser = optimiser_for(stage);
+        }
+        let start = Instant::now();
+        let batch = sampler.batch(stage, state.record.step);
+        let mut gradient = loss_and_gradient(&state.model, stage, &batch, self.compute)?;
+        let is_taken = gradient.apply(&mut state.model, &mut *state.optimiser, stage, stage.rate(done))?;
+        let record = &mut state.record;
+        let done = done + 1;
+        record.step += 1;
+        record.stage_seconds[number] += start.elapsed().as_secs_f64();
+        record.skipped += usize::from(!is_taken);
+        record.streak = if is_taken { 0 } else { record.streak + 1 };
+        record.capped_transports += gradient.transport.capped;
+        gradient.scalars.insert("optimiser/skipped_steps".to_owned(), record.skipped as f64);
+        if record.streak >= LONGEST_STREAK.min(stage.steps).max(2) {
+            return Err(TrainError::Diverged { step: record.step, streak: record.streak });
+        }
+        (self.tell)(Event::Step(gradient.loss));
+
+        let validates = stage.validates_after(done);
+        if validates {
+            // Pre-training a resampler need not show in validation, and must be kept all the same.
+            self.validate(&mut gradient.scalars, stage.kind == StageKind::Resampler)?;
+        }
+        if validates || done.is_multiple_of(stage.steps.div_ceil(LOGGED_STEPS)) {
+            self.log(gradient.scalars)?;
+        }
+        if done == stage.steps {
+            self.state.best.save(self.folder.join(format!("stage-{number}")))?;
+        }
+        if validates || self.saved.elapsed().as_secs_f64() >= self.config.save_every {
+            self.save()?;
+        }
+        Ok(())
+    }
+
+    /// Scores the current model, and keeps it if it is the best so far or `keep` says so.
+    fn validate(&mut self, scalars: &mut Scalars, keep: bool) -> Result<()> {
+        let seed = self.seed();
+        let TrainState { record, model, best, .. } = &mut *self.state;
+        let scores = match dipf_eval::scores(&model.filter(self.compute, None)?, self.validation, seed) {
+            Err(DataError::Step(failure)) => {
+                (self.tell)(Event::Note(format!("validation at step {} failed: {failure}", record.step)));
+                return Ok(());
+            }
+            scores => scores?,
+        };
+        let reference = record.history.first().and_then(|first| first.scalars.get(REFERENCE_RMSE)).copied();
+        let figures = [
+            (VALIDATION_RMSE, scores.rmse),
+            (VALIDATION_LOG_LIKELIHOOD, scores.log_likelihood),
+            (VALIDATION_COVERAGE, scores.coverage),
+            (REFERENCE_RMSE, reference),
+        ];
+        for (tag, value) in figures {
+            if let Some(value) = value {
+                scalars.insert(tag.to_owned(), value);
+            }
+        }
+        for (name, value) in model.learned_parameters() {
+            scalars.insert(format!("system/{name}"), value);
+        }
+
+        let by_rmse = scores.rmse.filter(|_| self.config.select != Select::LogLikelihood);
+        let score = by_rmse.or(scores.log_likelihood.map(|value| -value));
+        if keep || score.zip(record.best).is_none_or(|(score, best)| score < best.score) {
+            record.best = score.map(|score| Best { step: record.step, score });
+            *best = model.clone();
+        }
+        Ok(())
+    }
+
+    fn log(&mut self, mut scalars: Scalars) -> Result<()> {
+        scalars.retain(|_, value| value.is_finite());
+        let entry = LogEntry { step: self.state.record.step, scalars };
+        self.events.append(&entry)?;
+        self.state.record.history.push(entry);
+        Ok(())
+    }
+
+    /// The state is one file, and goes last: whatever a kill leaves, the checkpoints are whole
+    /// and a resumed run writes them again.
+    fn save(&mut self) -> Result<()> {
+        self.state.record.seconds += std::mem::replace(&mut self.saved, Instant::now()).elapsed().as_secs_f64();
+        self.state.best.save(self.folder.join("best"))?;
+        self.state.model.save(self.folder.join("last"))?;
+        self.state.save(&self.folder.join(STATE))
+    }
+}

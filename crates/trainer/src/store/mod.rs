@@ -1,0 +1,10 @@
+//! What a run keeps on disk.
+
+mod directory;
+mod state;
+mod tensorboard;
+
+pub use directory::Existing;
+pub(crate) use directory::{CONFIG, HELD_OUT, RunDirectory, STATE};
+pub(crate) use state::{Best, RunRecord, TrainState};
+pub(crate) use tensorboard::EventWriter;

@@ -1,0 +1,54 @@
+//! TensorBoard's event file.
+
+use crate::metrics::LogEntry;
+use dipf_data::{DataError, files};
+use protobuf::Message;
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+use tensorboard_proto::event::Event;
+use tensorboard_rs::record_writer::RecordWriter;
+
+pub struct EventWriter {
+    file: File,
+    path: PathBuf,
+}
+
+fn framed(mut event: Event, bytes: &mut Vec<u8>) -> io::Result<()> {
+    event.set_wall_time(SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |time| time.as_secs_f64()));
+    RecordWriter::new(bytes).write(&event.write_to_bytes().map_err(io::Error::other)?)
+}
+
+fn encode(entry: &LogEntry, bytes: &mut Vec<u8>) -> io::Result<()> {
+    for (tag, &value) in &entry.scalars {
+        let mut event = Event::new();
+        event.set_step(entry.step as i64);
+        event.set_summary(tensorboard_rs::summary::scalar(tag, value as f32));
+        framed(event, bytes)?;
+    }
+    Ok(())
+}
+
+impl EventWriter {
+    /// Starts the file over from `history`, which drops whatever a killed run logged after its
+    /// last save: the curve stays unbroken, and no step is in it twice.
+    pub fn new(folder: &Path, history: &[LogEntry]) -> Result<Self, DataError> {
+        let path = folder.join("events.out.tfevents.dipf");
+        let mut bytes = Vec::new();
+        let mut first = Event::new();
+        let failed = DataError::io("write", &path);
+        first.set_file_version("brain.Event:2".into());
+        framed(first, &mut bytes).map_err(&failed)?;
+        for entry in history {
+            encode(entry, &mut bytes).map_err(&failed)?;
+        }
+        files::write(&path, bytes)?;
+        Ok(Self { file: File::options().append(true).open(&path).map_err(failed)?, path })
+    }
+
+    pub fn append(&mut self, entry: &LogEntry) -> Result<(), DataError> {
+        let mut bytes = Vec::new();
+        encode(entry, &mut bytes).and_then(|()| self.file.write_all(&bytes)).map_err(DataError::io("write", &self.path))
+    }
+}
