@@ -1,62 +1,69 @@
 """Trains and scores what the tables of docs/results.md show. A finished run is not trained again."""
 
 import argparse
-import json
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
-from common import PROJECT, Json, dipf_json, print_table
+from common import (
+    ONE_THREAD,
+    PROJECT,
+    Json,
+    in_parallel,
+    print_table,
+    scores,
+    seconds_of,
+    settings,
+    train,
+    train_control,
+)
 
 PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
-FEATURES = {"gamma": ["model.features.embedding=4", "model.features.warp=false"]}
 FRESH = ["--series", "2000", "--seed", "100"]
 Rows = Iterator[list[str]]
 
 
-def train(run: Path, config: object, *settings: str) -> Json:
-    """The run's metrics."""
-    if not (run / "metrics.json").exists():
-        changes = [word for setting in ("data.test=0", *settings) for word in ("--set", setting)]
-        dipf_json("train", config, "--out", run, "--overwrite", *changes)
-    metrics: Json = json.loads((run / "metrics.json").read_text())
-    return metrics
+def train_untested(run: Path, config: object, *assignments: str) -> Json:
+    return train(run, config, *settings("data.test=0", *assignments))
 
 
 def score(checkpoint: Path, *flags: str) -> dict[str, Json]:
     """Each filter's figures on the fresh series."""
-    return {row["name"]: row for row in dipf_json("eval", checkpoint, *FRESH, *flags)["filters"]}
+    return scores(checkpoint, *FRESH, *flags)
+
+
+def preset_row(runs: Path, preset: str) -> list[str]:
+    train(runs / preset, preset, *settings("data.test=0"), *ONE_THREAD)
+    rows = score(runs / preset)
+    learned = rows["learned"]
+    control_run = train_control(runs / preset)
+    control = score(control_run, "--quick")["learned"]
+    return [
+        f"`{preset}`",
+        f"{seconds_of(runs / preset):.0f}, {seconds_of(control_run):.0f}",
+        f"**{learned['rmse']:#.3g}** ± {learned['rmse_standard_error']:.1g}",
+        *(f"{row['rmse']:#.3g}" for row in (control, rows["ipf"], rows["best-informed"], rows["own-state"])),
+        f"{learned['rmse'] / rows['ipf']['rmse']:.3f}",
+        f"{learned['coverage']:.3f}",
+        f"{learned['mean_variance'] / learned['rmse'] ** 2:.2f}",
+    ]
 
 
 def presets(runs: Path) -> Rows:
-    yield ["Preset", "Learned", "Before end-to-end", "GRU", "I-PF", "Best informed", "Own-state",
+    yield ["Preset", "Seconds", "Learned", "GRU", "I-PF", "Best informed", "Own-state",
            "Learned / I-PF", "Coverage", "Variance / MSE"]  # fmt: skip
-    for preset in PRESETS:
-        system, attacker = preset.split("-")
-        train(runs / preset, preset)
-        same_data = [f"data.system={system}", f"data.attacker={attacker}"]
-        train(runs / f"gru-{preset}", "gru", *same_data, *FEATURES.get(system, []))
-        rows = score(runs / preset)
-        learned = rows["learned"]
-        others = [score(run, "--quick")["learned"] for run in (runs / preset / "stage-0", runs / f"gru-{preset}")]
-        yield [
-            f"`{preset}`",
-            f"**{learned['rmse']:#.3g}** ± {learned['rmse_standard_error']:.1g}",
-            *(f"{row['rmse']:#.3g}" for row in (*others, rows["ipf"], rows["best-informed"], rows["own-state"])),
-            f"{learned['rmse'] / rows['ipf']['rmse']:.3f}",
-            f"{learned['coverage']:.3f}",
-            f"{learned['mean_variance'] / learned['rmse'] ** 2:.2f}",
-        ]
+    yield from in_parallel(partial(preset_row, runs), PRESETS)
 
 
 def menu(runs: Path) -> Rows:
     yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Baseline"]
     for config in sorted((PROJECT / "configs" / "menu").glob("*.toml")):
-        train(runs / config.stem, config)
+        train_untested(runs / config.stem, config)
         rows = score(runs / config.stem, "--quick")
         stages = range(config.read_text().count("[[stages]]"))
         brief = ["data.series=100", "data.validation=0", *(f"stages.{stage}.steps=20" for stage in stages)]
-        metrics = train(runs / "timing" / config.stem, config, *brief)
+        metrics = train_untested(runs / "timing" / config.stem, config, *brief)
         baseline = "constant" if "constant" in rows else "own-state"
         yield [
             f"`{config.stem}`",
@@ -71,7 +78,7 @@ def semi_supervised(runs: Path) -> Rows:
     yield ["Trained on", "RMSE", "Log-likelihood per step"]
     folders = [runs / f"semi-supervised-{seed}" for seed in range(3)]
     for seed, folder in enumerate(folders):
-        train(folder, "semi-supervised", f"seed={seed}")
+        train_untested(folder, "semi-supervised", f"seed={seed}")
     for name, stage in (("the 10 labelled series alone", "stage-0"), ("all 4,000", "best")):
         rows = [score(folder / stage, "--quick")["learned"] for folder in folders]
         yield [name, *(f"{statistics.mean(row[key] for row in rows):.3f}" for key in ("rmse", "log_likelihood"))]

@@ -9,6 +9,7 @@ macro_rules! presets {
 }
 
 const PRESETS: &[(&str, &str)] = &presets![
+    "auto",
     "default",
     "quickstart",
     "quickstart-rmse",

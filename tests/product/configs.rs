@@ -14,7 +14,8 @@ fn every_preset_and_every_entry_of_the_menu_trains() {
     let menu = std::fs::read_dir(project("configs/menu"))
         .unwrap()
         .map(|entry| format!("@configs/menu/{}", entry.unwrap().file_name().display()));
-    for name in dipf::preset_names().filter(|&name| name != "default").map(String::from).chain(menu) {
+    for name in dipf::preset_names().filter(|&name| !["auto", "default"].contains(&name)).map(String::from).chain(menu)
+    {
         let config =
             name.strip_prefix('@').map_or_else(|| dipf::preset(&name), |file| Config::read(project(file))).unwrap();
         let stages = config.to_toml().unwrap().matches("[[stages]]").count();
@@ -66,6 +67,9 @@ fn a_combination_that_makes_no_sense_is_refused_with_its_reason() {
     workdir.says("train quickstart-elbo --set model.likelihood.kind=gaussian", 1, &["does not pin"]);
     workdir.write("bare.csv", "series,step,x_0,a_0\n0,1,1,1\n");
     workdir.says("train quickstart-rmse --data bare.csv", 1, &["need labels"]);
+    workdir.says("train quickstart --set stages.0.losses.kalman=1", 1, &["stages.0", "`linear` proposal"]);
+    workdir.says("train quickstart --set stages.1.losses.kernel_nll=1", 1, &["stages.1", "`kernel` resampler"]);
+    workdir.says("train quickstart --set model.calibrate=true", 1, &["last stage"]);
     assert!(!workdir.path("runs").exists());
 }
 

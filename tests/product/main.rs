@@ -1,13 +1,16 @@
 //! The product as its users meet it: through the command line and the `dipf` crate.
 
 mod adopting;
+mod automatic;
 mod checkpoints;
 mod commands;
 mod configs;
 mod devices;
 mod exact;
+mod familiarity;
 #[cfg(unix)]
 mod faults;
+mod labels;
 mod learned;
 mod stored;
 mod training;
@@ -46,6 +49,21 @@ impl Workdir {
     fn write(&self, name: &str, content: impl AsRef<[u8]>) {
         std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         std::fs::write(self.path(name), content).unwrap();
+    }
+
+    /// Copies a simulated file, with `change(column, step, cell)` in place of each cell below the header.
+    fn rewrite(&self, from: &str, to: &str, change: impl Fn(&str, usize, &str) -> String) {
+        let text = self.read(from);
+        let mut lines = text.lines();
+        let header = lines.next().unwrap();
+        let mut changed = format!("{header}\n");
+        for line in lines {
+            let step = line.split(',').nth(1).unwrap().parse().unwrap();
+            let cells: Vec<String> =
+                header.split(',').zip(line.split(',')).map(|(column, cell)| change(column, step, cell)).collect();
+            changed += &(cells.join(",") + "\n");
+        }
+        self.write(to, changed);
     }
 
     /// An argument that starts with `@` is a path in the project.

@@ -1,7 +1,7 @@
-//! What users have stored: files of format version 1, and damaged ones.
+//! What users have stored: files of each format version, and damaged ones.
 
 use crate::{Workdir, figure, project};
-use dipf::Model;
+use dipf::{Config, Model};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -9,8 +9,12 @@ const FIXTURES: &str = "tests/fixtures/v1";
 
 /// Copies a run that was interrupted in its second stage to `run`.
 pub fn copy_run(workdir: &Workdir) {
+    copy_run_of(FIXTURES, workdir);
+}
+
+fn copy_run_of(fixtures: &str, workdir: &Workdir) {
     for file in ["config.toml", "best/model.safetensors", "last/model.safetensors", "last/state.safetensors"] {
-        workdir.write(&format!("run/{file}"), std::fs::read(project(&format!("{FIXTURES}/run/{file}"))).unwrap());
+        workdir.write(&format!("run/{file}"), std::fs::read(project(&format!("{fixtures}/run/{file}"))).unwrap());
     }
 }
 
@@ -37,6 +41,31 @@ fn a_run_of_version_1_resumes_to_where_its_config_leads() {
 }
 
 #[test]
+fn a_config_of_version_1_gains_nothing_that_came_later() {
+    for config in [Config::read(project(FIXTURES).join("run/config.toml")), Config::from_toml("empty", "")] {
+        let text = config.unwrap().to_toml().unwrap();
+        for key in ["auto", "partial_labels", "calibrate", "geometry", "extrapolate", "wrap"] {
+            assert!(text.contains(&format!("{key} = false")), "{key}");
+        }
+        assert!(text.contains("summary = 0") && text.contains("parent = true"));
+    }
+}
+
+#[test]
+fn a_run_of_version_2_resumes_and_its_checkpoint_knows_its_data() {
+    let workdir = Workdir::new();
+    copy_run_of("tests/fixtures/v2", &workdir);
+    let before = workdir.json("eval run --series 100 --quick");
+    assert!((figure(&before, "learned", "rmse") - 18.39).abs() < 0.1, "{before}");
+    workdir.run("simulate --system radar --series 3 --out radar.csv");
+    workdir.rewrite("radar.csv", "far.csv", |column, _, cell| if column == "x_2" { "1e4" } else { cell }.into());
+    workdir.says("filter far.csv --with run", 0, &["unlike", "`x_2`"]);
+    let resumed = workdir.json("train --resume --out run --threads 1");
+    let afresh = workdir.json("train @tests/fixtures/v2/run/config.toml --out afresh --threads 1");
+    assert!((figure(&resumed, "learned", "rmse") / figure(&afresh, "learned", "rmse") - 1.0).abs() < 0.01);
+}
+
+#[test]
 fn a_damaged_or_newer_file_is_refused_by_name() {
     let workdir = Workdir::new();
     let whole = checkpoint();
@@ -50,7 +79,7 @@ fn a_damaged_or_newer_file_is_refused_by_name() {
         (whole[..whole.len() - 4].to_vec(), "cut off"),
         (flipped, "checksum"),
         (replaced("growth", "linear"), "checksum"),
-        (replaced(r#"format\":1"#, r#"format\":2"#), "format version 2"),
+        (replaced(r#"format\":1"#, r#"format\":9"#), "format version 9"),
         (b"series,step\n".to_vec(), "not a checkpoint"),
     ] {
         workdir.write("bad/model.safetensors", bytes);

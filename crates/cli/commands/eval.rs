@@ -67,7 +67,8 @@ impl Eval {
         if self.quick {
             origin.attacker = None;
         }
-        let comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed)?;
+        let comparison =
+            dipf_trainer::compare(&model, &learned, &origin, &data, seed, &mut |note| console::warn(note))?;
         if let Some(file) = &self.report {
             let title = self.checkpoint.display().to_string();
             let training = dipf_trainer::training_curves(&self.checkpoint)?;

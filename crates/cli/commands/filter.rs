@@ -96,8 +96,9 @@ impl Filter {
             Ok(Subject::own_state())
         } else if Path::new(&self.with).exists() || self.with.contains(std::path::is_separator) {
             let model = Model::open(&self.with)?;
-            let learned = Box::new(model.filter(compute, self.particles)?);
-            Ok(Subject::learned(learned, model.layout(), model.origin().columns.clone()))
+            let learned = model.filter(compute, self.particles)?;
+            let profile = learned.profile();
+            Ok(Subject::learned(Box::new(learned), model.layout(), model.origin().columns.clone(), profile))
         } else {
             Err(Failure::usage(format!(
                 "`{}` is neither a filter nor a checkpoint; see `dipf filter --help`",

@@ -19,7 +19,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
   dipf train growth-pf --set model.resampler.kind=soft --set stages.1.steps=500
   dipf train --resume --out runs/mine")]
 pub struct Train {
-    /// A preset (`dipf init --help` lists them) or a config file [default: the best general settings]
+    /// A preset (`dipf init --help` lists them) or a config file [default: auto, which picks its own settings]
     #[arg(value_name = "PRESET | CONFIG.toml", required_unless_present_any = ["data", "resume", "set"])]
     config: Option<String>,
     /// Train on this file in place of simulated data
@@ -78,7 +78,7 @@ impl Train {
             )));
         }
         global.progress("scoring the best checkpoint on the test series");
-        let summary = run.finish()?;
+        let summary = run.finish(&mut |note| console::warn(note))?;
         global.progress(format_args!("the run is in {}, with its report.html", folder.display()));
         console::print_result(&summary, self.json)
     }
@@ -88,7 +88,9 @@ impl Train {
             Some(name) if Path::new(name).is_file() || name.contains(['.', '/']) => Config::read(name)?,
             Some(name) => dipf::preset(name).map_err(Failure::usage)?,
             None if self.resume => Run::config_of(folder)?,
-            None => Config::default(),
+            // Whoever sets the structure or the stages gets the fixed defaults around them.
+            None if self.set.iter().any(|assignment| Config::is_structural(assignment)) => Config::default(),
+            None => dipf::preset("auto")?,
         };
         for assignment in &self.set {
             config = config.set(assignment).map_err(Failure::usage)?;
@@ -114,9 +116,10 @@ impl Display<'_> {
     fn show(&mut self, event: Event) {
         match event {
             Event::Note(note) => self.bar.suspend(|| console::warn(note)),
+            Event::Finding(finding) => self.bar.suspend(|| self.global.progress(finding)),
             Event::Stage { name, done, steps, .. } => {
                 self.bar.finish();
-                let style = ProgressStyle::with_template("{prefix:21} {wide_bar} {pos}/{len}  {msg}  {eta} left");
+                let style = ProgressStyle::with_template("{prefix:24} {wide_bar} {pos}/{len}  {msg}  {eta} left");
                 self.bar = if self.global.quiet { ProgressBar::hidden() } else { ProgressBar::no_length() }
                     .with_style(style.expect("the template is valid"))
                     .with_prefix(name)

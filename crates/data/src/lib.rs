@@ -15,6 +15,8 @@ pub mod files;
 pub mod memory;
 
 mod error;
+mod labels;
+mod profile;
 mod series;
 mod simulate;
 mod systems;
@@ -22,8 +24,9 @@ mod tabular;
 mod tracks;
 
 pub use error::DataError;
+pub use profile::{Monitor, Profile};
 pub use series::{Dataset, Layout, Series, Signal};
 pub use simulate::Simulator;
-pub use systems::SystemSource;
+pub use systems::{FeatureFormula, SystemSource};
 pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Row, RowReader, StepOrder};
 pub use tracks::{DroppedFix, Tracks};

@@ -14,12 +14,21 @@ struct Constant(Vec<f64>);
 
 impl Constant {
     fn of(data: &Dataset) -> Option<Self> {
-        let labels =
-            data.series().iter().flat_map(|series| (0..series.steps()).filter_map(|index| series.label(index)));
-        let points: Vec<f64> = labels.flatten().copied().collect();
+        if data.label_counts().iter().all(|&count| count == 0) {
+            return None;
+        }
         let angles = data.layout().angles(Signal::Estimate);
-        let count = points.len().checked_div(angles.len()).filter(|&count| count > 0)?;
-        Some(Self(Estimate::of_cloud(&points, &vec![1.0 / count as f64; count], angles).mean))
+        let mut means = Vec::new();
+        for (i, &is_angle) in angles.iter().enumerate() {
+            let column = data
+                .series()
+                .iter()
+                .flat_map(|series| series.values(Signal::Estimate)[i..].iter().step_by(angles.len()));
+            let labels: Vec<f64> = column.copied().filter(|label| !label.is_nan()).collect();
+            means
+                .push(Estimate::of_cloud(&labels, &vec![1.0 / labels.len() as f64; labels.len()], &[is_angle]).mean[0]);
+        }
+        Some(Self(means))
     }
 }
 
@@ -32,6 +41,23 @@ impl Estimator for Constant {
 impl InverseFilter for Constant {
     fn step(&mut self, _: &[f64], _: &[f64], _: &[f64]) -> Result<Estimate, FilterError> {
         Ok(Estimate::point(self.0.clone()))
+    }
+}
+
+/// x̂ = x, where x̂ has only these columns of x.
+#[derive(Clone)]
+struct OwnColumns(Vec<usize>);
+
+impl Estimator for OwnColumns {
+    fn start(&self, _: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError> {
+        Ok(Box::new(self.clone()))
+    }
+}
+
+impl InverseFilter for OwnColumns {
+    fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError> {
+        let whole = OwnState.step(state, input, action)?.mean;
+        Ok(Estimate::point(self.0.iter().map(|&column| whole[column]).collect()))
     }
 }
 
@@ -87,17 +113,18 @@ impl Comparison<'_> {
         }
     }
 
-    /// Adds own-state where the data allows it, and the best constant guess where it does not or
+    /// Adds own-state where x has a column for each of x̂, and the best constant guess where their widths differ or
     /// `with_constant` asks for it.
     ///
     /// # Errors
     /// If own-state meets a missing x.
     pub fn add_model_free(&mut self, with_constant: bool) -> Result<(), DataError> {
-        let [state, estimate] = [Signal::State, Signal::Estimate].map(|signal| self.data.layout().width(signal));
         let Some(constant) = Constant::of(self.data) else { return Ok(()) };
-        if state == estimate {
-            self.add("own-state", &OwnState)?;
+        let counterparts: Option<Vec<usize>> = self.data.counterparts().into_iter().collect();
+        if let Some(columns) = &counterparts {
+            self.add("own-state", &OwnColumns(columns.clone()))?;
         }
-        if with_constant || state != estimate { self.add("constant", &constant) } else { Ok(()) }
+        let is_whole = self.data.layout().width(Signal::State) == constant.0.len();
+        if with_constant || !is_whole { self.add("constant", &constant) } else { Ok(()) }
     }
 }

@@ -1,7 +1,7 @@
 use crate::metrics::{Assessment, Scores};
 use crate::report::{Table, figure};
 use crate::run;
-use dipf_data::{DataError, Dataset, Signal};
+use dipf_data::{DataError, Dataset, Profile, Signal};
 use dipf_filters::{Estimate, Estimator, Seed};
 use serde::Serialize;
 use std::time::Instant;
@@ -49,6 +49,21 @@ impl<'a> Comparison<'a> {
     /// # Errors
     /// If the filter exceeds the memory, or fails on a step. No row is added then.
     pub fn add(&mut self, name: &str, estimator: &dyn Estimator) -> Result<(), DataError> {
+        self.add_profiled(name, estimator, None).map(drop)
+    }
+
+    /// As [`add`](Self::add), for a filter with the `profile` of its training data. Returns the
+    /// warnings that this data calls for.
+    ///
+    /// # Errors
+    /// As [`add`](Self::add).
+    #[doc(hidden)]
+    pub fn add_profiled(
+        &mut self,
+        name: &str,
+        estimator: &dyn Estimator,
+        profile: Option<&Profile>,
+    ) -> Result<Vec<String>, DataError> {
         let start = Instant::now();
         let mut estimates = run(estimator, self.data.series(), self.seed)?;
         let seconds = start.elapsed().as_secs_f64();
@@ -63,6 +78,15 @@ impl<'a> Comparison<'a> {
             self.notes
                 .push(format!("{name} warned at {count} step(s), first in series {series:?}, step {step}: {warning}"));
         }
+        let mut warnings = Vec::new();
+        if let Some(profile) = profile {
+            let mut monitor = profile.monitor();
+            for (series, estimates) in self.data.series().iter().zip(&estimates) {
+                monitor.observe_series(series, estimates);
+            }
+            warnings = profile.caveats();
+            warnings.extend(monitor.warning());
+        }
         let assessment = Assessment::new(self.data, Signal::Estimate, &estimates);
         estimates.truncate(EXAMPLES);
         self.filters.push(Compared {
@@ -72,7 +96,7 @@ impl<'a> Comparison<'a> {
             assessment,
             examples: estimates,
         });
-        Ok(())
+        Ok(warnings)
     }
 
     /// In the order in which they were added.

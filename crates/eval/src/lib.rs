@@ -27,4 +27,4 @@ pub use filtering::{FilterJob, Subject};
 pub use metrics::Scores;
 pub use paper::Reproduction;
 pub use report::{Report, TrainingCurve};
-pub use running::{run, scores};
+pub use running::{run, scores, scores_of};

@@ -117,7 +117,8 @@ struct Miss<'a> {
 }
 
 impl Assessment {
-    /// Sets `estimates` against the signal `truth`, on the steps where all of that is there.
+    /// Sets `estimates` against the signal `truth`, wherever that has a value. Each component's
+    /// mean square is over the rows that have it, and the squared error is the sum of those.
     pub fn new(data: &Dataset, truth: Signal, estimates: &[Vec<Estimate>]) -> Self {
         let mut squared_error = Averages::new(data);
         let mut relative_error = Averages::new(data);
@@ -127,6 +128,7 @@ impl Assessment {
         let mut variance = Mean::default();
         let mut log_likelihood = Mean::default();
         let angles = data.layout().angles(truth);
+        let weights = component_weights(data, truth);
         let mut live: Vec<usize> = (0..estimates.len()).collect();
         for index in 0..nci.by_step.len() {
             live.retain(|&series| index < estimates[series].len());
@@ -140,18 +142,22 @@ impl Assessment {
                 {
                     log_likelihood.add(term);
                 }
-                if actual.len() != estimate.mean.len() || actual.iter().any(|value| value.is_nan()) {
+                let n = actual.len();
+                if n != estimate.mean.len() || actual.iter().all(|value| value.is_nan()) {
                     continue;
                 }
-                let n = actual.len();
                 let error = DVector::from_fn(n, |i, _| angle::difference(estimate.mean[i], actual[i], angles[i]));
-                squared_error.add(series, index, error.norm_squared());
-                relative_error.add(series, index, (error[0] / actual[0]).abs());
-                if let Some(covariance) = &estimate.covariance {
-                    for i in 0..n {
-                        coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i]));
-                    }
-                    variance.add(covariance.iter().step_by(n + 1).sum());
+                let present = || (0..n).filter(|&i| !actual[i].is_nan());
+                squared_error.add(series, index, present().map(|i| weights[i] * error[i].powi(2)).sum());
+                if !actual[0].is_nan() {
+                    relative_error.add(series, index, (error[0] / actual[0]).abs());
+                }
+                let Some(covariance) = &estimate.covariance else { continue };
+                for i in present() {
+                    coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i]));
+                }
+                variance.add(present().map(|i| weights[i] * covariance[i * n + i]).sum());
+                if present().count() == n {
                     misses.push(Miss { series, error, covariance });
                 }
             }
@@ -176,6 +182,19 @@ impl Assessment {
     }
 }
 
+/// For each component of `truth`, the rows that have any over those that have it.
+fn component_weights(data: &Dataset, truth: Signal) -> Vec<f64> {
+    let mut counts = vec![0.0; data.layout().width(truth)];
+    let mut rows = 0.0;
+    for row in data.series().iter().flat_map(|series| (0..series.steps()).map(|index| series.row(truth, index))) {
+        rows += f64::from(row.iter().any(|value| !value.is_nan()));
+        for (count, value) in counts.iter_mut().zip(row) {
+            *count += f64::from(!value.is_nan());
+        }
+    }
+    counts.into_iter().map(|count| rows / count).collect()
+}
+
 /// γ = 10 log₁₀(eᵀP⁻¹e / eᵀΣ⁻¹e) for each of one step's errors, where Σ is their actual MSE matrix.
 /// There is none if they are too few to give Σ.
 fn non_credibility(misses: &[Miss]) -> Vec<f64> {
@@ -194,6 +213,20 @@ fn non_credibility(misses: &[Miss]) -> Vec<f64> {
 mod tests {
     use super::*;
     use dipf_data::{Layout, Series};
+
+    #[test]
+    fn each_component_is_averaged_over_the_rows_that_label_it() {
+        let mut series = Series::new("s");
+        for label in [[1.0, f64::NAN], [7.0, 12.0], [f64::NAN; 2]] {
+            series.push(|signal| if signal == Signal::Estimate { &label } else { &[] });
+        }
+        let data = Dataset::new(Layout::default().with(Signal::Estimate, vec![false; 2]), vec![series]).unwrap();
+        let mut estimate = Estimate::point(vec![0.0; 2]);
+        estimate.covariance = Some(vec![1.0, 0.0, 0.0, 50.0]);
+        let scores = Assessment::new(&data, Signal::Estimate, &[vec![estimate; 3]]).scores;
+        // The mean squares are 25 and 144.
+        assert_eq!([scores.rmse, scores.mean_variance, scores.coverage], [13.0, 51.0, 2.0 / 3.0].map(Some));
+    }
 
     #[test]
     fn every_score_matches_a_case_worked_by_hand() {

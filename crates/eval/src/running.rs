@@ -22,7 +22,12 @@ pub fn run(estimator: &dyn Estimator, series: &[Series], seed: Seed) -> Result<V
 /// # Errors
 /// As [`run`].
 pub fn scores(estimator: &dyn Estimator, data: &Dataset, seed: Seed) -> Result<Scores, DataError> {
-    Ok(Assessment::new(data, Signal::Estimate, &run(estimator, data.series(), seed)?).scores)
+    Ok(scores_of(data, &run(estimator, data.series(), seed)?))
+}
+
+/// Scores the `estimates` of each series of `data` against its labels.
+pub fn scores_of(data: &Dataset, estimates: &[Vec<Estimate>]) -> Scores {
+    Assessment::new(data, Signal::Estimate, estimates).scores
 }
 
 /// As [`run`], for a filter that reads the signal `measured`.

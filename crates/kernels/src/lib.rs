@@ -18,12 +18,16 @@ mod aligned;
 mod dense;
 mod gate;
 mod gemm;
+mod gru;
+mod kalman;
 mod mixture;
 mod simd;
 mod transport;
 
 pub use dense::{Affine, Dense, DenseGradients, DenseInput};
 pub use gate::{gate, gate_backward};
+pub use gru::Gru;
+pub use kalman::Kalman;
 pub use mixture::{LOG_SCALE_RANGE, Mixture, Spread, Tail};
 pub use simd::instruction_set;
 pub use transport::{Clouds, Convergence, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients};

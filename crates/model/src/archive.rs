@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-const FORMAT: u32 = 1;
+/// Each version only adds keys to the one before, and a missing key means what that one did.
+const FORMAT: u32 = 2;
 /// One key, since safetensors writes several in no fixed order.
 const KEY: &str = "dipf";
 
@@ -96,8 +97,8 @@ impl<T: DeserializeOwned> Archive<T> {
         let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));
         let text = text.ok_or("it is a safetensors file, but dipf did not write it")?;
         let Version { format } = serde_json::from_str(text).map_err(|cause| damaged(&cause))?;
-        if format != FORMAT {
-            return Err(format!("it has format version {format}, and this dipf reads version {FORMAT}; upgrade dipf"));
+        if !(1..=FORMAT).contains(&format) {
+            return Err(format!("it has format version {format}, and this dipf reads up to {FORMAT}; upgrade dipf"));
         }
         let envelope: Envelope = serde_json::from_str(text).map_err(|cause| damaged(&cause))?;
         let mut arrays = BTreeMap::new();

@@ -1,10 +1,10 @@
 //! Sets a trained model against the baselines.
 
-use crate::data::TEST_PREFIX;
+use crate::data::{TEST_PREFIX, has_labels};
 use crate::error::{Result, TrainError};
 use crate::metrics::{LOSS, LogEntry, REFERENCE_RMSE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE};
 use crate::store::{HELD_OUT, RunRecord, STATE};
-use dipf_data::{ColumnNames, Dataset, RowReader, Series, Signal, Simulator};
+use dipf_data::{ColumnNames, Dataset, RowReader, Signal, Simulator};
 use dipf_eval::{Comparison, TrainingCurve};
 use dipf_filters::Seed;
 use dipf_model::archive::Archive;
@@ -12,6 +12,7 @@ use dipf_model::{LearnedFilter, Model, Origin};
 use std::path::{Path, PathBuf};
 
 /// Scores `learned`, which is `model` on a device, and every baseline that `origin` and `data` allow.
+/// What the user should know about the data goes to `warn`.
 ///
 /// # Errors
 /// If the system cannot be built, or the learned filter fails on a step.
@@ -21,13 +22,22 @@ pub fn compare<'a>(
     origin: &Origin,
     data: &'a Dataset,
     seed: Seed,
+    warn: &mut dyn FnMut(String),
 ) -> Result<Comparison<'a>> {
     let mut comparison = Comparison::new(data, seed);
-    comparison.add("learned", learned)?;
+    for warning in comparison.add_profiled("learned", learned, learned.profile().as_ref())? {
+        warn(warning);
+    }
     if let Some(source) = &origin.system {
         comparison.add_known_models(&source.build()?, origin.attacker);
     }
     comparison.add_model_free(model.layout().width(Signal::State) == 0)?;
+    let rmse = |name: &str| comparison.rows().iter().find(|row| row.name == name)?.scores.rmse;
+    if let Some((learned, own)) = rmse("learned").zip(rmse("own-state"))
+        && learned >= own
+    {
+        warn("the learned filter is no better on these series than answering x̂ = x".into());
+    }
     Ok(comparison)
 }
 
@@ -41,7 +51,7 @@ pub fn read_for(model: &Model, file: &Path, columns: &ColumnNames, warn: &mut dy
     model.check_layout(reader.layout()).map_err(|cause| reader.error(cause))?;
     let data = reader.dataset()?.with_angles_of(model.layout());
     reader.notes().into_iter().for_each(&mut *warn);
-    if !data.series().iter().any(Series::is_labelled) {
+    if !has_labels(&data) {
         warn(format!("{} has no `xhat_` labels, so only the log-likelihood can be scored", file.display()));
     }
     Ok(data)

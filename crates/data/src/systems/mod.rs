@@ -4,6 +4,8 @@ mod built_in;
 mod from_toml;
 mod parameters;
 
+pub use from_toml::FeatureFormula;
+
 use crate::{DataError, files};
 use built_in::{BUILT_IN, BuiltIn};
 use dipf_filters::{FilterError, System};

@@ -18,6 +18,8 @@ use std::path::Path;
 const BUFFERED_ROWS: usize = 1 << 16;
 /// Series of a stream that can be under way at once.
 const LIVE_SERIES: usize = 1024;
+/// A stream is set against the training data after every so many rows.
+const ROWS_PER_CHECK: usize = 100;
 
 /// A filter, and how to feed it from a file.
 pub struct FilterJob {
@@ -58,7 +60,7 @@ impl FilterJob {
         // A pipe cannot be read twice.
         let is_contiguous = path.is_file() && is_contiguous(&mut open()?)?;
         let whole = if is_contiguous { None } else { Some(reader.dataset()?) };
-        let mut output = Output::new(out, out_name, width, warn)?;
+        let mut output = Output::new(out, out_name, width, self.subject.profile.as_ref(), warn)?;
         match whole {
             Some(data) => {
                 for some in data.series().chunks(LIVE_SERIES) {
@@ -84,10 +86,11 @@ impl FilterJob {
         let mut reader = RowReader::new(source, "standard input", &self.columns, &self.subject.remembered)?
             .requiring(self.subject.complete);
         let width = self.subject.admit(reader.layout()).map_err(|cause| reader.error(cause))?;
-        let mut output = Output::new(out, out_name, width, warn)?;
+        let mut output = Output::new(out, out_name, width, self.subject.profile.as_ref(), warn)?;
         let mut order = StepOrder::default();
         let mut live = HashMap::<String, Live>::new();
         let mut has_forgotten = false;
+        let mut rows: usize = 0;
         output.flush()?;
         while reader.advance()? {
             let row = reader.row();
@@ -113,6 +116,11 @@ impl FilterJob {
                 reader.error(format!("{cause} (a stream must bring each series in order{limit})"))
             })?;
             self.step(&mut series, &row.series, |signal| row.get(signal), &mut output)?;
+            // A stream may never end, so it is judged as it goes.
+            rows += 1;
+            if rows.is_multiple_of(ROWS_PER_CHECK) {
+                output.check_familiarity();
+            }
             output.flush()?;
             live.insert(row.series.clone(), Live { last_line: row.line, ..series });
         }
@@ -133,7 +141,7 @@ impl FilterJob {
     ) -> Result<(), DataError> {
         series.steps += 1;
         let estimate = series.filter.step(row(Signal::State), row(Signal::Input), row(self.subject.measured));
-        output.write(name, series.steps, &estimate.map_err(|error| error.at(name, series.steps))?)
+        output.write(name, series.steps, row, &estimate.map_err(|error| error.at(name, series.steps))?)
     }
 
     fn write(&self, batch: &[Series], output: &mut Output) -> Result<(), DataError> {
@@ -141,7 +149,7 @@ impl FilterJob {
             batch.iter().zip(run_on(&*self.subject.estimator, batch, self.subject.measured, self.seed)?)
         {
             for (index, estimate) in estimates.iter().enumerate() {
-                output.write(series.name(), index + 1, estimate)?;
+                output.write(series.name(), index + 1, |signal| series.row(signal, index), estimate)?;
             }
         }
         Ok(())

@@ -1,4 +1,4 @@
-use dipf_data::{CsvWriter, DataError};
+use dipf_data::{CsvWriter, DataError, Monitor, Profile, Signal};
 use dipf_filters::Estimate;
 use std::io::{self, Write};
 use std::path::Path;
@@ -13,6 +13,8 @@ pub struct Output<'a> {
     width: usize,
     warn: &'a mut dyn FnMut(String),
     warned: usize,
+    /// Dropped once it has warned.
+    monitor: Option<Monitor<'a>>,
 }
 
 fn upper_triangle(width: usize) -> impl Iterator<Item = [usize; 2]> {
@@ -24,6 +26,7 @@ impl<'a> Output<'a> {
         out: &'a mut dyn Write,
         name: &'a str,
         width: usize,
+        profile: Option<&'a Profile>,
         warn: &'a mut dyn FnMut(String),
     ) -> Result<Self, DataError> {
         let means = (0..width).map(|i| format!("mean_{i}"));
@@ -36,10 +39,22 @@ impl<'a> Output<'a> {
             .collect();
         let name = Path::new(name);
         let table = CsvWriter::new(out, &header).map_err(DataError::io("write", name))?;
-        Ok(Self { table, name, width, warn, warned: 0 })
+        for caveat in profile.map(Profile::caveats).unwrap_or_default() {
+            warn(caveat);
+        }
+        Ok(Self { table, name, width, warn, warned: 0, monitor: profile.map(Profile::monitor) })
     }
 
-    pub fn write(&mut self, series: &str, step: usize, estimate: &Estimate) -> Result<(), DataError> {
+    pub fn write<'r>(
+        &mut self,
+        series: &str,
+        step: usize,
+        row: impl Fn(Signal) -> &'r [f64],
+        estimate: &Estimate,
+    ) -> Result<(), DataError> {
+        if let Some(monitor) = &mut self.monitor {
+            monitor.observe(step, row, estimate);
+        }
         if let Some(warning) = estimate.warning {
             self.warned += 1;
             if self.warned <= WARNINGS_SHOWN {
@@ -63,12 +78,21 @@ impl<'a> Output<'a> {
         table.end_row()
     }
 
+    /// Warns, at most once, if the rows so far are unlike the training data.
+    pub fn check_familiarity(&mut self) {
+        if let Some(warning) = self.monitor.as_ref().and_then(Monitor::warning) {
+            (self.warn)(warning);
+            self.monitor = None;
+        }
+    }
+
     pub fn flush(&mut self) -> Result<(), DataError> {
         self.table.flush().map_err(|cause| DataError::io("write", self.name)(cause))
     }
 
     pub fn finish(mut self, notes: Vec<String>) -> Result<(), DataError> {
         self.flush()?;
+        self.check_familiarity();
         if self.warned > WARNINGS_SHOWN {
             (self.warn)(format!("and {} more steps like these", self.warned - WARNINGS_SHOWN));
         }

@@ -1,5 +1,5 @@
 use crate::running::Forward;
-use dipf_data::{ColumnNames, Layout, Signal};
+use dipf_data::{ColumnNames, Layout, Profile, Signal};
 use dipf_filters::{Estimator, FilterError, ForwardSettings, InverseSettings, KnownModel, OwnState, System};
 use std::sync::Arc;
 
@@ -12,6 +12,8 @@ pub struct Subject {
     pub(super) complete: &'static [Signal],
     /// The names that the columns had when it was trained.
     pub(super) remembered: ColumnNames,
+    /// What its training data looked like.
+    pub(super) profile: Option<Profile>,
     /// The widths that it was made for, and what to call their owner. Own-state takes any.
     needs: Option<(Layout, String)>,
 }
@@ -21,7 +23,7 @@ impl Subject {
     pub fn own_state() -> Self {
         let estimator = Box::new(OwnState);
         let remembered = ColumnNames::default();
-        Self { estimator, measured: Signal::Action, complete: &[Signal::State], remembered, needs: None }
+        Self { estimator, measured: Signal::Action, complete: &[Signal::State], remembered, profile: None, needs: None }
     }
 
     fn on_system(system: &dyn System, estimator: Box<dyn Estimator>) -> Self {
@@ -47,7 +49,12 @@ impl Subject {
     }
 
     /// A filter that was trained on data with this `layout` and these column names.
-    pub fn learned(estimator: Box<dyn Estimator>, layout: &Layout, remembered: ColumnNames) -> Self {
+    pub fn learned(
+        estimator: Box<dyn Estimator>,
+        layout: &Layout,
+        remembered: ColumnNames,
+        profile: Option<Profile>,
+    ) -> Self {
         let complete: &[Signal] =
             if layout.width(Signal::State) > 0 { &[Signal::State, Signal::Input] } else { &[Signal::Input] };
         Self {
@@ -55,6 +62,7 @@ impl Subject {
             measured: Signal::Action,
             complete,
             remembered,
+            profile,
             needs: Some((layout.clone(), "the checkpoint".into())),
         }
     }

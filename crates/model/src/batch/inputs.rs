@@ -3,9 +3,20 @@
 use super::time_features::TimeFeatures;
 use super::window::{BatchRow, Window};
 use crate::device::Compute;
+use crate::nn::{LinearSensor, Linearisation};
 use crate::scaling::{ActionStatus, Scaling};
 use burn::tensor::Tensor;
+use dipf_filters::Moment;
 use std::ops::Range;
+
+/// What a filter needs of its batches.
+#[derive(Clone, Copy)]
+pub(crate) struct Needs {
+    /// It can use part of an action.
+    pub marginalises: bool,
+    /// It has a locally linear part.
+    pub is_linear: bool,
+}
 
 /// Some steps of a batch of series, with all series' first step first.
 pub(crate) struct Batch<'a> {
@@ -15,14 +26,18 @@ pub(crate) struct Batch<'a> {
     context_and_action: Tensor<3>,
     action: Tensor<3>,
     presence: Tensor<3>,
+    action_features: Tensor<3>,
+    /// What is new in x, if there is an x and a linear part.
+    state_innovations: Option<Tensor<3>>,
+    /// `[rows, action, x̂]`, if there is a linear part.
+    action_jacobian: Option<Tensor<3>>,
 }
 
 impl<'a> Batch<'a> {
-    /// `marginalises` says whether the filter can use part of an action.
     pub fn new(
         windows: &[Window<'a>],
         scaling: &Scaling,
-        marginalises: bool,
+        needs: Needs,
         time: &TimeFeatures,
         compute: &Compute,
     ) -> Self {
@@ -34,19 +49,29 @@ impl<'a> Batch<'a> {
         let mut action = Vec::new();
         let mut action_features = Vec::new();
         let mut presence = Vec::new();
+        let mut innovations = Vec::new();
+        let mut jacobians = Vec::new();
         for offset in 0..length {
             for &Window { series, rows: Range { start, end }, earlier_steps, starts } in windows {
                 let index = (start + offset).min(end - 1);
                 let is_padding = start + offset >= end;
                 let step = earlier_steps + index + 1;
                 let starts = starts && offset == 0;
-                scaling.gather(series, index, &mut raw);
+                scaling.gather(series, index, step, &mut raw);
+                if needs.is_linear {
+                    scaling.motion.push_innovations(&raw, step, &mut innovations);
+                    scaling.push_action_jacobian(
+                        series.state(index),
+                        Moment::new(step, series.input(index)),
+                        &mut jacobians,
+                    );
+                }
                 scaling.encode_context(&raw, step, starts, &mut context);
                 let seen = series.action(index);
                 let status = if is_padding {
                     ActionStatus::Missing(None)
                 } else {
-                    scaling.action_status(seen, &raw, marginalises)
+                    scaling.action_status(seen, &raw, needs.marginalises)
                 };
                 let mut log_jacobian = 0.0;
                 for (axis, &value) in scaling.action.iter().zip(seen) {
@@ -65,15 +90,25 @@ impl<'a> Batch<'a> {
             compute.tensor(values, [rows.len(), 1, width])
         };
         let context = time.append_to(tensor(context), &rows, compute);
-        let context_and_action = Tensor::cat(vec![context.clone(), tensor(action_features)], 2);
+        let action_features = tensor(action_features);
+        let jacobian_shape = [rows.len(), scaling.action.len(), scaling.estimate.len()];
         Self {
             series: windows.len(),
+            context_and_action: Tensor::cat(vec![context.clone(), action_features.clone()], 2),
             context,
-            context_and_action,
             action: tensor(action),
             presence: tensor(presence),
+            action_features,
+            state_innovations: (!innovations.is_empty()).then(|| tensor(innovations)),
+            action_jacobian: needs.is_linear.then(|| compute.tensor(jacobians, jacobian_shape)),
             rows,
         }
+    }
+
+    /// Appends `more`, `[rows, 1, _]`, to each row's context.
+    pub fn extend_context(&mut self, more: Tensor<3>) {
+        self.context = Tensor::cat(vec![self.context.clone(), more], 2);
+        self.context_and_action = Tensor::cat(vec![self.context.clone(), self.action_features.clone()], 2);
     }
 
     pub fn steps(&self) -> usize {
@@ -107,7 +142,7 @@ impl StepInput<'_> {
         if all.dims()[0] == self.rows.len() { all.clone() } else { all.clone().narrow(0, self.start, self.rows.len()) }
     }
 
-    /// Features of x, u and the step number: `[batch, 1, context]`.
+    /// Features of x, u and the step number, and any summary of the earlier steps: `[batch, 1, context]`.
     pub fn context(&self) -> Tensor<3> {
         self.cut(&self.batch.context)
     }
@@ -120,6 +155,17 @@ impl StepInput<'_> {
     /// The context, followed by features of the action.
     pub(crate) fn context_and_action(&self) -> Tensor<3> {
         self.cut(&self.batch.context_and_action)
+    }
+
+    /// What the previous x and u did not foretell of x: `[batch, 1, x]`.
+    pub(crate) fn state_innovations(&self) -> Option<Tensor<3>> {
+        self.batch.state_innovations.as_ref().map(|all| self.cut(all))
+    }
+
+    /// The linear likelihood at these rows.
+    pub(crate) fn linearise(&self, sensor: &LinearSensor) -> Linearisation {
+        let jacobian = self.batch.action_jacobian.as_ref().expect("a model with a linear part says that it needs this");
+        sensor.linearise(self.context(), self.action(), self.cut(jacobian))
     }
 
     /// 1 for each component of the action that is used, and 0 for the others.

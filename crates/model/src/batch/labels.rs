@@ -34,10 +34,17 @@ pub(crate) struct LabelledBatch<'a> {
     pub compute: &'a Compute,
     /// The scaled x̂, or zero.
     pub labels: Tensor<3>,
-    pub is_labelled: Tensor<3>,
-    /// 1 where a row has a label, and so has the row before it unless the filter starts there.
+    /// 1 for each component that has a label.
+    pub presence: Tensor<3>,
+    /// 1 where a row has all of them.
+    pub is_complete: Tensor<3>,
+    /// 1 where a row is complete, and so is the row before it unless the filter starts there.
     pub is_paired: Tensor<3>,
+    /// The rows with any label.
     pub count: usize,
+    /// The components with one, over all rows.
+    pub entries: usize,
+    pub has_partial_rows: bool,
     windows: &'a [TrainingWindow<'a>],
     pub scaling: &'a Scaling,
 }
@@ -52,21 +59,31 @@ impl<'a> LabelledBatch<'a> {
     ) -> Self {
         let rows = batch.rows.len();
         let mut labels = Vec::new();
-        let mut labelled = Vec::new();
+        let mut presence = Vec::new();
+        let mut complete = Vec::new();
         let mut paired = Vec::new();
+        let mut count = 0;
         for (row, window) in batch.rows.iter().zip(windows.iter().cycle()) {
-            let label = window.series.label(row.index).filter(|_| !row.is_padding);
+            let label = window.series.row(Signal::Estimate, row.index);
             for (i, (axis, &bound)) in scaling.estimate.iter().zip(&scaling.bounds).enumerate() {
-                let scaled = label.map_or(0.0, |label| axis.encode(label[i], row.state()));
-                labels.push(scaled.clamp(-bound, bound) as f32);
+                let value = label.get(i).filter(|value| !row.is_padding && !value.is_nan());
+                labels.push(value.map_or(0.0, |&value| axis.encode(value, row.state()).clamp(-bound, bound) as f32));
+                presence.push(f32::from(value.is_some()));
             }
-            labelled.push(f32::from(label.is_some()));
-            paired.push(f32::from(label.is_some() && (row.starts || window.series.label(row.index - 1).is_some())));
+            let is_complete = !row.is_padding && window.series.label(row.index).is_some();
+            complete.push(f32::from(is_complete));
+            paired.push(f32::from(is_complete && (row.starts || window.series.label(row.index - 1).is_some())));
+            count += usize::from(!row.is_padding && window.series.has_any_label(row.index));
         }
+        let shape = [rows, 1, scaling.estimate.len()];
+        let entries = presence.iter().filter(|&&flag| flag > 0.0).count();
         Self {
-            count: labelled.iter().filter(|&&flag| flag > 0.0).count(),
-            labels: compute.tensor(labels, [rows, 1, scaling.estimate.len()]),
-            is_labelled: compute.tensor(labelled, [rows, 1, 1]),
+            count,
+            entries,
+            has_partial_rows: entries < count * shape[2],
+            labels: compute.tensor(labels, shape),
+            presence: compute.tensor(presence, shape),
+            is_complete: compute.tensor(complete, [rows, 1, 1]),
             is_paired: compute.tensor(paired, [rows, 1, 1]),
             batch,
             compute,
@@ -75,13 +92,19 @@ impl<'a> LabelledBatch<'a> {
         }
     }
 
+    /// For each row the label of the step before, or zero.
+    pub fn previous_labels(&self) -> Tensor<3> {
+        let [rows, _, width] = self.labels.dims();
+        Tensor::cat(vec![self.compute.zeros([self.batch.series, 1, width]), self.labels.clone()], 0).narrow(0, 0, rows)
+    }
+
     /// The labels followed by the scaled y, and a mask that drops y from its first gap on.
     pub fn with_observations(&self) -> [Tensor<3>; 2] {
         let mut raw = Vec::new();
         let mut values = Vec::new();
         let mut mask = Vec::new();
         for (row, window) in self.batch.rows.iter().zip(self.windows.iter().cycle()) {
-            self.scaling.gather(row.series, row.index, &mut raw);
+            self.scaling.gather(row.series, row.index, row.step, &mut raw);
             let mut is_known = true;
             for (axis, &value) in self.scaling.observation.iter().zip(window.series.row(Signal::Observation, row.index))
             {

@@ -5,8 +5,8 @@ mod labels;
 mod time_features;
 mod window;
 
-pub(crate) use inputs::Batch;
 pub use inputs::StepInput;
+pub(crate) use inputs::{Batch, Needs};
 pub(crate) use labels::LabelledBatch;
 pub use labels::TrainingWindow;
 pub(crate) use time_features::TimeFeatures;

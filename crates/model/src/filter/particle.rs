@@ -12,6 +12,8 @@ use crate::parts::resampler::Resampler;
 pub(crate) struct ParticleFilter {
     pub proposal: Box<dyn Proposal>,
     pub likelihood: Box<dyn Likelihood>,
+    /// The numbers of a particle that the likelihood reads: x̂, and with linear parts its memory too.
+    pub scored: usize,
 }
 
 impl ParticleFilter {
@@ -27,11 +29,19 @@ impl ParticleFilter {
         context: &mut FilterContext,
     ) -> Result<FilterOutput> {
         // 1. Draw.
+        if let Some(moved) = self.proposal.look_ahead(cloud, input, &context.compute) {
+            *cloud = moved;
+        }
         let drawn = self.proposal.propose(cloud.particles.clone(), input, context)?;
         let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
 
         // 2. Weigh. Taking out the largest likelihood first keeps the prediction if all are equally tiny.
-        let log_likelihood = input.where_acted(self.likelihood.log_likelihood(estimates.clone(), input)?);
+        let scored = if self.scored == cloud.dimension {
+            estimates.clone()
+        } else {
+            columns(drawn.particles.clone(), 0, self.scored)
+        };
+        let log_likelihood = input.where_acted(self.likelihood.log_likelihood(scored, input)?);
         let largest = log_likelihood.clone().without_autodiff().max_dim(1);
         let mut log_weights = cloud.log_weights.clone();
         if let Some(correction) = drawn.log_correction {

@@ -1,3 +1,4 @@
+use crate::batch::Needs;
 use crate::error::{Result, require};
 use crate::parts::likelihood::{BuildLikelihood, LikelihoodConfig, LikelihoodForm};
 use crate::parts::proposal::ProposalConfig;
@@ -33,6 +34,10 @@ pub struct ModelConfig {
     pub(crate) particles: usize,
     pub(crate) hidden: Vec<usize>,
     pub(crate) skip: bool,
+    /// The units of the recurrent summary, or zero for none.
+    pub(crate) summary: usize,
+    /// Whether a network corrects the reported variance.
+    pub(crate) calibrate: bool,
     pub(crate) filtering: Filtering,
     pub(crate) ess_threshold: Option<f64>,
     pub(crate) features: Features,
@@ -51,6 +56,8 @@ impl Default for ModelConfig {
             particles: 100,
             hidden: vec![64, 64],
             skip: true,
+            summary: 0,
+            calibrate: false,
             filtering: Filtering::Systematic,
             ess_threshold: None,
             features: Features::default(),
@@ -76,6 +83,12 @@ pub struct Abilities {
     pub learned_resampler: bool,
     /// It can be trained on an window that begins in the middle of a series.
     pub starts_anywhere: bool,
+    /// Its proposal and its likelihood are locally linear, so a Kalman filter gives its exact loss.
+    pub kalman: bool,
+    /// Its posterior is a kernel density.
+    pub kernel: bool,
+    /// It has a correction of the reported variance.
+    pub calibrated: bool,
 }
 
 impl ModelConfig {
@@ -108,11 +121,23 @@ impl ModelConfig {
             teachable: is_filter && !known_proposal,
             learned_resampler: is_filter && self.resampler.settings().is_learned(),
             starts_anywhere: !known_proposal,
+            kalman: is_filter && form == LikelihoodForm::Linear && self.proposal.settings().as_linear().is_some(),
+            kernel: is_filter && self.resampler.settings().has_kernel(),
+            calibrated: self.calibrate,
         }
     }
 
-    pub(crate) fn marginalises(&self) -> bool {
-        self.kind == Kind::Gru || self.likelihood.settings().marginalises()
+    pub(crate) fn needs(&self) -> Needs {
+        let likelihood = self.likelihood.settings();
+        Needs {
+            marginalises: self.kind == Kind::Gru || likelihood.marginalises(),
+            is_linear: likelihood.form() == LikelihoodForm::Linear || self.proposal.settings().as_linear().is_some(),
+        }
+    }
+
+    /// Whether the resampler of training also runs once that is over.
+    pub(crate) fn filters_as_trained(&self) -> bool {
+        self.filtering == Filtering::AsTrained || self.abilities().kernel
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -133,6 +158,7 @@ impl ModelConfig {
             self.learn.values().all(|start| start.is_normal()),
             "a value in model.learn must be finite and not zero, since it is learned by factors",
         )?;
+        limits::check("model.summary", self.summary.max(1), limits::DIMENSION)?;
         self.features.check()
     }
 }

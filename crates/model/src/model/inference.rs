@@ -1,14 +1,15 @@
 //! A trained model behind the interface that all inverse filters share.
 
 use super::config::Unroll;
-use super::module::{FilterModule, Mode};
+use super::module::{FilterModule, FilterState, Mode};
+use super::widening::Widening;
 use crate::batch::Window;
 use crate::device::Compute;
 use crate::error::Result;
-use crate::particles::{Cloud, FilterContext};
+use crate::particles::FilterContext;
 use crate::scaling::ActionStatus;
 use dipf_data::Signal;
-use dipf_filters::{Estimate, Estimator, FilterError, InverseFilter, Seed, StepError, Visible, Warning};
+use dipf_filters::{Estimate, Estimator, FilterError, InverseFilter, Moment, Seed, StepError, Visible, Warning};
 use dipf_kernels::Convergence;
 
 /// Series are filtered about this many particles at a time.
@@ -27,23 +28,32 @@ pub struct LearnedFilter {
 /// Some series part of the way through.
 struct Running<'a> {
     learned: &'a LearnedFilter,
-    cloud: Cloud,
+    state: FilterState,
     context: FilterContext,
 }
 
 impl LearnedFilter {
-    fn begin(&self, seeds: Vec<Seed>) -> Running<'_> {
-        let cloud = self.module.start(seeds.len(), self.particles);
-        Running { learned: self, cloud, context: FilterContext::new(&self.module.compute, seeds) }
+    /// What its training and validation data looked like.
+    #[doc(hidden)]
+    pub fn profile(&self) -> Option<dipf_data::Profile> {
+        let metadata = &self.module.metadata;
+        let profile = metadata.profile.clone()?;
+        Some(if self.particles < metadata.config.particles { profile.with_fewer_particles() } else { profile })
     }
 
-    fn check(&self, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<(), FilterError> {
+    fn begin(&self, seeds: Vec<Seed>) -> Running<'_> {
+        let state = self.module.start(seeds.len(), self.particles);
+        Running { learned: self, state, context: FilterContext::new(&self.module.compute, seeds) }
+    }
+
+    fn check(&self, step: usize, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<(), FilterError> {
         let layout = &self.module.metadata.layout;
         // A model that was trained without x ignores it.
         if layout.width(Signal::State) > 0 {
             FilterError::check_complete("x", state, layout.width(Signal::State))?;
         }
         FilterError::check_complete("u", input, layout.width(Signal::Input))?;
+        self.module.metadata.scaling.derived.check(state, Moment::new(step, input))?;
         FilterError::check_width("a", action, layout.width(Signal::Action))
     }
 
@@ -76,14 +86,15 @@ impl Running<'_> {
     /// The estimate of each row, step by step; `None` for padding.
     fn advance(&mut self, windows: &[Window]) -> Result<Vec<Option<Estimate>>> {
         let module = &self.learned.module;
-        let batch = module.batch(windows);
-        let output = module.advance(&mut self.cloud, &batch, Mode::Filtering, &mut self.context)?;
+        let batch = module.batch(windows, &mut self.state);
+        let output = module.advance(&mut self.state.cloud, &batch, Mode::Filtering, &mut self.context)?;
         let [_, count, width] = output.posterior.particles.dims();
         let axes = &module.metadata.scaling.estimate;
         let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
         let mut points = Compute::read(&output.posterior.particles)?;
-        let mut weights = Compute::read(&output.posterior.log_weights.exp())?;
+        let mut weights = Compute::read(&output.posterior.log_weights.clone().exp())?;
         let evidence = output.evidence.as_ref().map(Compute::read).transpose()?;
+        let widening = Widening::of(module, &output.posterior, &batch)?;
         let convergence = self.context.take_convergence()?;
         let is_normalised = module.metadata.config.abilities().evidence;
 
@@ -103,6 +114,9 @@ impl Running<'_> {
                 *weight /= total;
             }
             let mut estimate = Estimate::of_cloud(points, weights, &angles);
+            if let Some((widening, covariance)) = widening.as_ref().zip(estimate.covariance.as_mut()) {
+                widening.apply(i, axes, covariance);
+            }
             let term = evidence.as_ref().map(|terms| if row.has_action() { terms[i] + row.log_jacobian } else { 0.0 });
             estimate.warning = match row.status {
                 ActionStatus::Missing(Some(warning)) => Some(warning),
@@ -126,7 +140,7 @@ impl Estimator for LearnedFilter {
     fn run(&self, batch: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
         for series in batch {
             for i in 0..series.steps() {
-                let checked = self.check(series.state(i), series.input(i), series.action(i));
+                let checked = self.check(i + 1, series.state(i), series.input(i), series.action(i));
                 checked.map_err(|error| error.at(series.name(), i + 1))?;
             }
         }
@@ -160,7 +174,7 @@ struct Streaming<'a> {
 
 impl InverseFilter for Streaming<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<Estimate, FilterError> {
-        self.running.learned.check(state, input, action)?;
+        self.running.learned.check(self.steps + 1, state, input, action)?;
         // A series of this row and the one before it, of which only x is read.
         let rows = self.steps.min(1) + 1;
         let states = [&self.previous, state].concat();

@@ -17,6 +17,16 @@ impl Metadata {
             None => f64::from(compute.is_gpu()),
         };
         let recorded = 6.0 * (self.scaling.estimate.len() + 1) as f64 * steps as f64;
-        4.0 * particles * (per_particle * kept + recorded + particles * quadratic)
+        // Linear parts keep some matrices for each step, whatever the particles.
+        let linear = self
+            .config
+            .proposal
+            .settings()
+            .as_linear()
+            .and_then(|linear| linear.dimension(self.widths()).ok())
+            .unwrap_or(0);
+        let per_step =
+            20 * linear * (linear + self.scaling.action.len() + self.scaling.motion.width()) + 20 * self.config.summary;
+        4.0 * (particles * (per_particle * kept + recorded + particles * quadratic) + (per_step * steps) as f64)
     }
 }

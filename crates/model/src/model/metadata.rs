@@ -1,7 +1,7 @@
 use super::config::ModelConfig;
 use crate::nn::{BuildSettings, Widths};
 use crate::scaling::{Axis, Scaling};
-use dipf_data::{ColumnNames, Layout, SystemSource};
+use dipf_data::{ColumnNames, Layout, Profile, SystemSource};
 use dipf_filters::ForwardKind;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,9 @@ pub(crate) struct Metadata {
     pub origin: Origin,
     pub layout: Layout,
     pub scaling: Scaling,
+    /// What the training and validation data looked like, once the model has been validated.
+    #[serde(default)]
+    pub profile: Option<Profile>,
 }
 
 impl Metadata {
@@ -39,11 +42,14 @@ impl Metadata {
         }
     }
 
-    fn widths(&self) -> Widths {
+    pub fn widths(&self) -> Widths {
         let scaling = &self.scaling;
         Widths {
             estimate: scaling.estimate.len(),
-            context: scaling.context_width() + 2 * scaling.frequencies.len() + self.config.features.embedding,
+            context: scaling.context_width()
+                + 2 * scaling.frequencies.len()
+                + self.config.features.embedding
+                + self.config.summary,
             action: scaling.action.len(),
             action_features: scaling.action.iter().map(Axis::feature_width).sum(),
         }

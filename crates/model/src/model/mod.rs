@@ -8,6 +8,7 @@ mod metadata;
 mod module;
 mod objectives;
 mod stored;
+mod widening;
 
 pub use config::{Abilities, ModelConfig, Unroll};
 pub use inference::LearnedFilter;

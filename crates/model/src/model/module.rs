@@ -1,13 +1,13 @@
 //! A model on a device.
 
-use super::config::{Filtering, Kind};
+use super::config::{Kind, ModelConfig};
 use super::metadata::Metadata;
 use crate::batch::{Batch, TimeFeatures, Window};
 use crate::device::Compute;
 use crate::error::{Result, require};
-use crate::filter::{FilterOutput, GruBaseline, ParticleFilter};
-use crate::nn::{Builder, KnownSystem, Leaf, Part};
-use crate::particles::{Cloud, FilterContext};
+use crate::filter::{Calibration, FilterOutput, GruBaseline, Moments, ParticleFilter, Summary};
+use crate::nn::{Builder, KernelDensity, KnownSystem, Leaf, LinearSensor, Part};
+use crate::particles::{Cloud, FilterContext, Periods};
 use crate::parts::resampler::{Resampler, Systematic, below_threshold};
 use burn::tensor::Tensor;
 use dipf_data::{Signal, SystemSource};
@@ -28,12 +28,22 @@ pub(crate) enum Architecture {
     Gru(Box<GruBaseline>),
 }
 
+/// All that some series carry from one step to the next.
+pub(crate) struct FilterState {
+    pub cloud: Cloud,
+    /// `[series, 1, units]`, if the model has a summary.
+    summary: Option<Tensor<3>>,
+}
+
 /// A model's parts as tensors on one device. Each thread builds its own.
 pub struct FilterModule {
     pub(crate) metadata: Arc<Metadata>,
     pub(crate) compute: Compute,
     pub(crate) architecture: Architecture,
+    pub(crate) periods: Option<Periods>,
+    pub(crate) calibration: Option<Calibration>,
     time: TimeFeatures,
+    summary: Option<Summary>,
     leaves: Vec<(Range<usize>, Leaf)>,
 }
 
@@ -51,6 +61,28 @@ fn known_system(source: &SystemSource, starts: &BTreeMap<String, f64>, builder: 
         "the system's x̂, u and a do not have the data's widths",
     )?;
     Ok(system)
+}
+
+fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<ParticleFilter> {
+    if let Some(linear) = config.proposal.settings().as_linear()
+        && config.abilities().kalman
+    {
+        // The optimal proposal needs the likelihood's own coefficients.
+        let scored = linear.dimension(builder.widths())?;
+        builder.part = Part::Likelihood;
+        let sensor = LinearSensor::new(builder, scored)?;
+        builder.part = Part::Proposal;
+        return Ok(ParticleFilter {
+            proposal: linear.beside(Some(sensor.clone()), builder)?,
+            likelihood: Box::new(sensor),
+            scored,
+        });
+    }
+    builder.part = Part::Proposal;
+    let proposal = config.proposal.settings().init(builder)?;
+    builder.part = Part::Likelihood;
+    let likelihood = config.likelihood.settings().init(builder)?;
+    Ok(ParticleFilter { proposal, likelihood, scored: builder.widths().estimate })
 }
 
 impl FilterModule {
@@ -71,35 +103,66 @@ impl FilterModule {
                 Architecture::Gru(Box::new(GruBaseline::new(builder)?))
             }
             Kind::ParticleFilter => {
-                builder.part = Part::Proposal;
-                let proposal = config.proposal.settings().init(builder)?;
-                builder.part = Part::Likelihood;
-                let likelihood = config.likelihood.settings().init(builder)?;
+                let filter = particle_filter(config, builder)?;
                 builder.part = Part::Resampler;
                 Architecture::Particles {
-                    filter: ParticleFilter { proposal, likelihood },
+                    filter,
                     trained: below_threshold(config.resampler.settings().init(builder)?, config.ess_threshold),
                     systematic: below_threshold(Box::new(Systematic {}), config.ess_threshold),
                 }
             }
         };
+        builder.part = Part::Summary;
+        let summary = if config.summary > 0 { Some(Summary::new(builder, config.summary)?) } else { None };
+        builder.part = Part::Calibration;
+        let calibration = if config.calibrate { Some(Calibration::new(builder)?) } else { None };
         let ranges = builder.parameters.tensors.iter().map(|entry| entry.range.clone());
         let leaves = ranges.zip(builder.leaves.drain(..)).collect();
-        Ok(Self { metadata: metadata.clone(), compute: builder.compute.clone(), architecture, time, leaves })
+        Ok(Self {
+            metadata: metadata.clone(),
+            compute: builder.compute.clone(),
+            architecture,
+            periods: builder.periods(),
+            calibration,
+            time,
+            summary,
+            leaves,
+        })
     }
 
-    pub(crate) fn batch<'a>(&self, windows: &[Window<'a>]) -> Batch<'a> {
-        Batch::new(windows, &self.metadata.scaling, self.metadata.config.marginalises(), &self.time, &self.compute)
+    /// The rows of `windows`, through which the summary in `state` moves.
+    pub(crate) fn batch<'a>(&self, windows: &[Window<'a>], state: &mut FilterState) -> Batch<'a> {
+        let mut batch =
+            Batch::new(windows, &self.metadata.scaling, self.metadata.config.needs(), &self.time, &self.compute);
+        if let Some((summary, state)) = self.summary.as_ref().zip(state.summary.as_mut()) {
+            summary.extend(&mut batch, state);
+        }
+        batch
     }
 
-    /// The cloud before the first step.
-    pub(crate) fn start(&self, series: usize, particles: usize) -> Cloud {
+    /// The kernel that makes its posteriors densities, if it has one.
+    pub(crate) fn kernel(&self) -> Option<&KernelDensity> {
+        match &self.architecture {
+            Architecture::Particles { trained, .. } => trained.kernel(),
+            Architecture::Gru(_) => None,
+        }
+    }
+
+    pub(crate) fn moments(&self, posterior: &Cloud) -> Moments {
+        Moments::of(posterior, &self.metadata.scaling.estimate, self.periods.as_ref(), self.kernel())
+    }
+
+    /// The state before the first step.
+    pub(crate) fn start(&self, series: usize, particles: usize) -> FilterState {
         let dimension = self.metadata.scaling.estimate.len();
         let shape = match &self.architecture {
             Architecture::Particles { filter, .. } => [series, particles, dimension + filter.proposal.carried()],
             Architecture::Gru(gru) => [series, 1, gru.units()],
         };
-        Cloud::uniform(self.compute.zeros(shape), dimension, &self.compute)
+        FilterState {
+            cloud: Cloud::uniform(self.compute.zeros(shape), dimension, &self.compute),
+            summary: self.summary.as_ref().map(|_| self.compute.zeros([series, 1, self.metadata.config.summary])),
+        }
     }
 
     /// Moves `cloud` through the steps of `batch`.
@@ -116,7 +179,7 @@ impl FilterModule {
         };
         let (resampler, truncate) = match mode {
             Mode::Training { truncate } => (trained, truncate),
-            Mode::Filtering if self.metadata.config.filtering == Filtering::AsTrained => (trained, 0),
+            Mode::Filtering if self.metadata.config.filters_as_trained() => (trained, 0),
             Mode::Filtering | Mode::Systematic => (systematic, 0),
         };
         let mut steps = Vec::with_capacity(batch.steps());

@@ -1,12 +1,14 @@
-//! What training differentiates: a rollout of the filter, and the two pre-training losses.
+//! What training differentiates: a rollout of the filter, and the losses of single parts.
 
 use super::config::Unroll;
-use super::module::{Architecture, FilterModule, Mode};
+use super::module::{Architecture, FilterModule, FilterState, Mode};
 use crate::batch::{BatchRow, LabelledBatch, TrainingWindow};
 use crate::error::{ModelError, Result};
+use crate::filter::{Moments, unwarped};
 use crate::ops::{columns, log_sum_exp, per_particle};
 use crate::particles::{Cloud, FilterContext, SinkhornStats};
 use crate::parts::likelihood::LikelihoodForm;
+use crate::parts::proposal::Forcing;
 use burn::tensor::Tensor;
 
 /// The draws from the transition among which a score must pick out the label.
@@ -32,10 +34,14 @@ pub struct Rollout {
     pub variances: Tensor<3>,
     /// Each component's scale in the data's units: `[1, 1, x̂]`.
     pub scales: Tensor<3>,
-    /// 1 where a row has a label: `[rows, 1, 1]`.
+    /// 1 for each component that has a label: `[rows, 1, x̂]`.
     pub labelled: Tensor<3>,
-    /// The number of such rows.
+    /// The rows with any label.
     pub labels: usize,
+    /// The components with one, over all rows.
+    pub entries: usize,
+    /// The labels' negative log-density under the kernel density, if the resampler has one.
+    pub kernel_nll: Option<LossSum>,
     /// The log-likelihood of the actions, in the data's units.
     pub evidence: Option<LossSum>,
     /// The effective sample size.
@@ -50,22 +56,21 @@ impl LabelledBatch<'_> {
         let count = mask.iter().filter(|&&flag| flag > 0.0).count();
         LossSum { sum: (values * self.compute.tensor(mask, [self.batch.rows.len(), 1, 1])).sum(), count }
     }
-
-    /// Undoes the warp, so that means are those of the data.
-    fn unwarped(&self, scaled: Tensor<3>) -> Tensor<3> {
-        let axes = &self.scaling.estimate;
-        if axes.iter().all(|axis| !axis.is_warped) {
-            return scaled;
-        }
-        let column = |i| columns(scaled.clone(), i, 1);
-        Tensor::cat((0..axes.len()).map(|i| if axes[i].is_warped { column(i).sinh() } else { column(i) }).collect(), 2)
-    }
 }
 
 impl FilterModule {
-    fn labelled_batch<'a>(&'a self, windows: &'a [TrainingWindow<'a>]) -> LabelledBatch<'a> {
+    fn labelled_batch<'a>(&'a self, windows: &'a [TrainingWindow<'a>], state: &mut FilterState) -> LabelledBatch<'a> {
         let visible: Vec<_> = windows.iter().map(TrainingWindow::visible).collect();
-        LabelledBatch::new(self.batch(&visible), windows, &self.metadata.scaling, &self.compute)
+        LabelledBatch::new(self.batch(&visible, state), windows, &self.metadata.scaling, &self.compute)
+    }
+
+    /// The posterior means less the labels, or zero without one.
+    fn errors(&self, moments: &Moments, labelled: &LabelledBatch) -> Tensor<3> {
+        let mut errors = moments.means.clone() - unwarped(labelled.labels.clone(), &labelled.scaling.estimate);
+        if let Some(periods) = &self.periods {
+            errors = periods.wrap(errors);
+        }
+        errors * labelled.presence.clone()
     }
 
     fn context(&self, windows: &[TrainingWindow]) -> FilterContext {
@@ -77,28 +82,37 @@ impl FilterModule {
     /// # Errors
     /// If the device or a part fails.
     pub fn rollout(&self, windows: &[TrainingWindow], unroll: Unroll) -> Result<Rollout> {
-        let labelled = self.labelled_batch(windows);
+        let mut state = self.start(windows.len(), unroll.particles);
+        let labelled = self.labelled_batch(windows, &mut state);
         let mut context = self.context(windows);
-        let mut cloud = self.start(windows.len(), unroll.particles);
         let mode = Mode::Training { truncate: unroll.truncate };
-        let output = self.advance(&mut cloud, &labelled.batch, mode, &mut context)?;
+        let output = self.advance(&mut state.cloud, &labelled.batch, mode, &mut context)?;
 
-        let points = labelled.unwarped(output.posterior.particles);
-        let weights = output.posterior.log_weights.exp();
-        let means = (points.clone() * weights.clone()).sum_dim(1);
+        let moments = self.moments(&output.posterior);
+        let mut kernel_nll = None;
+        if let Some(kernel) = self.kernel() {
+            let log_density = kernel.log_density(&output.posterior, &labelled.labels, Some(&labelled.presence));
+            kernel_nll = Some(LossSum {
+                sum: (log_density * labelled.presence.clone().max_dim(2)).sum().neg(),
+                count: labelled.count,
+            });
+        }
+        let weights = output.posterior.log_weights.without_autodiff().exp();
         let evidence = output.evidence.map(|terms| {
             let total = labelled.sum_where(terms.clamp_min(LEAST_EVIDENCE), |row| row.has_action());
             LossSum { sum: total.sum + labelled.batch.rows.iter().map(|row| row.log_jacobian).sum::<f64>(), ..total }
         });
         let scales: Vec<f64> = labelled.scaling.estimate.iter().map(|axis| axis.scale).collect();
         Ok(Rollout {
-            errors: (means.clone() - labelled.unwarped(labelled.labels.clone())) * labelled.is_labelled.clone(),
-            variances: ((points - means).square() * weights.clone()).sum_dim(1),
-            scales: self.compute.precise(scales, [1, 1, cloud.dimension]),
-            labelled: labelled.is_labelled.clone(),
+            errors: self.errors(&moments, &labelled),
+            variances: moments.variances,
+            scales: self.compute.precise(scales, [1, 1, state.cloud.dimension]),
+            labelled: labelled.presence.clone(),
             labels: labelled.count,
+            entries: labelled.entries,
+            kernel_nll,
             evidence,
-            ess: labelled.sum_where(weights.without_autodiff().square().sum_dim(1).recip(), |row| !row.is_padding),
+            ess: labelled.sum_where(weights.square().sum_dim(1).recip(), |row| !row.is_padding),
             transport: SinkhornStats::of(&context.take_convergence()?),
         })
     }
@@ -109,11 +123,18 @@ impl FilterModule {
     /// # Errors
     /// If the model has no such parts, or the device fails.
     pub fn individual_loss(&self, windows: &[TrainingWindow]) -> Result<LossSum> {
-        let labelled = self.labelled_batch(windows);
+        let labelled = self.labelled_batch(windows, &mut self.start(windows.len(), 1));
         let unteachable = || ModelError::Invalid("this model has no parts that can be fitted alone".into());
         let Architecture::Particles { filter, .. } = &self.architecture else { return Err(unteachable()) };
+        if let Some(nll) = filter.proposal.kalman_nll(&labelled, Forcing::Teacher) {
+            return Ok(labelled.sum_where(nll, |row| !row.is_padding));
+        }
         let forced = filter.proposal.teacher_forced_nll(&labelled).ok_or_else(unteachable)?;
         let input = labelled.batch.whole();
+        let (labels, counted) = match forced.completed {
+            Some(completed) => (completed, labelled.presence.clone().max_dim(2)),
+            None => (labelled.labels.clone(), labelled.is_complete.clone()),
+        };
         let log_likelihood = if self.metadata.config.likelihood.settings().form() == LikelihoodForm::Score {
             // The score that best tells the label from the transition's draws is the log-likelihood
             // (InfoNCE: van den Oord et al., arXiv 1807.03748).
@@ -123,16 +144,46 @@ impl FilterModule {
             let drawn =
                 filter.proposal.propose(per_particle(forced.parents, NEGATIVE_SAMPLES), &bootstrap, &mut context)?;
             let negatives = columns(drawn.particles.without_autodiff(), 0, labelled.labels.dims()[2]);
-            let scores =
-                filter.likelihood.log_likelihood(Tensor::cat(vec![labelled.labels.clone(), negatives], 1), &input)?;
+            let scores = filter.likelihood.log_likelihood(Tensor::cat(vec![labels, negatives], 1), &input)?;
             scores.clone().narrow(1, 0, 1) - log_sum_exp(scores, 1)
         } else {
-            filter.likelihood.log_likelihood(labelled.labels.clone(), &input)?.clamp_min(LEAST_EVIDENCE)
+            filter.likelihood.log_likelihood(labels, &input)?.clamp_min(LEAST_EVIDENCE)
         };
-        Ok(LossSum {
-            sum: (forced.nll - input.where_acted(log_likelihood) * labelled.is_labelled).sum(),
-            count: labelled.count,
-        })
+        Ok(LossSum { sum: (forced.nll - input.where_acted(log_likelihood) * counted).sum(), count: labelled.count })
+    }
+
+    /// The negative log-likelihood of the actions, and of each label given the actions so far, under
+    /// the Kalman filter that the particle filter tends to when both parts are linear.
+    ///
+    /// # Errors
+    /// If they are not.
+    pub fn kalman_loss(&self, windows: &[TrainingWindow]) -> Result<LossSum> {
+        let labelled = self.labelled_batch(windows, &mut self.start(windows.len(), 1));
+        let nll = match &self.architecture {
+            Architecture::Particles { filter, .. } => filter.proposal.kalman_nll(&labelled, Forcing::Free),
+            Architecture::Gru(_) => None,
+        };
+        let nll = nll.ok_or(ModelError::Invalid("this model's parts are not both linear".into()))?;
+        Ok(labelled.sum_where(nll, |row| !row.is_padding))
+    }
+
+    /// ½ (log v + e²/v) for each label's error e and corrected variance v, which is least where v is
+    /// the mean of e².
+    ///
+    /// # Errors
+    /// If the model has no calibration, or the device fails.
+    pub fn calibration_loss(&self, windows: &[TrainingWindow], particles: usize) -> Result<LossSum> {
+        let calibration =
+            self.calibration.as_ref().ok_or(ModelError::Invalid("this model has no calibration".into()))?;
+        let mut state = self.start(windows.len(), particles);
+        let labelled = self.labelled_batch(windows, &mut state);
+        let output = self.advance(&mut state.cloud, &labelled.batch, Mode::Filtering, &mut self.context(windows))?;
+        let moments = self.moments(&output.posterior.detached());
+        let correction = calibration.correct(&moments, &labelled.batch.whole());
+        let variances = moments.variances.clone() * correction.factors + correction.added;
+        let terms =
+            variances.clone().log() * labelled.presence.clone() + self.errors(&moments, &labelled).square() / variances;
+        Ok(LossSum { sum: terms.sum() * 0.5, count: labelled.entries })
     }
 
     /// A learned resampler's own loss, on the clouds that the filter meets in `windows`.
@@ -140,10 +191,10 @@ impl FilterModule {
     /// # Errors
     /// If the resampler has no weights, or the device fails.
     pub fn resampler_loss(&self, windows: &[TrainingWindow], particles: usize) -> Result<LossSum> {
-        let labelled = self.labelled_batch(windows);
+        let mut state = self.start(windows.len(), particles);
+        let labelled = self.labelled_batch(windows, &mut state);
         let mut context = self.context(windows);
-        let output =
-            self.advance(&mut self.start(windows.len(), particles), &labelled.batch, Mode::Systematic, &mut context)?;
+        let output = self.advance(&mut state.cloud, &labelled.batch, Mode::Systematic, &mut context)?;
         let loss = match &self.architecture {
             Architecture::Particles { trained, .. } => {
                 trained.pretraining_loss(&Cloud::detached(output.posterior), &context)

@@ -6,7 +6,7 @@ use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
 use crate::scaling::Scaling;
-use dipf_data::{Dataset, Layout, Signal, memory};
+use dipf_data::{Dataset, Layout, Profile, Signal, memory};
 use dipf_filters::{Estimator, Seed, limits};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -26,10 +26,16 @@ impl Model {
     /// If the config is invalid, or needs what `data` or `origin` lacks.
     pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
         config.check()?;
-        let scaling = Scaling::fit(&config.features, data)?;
+        let scaling = Scaling::fit(&config.features, data, config.needs().is_linear)?;
         let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
         Self::drawn(
-            Metadata { config, origin, layout: data.layout().clone().with(Signal::Estimate, angles), scaling },
+            Metadata {
+                config,
+                origin,
+                layout: data.layout().clone().with(Signal::Estimate, angles),
+                scaling,
+                profile: None,
+            },
             seed,
         )
     }
@@ -45,7 +51,7 @@ impl Model {
             config.features == self.metadata.config.features,
             "model.features must be those of the checkpoint to start from, since its scaling is kept",
         )?;
-        let mut model = Self::drawn(Metadata { config, origin, ..(*self.metadata).clone() }, seed)?;
+        let mut model = Self::drawn(Metadata { config, origin, profile: None, ..(*self.metadata).clone() }, seed)?;
         let mut new = Vec::new();
         for entry in &model.parameters.tensors {
             match self.parameters.tensors.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
@@ -142,6 +148,24 @@ impl Model {
             }
         }
         Ok(())
+    }
+
+    /// The ranges and angles that were found to explain the actions, in words.
+    #[doc(hidden)]
+    pub fn geometry(&self) -> Vec<String> {
+        self.metadata.scaling.derived.geometry.iter().map(ToString::to_string).collect()
+    }
+
+    /// What its training and validation data looked like.
+    #[doc(hidden)]
+    pub fn profile(&self) -> Option<&Profile> {
+        self.metadata.profile.as_ref()
+    }
+
+    /// Takes `profile` as its own.
+    #[doc(hidden)]
+    pub fn set_profile(&mut self, profile: Option<Profile>) {
+        Arc::make_mut(&mut self.metadata).profile = profile;
     }
 
     /// Every weight, as one vector.

@@ -1,8 +1,9 @@
 use crate::batch::TrainingWindow;
 use crate::device::Compute;
 use crate::model::{Model, Origin, Unroll};
-use dipf_data::{Dataset, Simulator, SystemSource};
-use dipf_filters::{ForwardKind, Seed};
+use crate::testing::{assert_close, read, scattered};
+use dipf_data::{Dataset, Series, Signal, Simulator, SystemSource};
+use dipf_filters::{Estimator, ForwardKind, Seed};
 
 /// The sum of the posterior means and the log-likelihood, and its gradient.
 fn objective(model: &Model, data: &Dataset) -> (f64, Vec<f32>) {
@@ -61,4 +62,106 @@ fn the_gradient_through_a_mixture_transition_is_that_of_the_exact_filter() {
 #[test]
 fn the_gradient_through_a_mixture_that_sees_the_action_is_that_of_the_exact_filter() {
     check_mixture_gradient(true);
+}
+
+/// An untrained model of `system`, with weights far enough from their start to matter.
+fn stirred(config: &str, system: &str) -> (Model, Dataset) {
+    let system = SystemSource::open(system).unwrap().build().unwrap();
+    let data = Simulator::new(system, ForwardKind::Ekf.into())
+        .unwrap()
+        .with_steps(8)
+        .unwrap()
+        .dataset("", 60, Seed::new(0))
+        .unwrap();
+    let mut model = Model::new(toml::from_str(config).unwrap(), Origin::default(), &data, Seed::new(0)).unwrap();
+    let nudges = scattered(model.weights().len(), 1);
+    for (weight, nudge) in model.parameters.values.iter_mut().zip(nudges) {
+        *weight += 0.03 * nudge as f32;
+    }
+    (model, data)
+}
+
+const LINEAR: &str = "hidden = [8]
+    features = { anchor = 'nearest', warp = false, geometry = true, extrapolate = true }
+    proposal = { kind = 'linear', memory = 1 }
+    likelihood.kind = 'linear'";
+
+fn windows(series: &[Series]) -> Vec<TrainingWindow<'_>> {
+    series
+        .iter()
+        .zip(0..)
+        .map(|(series, i)| TrainingWindow { series, rows: 0..series.steps(), seed: Seed::new(i) })
+        .collect()
+}
+
+/// Without outliers the model is linear and Gaussian, so the Kalman filter is exact.
+#[test]
+fn the_optimal_proposal_gives_the_kalman_filters_likelihood_and_even_weights() {
+    let (mut model, data) = stirred(LINEAR, "radar");
+    let tails = model.parameters.tensors.iter().find(|tensor| tensor.name.ends_with("tails")).unwrap();
+    model.parameters.values[tails.range.clone()].fill(-3.0);
+    let mut data = data.select(0..4).without(Signal::Estimate);
+    data.series_mut()[0].values_mut(Signal::Action)[5..8].fill(f64::NAN);
+    let windows = windows(data.series());
+    let module = model.network(&Compute::cpu(), &[]).unwrap();
+    let batch = module.batch(&windows.iter().map(TrainingWindow::visible).collect::<Vec<_>>(), &mut module.start(4, 1));
+    let log_jacobian: f64 = batch.rows.iter().map(|row| row.log_jacobian).sum();
+    let exact = log_jacobian - Compute::read(&module.kalman_loss(&windows).unwrap().sum).unwrap()[0];
+
+    let estimates = model
+        .filter(&Compute::cpu(), Some(50_000))
+        .unwrap()
+        .run(&data.series().iter().map(Series::visible).collect::<Vec<_>>(), Seed::new(0))
+        .unwrap();
+    let found: f64 = estimates.concat().iter().map(|estimate| estimate.log_likelihood.unwrap()).sum();
+    assert!((found - exact).abs() < 0.05, "{found} for {exact}");
+    // At the first step all particles have one parent, so p(a | parent) is the same for all.
+    assert!(estimates.iter().all(|series| series[0].ess.unwrap() > 49_999.0));
+}
+
+#[test]
+fn no_part_sees_an_action_before_it_is_scored() {
+    let (model, data) = stirred("hidden = [8]\nsummary = 5", "linear");
+    let module = model.network(&Compute::cpu(), &[]).unwrap();
+    let contexts = [0.0, 3.0].map(|change| {
+        let mut data = data.select([0]);
+        data.series_mut()[0].values_mut(Signal::Action)[4] += change;
+        let batch = module.batch(&[windows(data.series())[0].visible()], &mut module.start(1, 1));
+        [4, 5].map(|step| read(&batch.at(step).context()))
+    });
+    assert_eq!(contexts[0][0], contexts[1][0]);
+    assert_ne!(contexts[0][1], contexts[1][1]);
+}
+
+#[test]
+fn a_stream_gets_what_a_whole_series_gets() {
+    let (model, _) = stirred(&format!("{LINEAR}\nsummary = 5\ncalibrate = true"), "radar");
+    let radar = SystemSource::open("radar").unwrap().build().unwrap();
+    let series = Simulator::new(radar, ForwardKind::Ekf.into()).unwrap().series("", Seed::new(1)).unwrap();
+    let visible = series.visible();
+    let learned = model.filter(&Compute::cpu(), Some(20)).unwrap();
+    let mut stream = learned.start(Seed::new(0).for_filtering("")).unwrap();
+    for (i, whole) in learned.run(&[visible], Seed::new(0)).unwrap()[0].iter().enumerate() {
+        let own = stream.step(visible.state(i), visible.input(i), visible.action(i)).unwrap();
+        assert_close(&own.mean, &whole.mean, 1e-5);
+        assert_close(&own.covariance.unwrap(), whole.covariance.as_ref().unwrap(), 1e-3);
+    }
+}
+
+#[test]
+fn linear_parts_follow_an_action_far_outside_their_cloud() {
+    let (mut model, data) = stirred(LINEAR, "linear");
+    let tails = model.parameters.tensors.iter().find(|tensor| tensor.name.ends_with("tails")).unwrap();
+    model.parameters.values[tails.range.clone()].fill(-3.0);
+    let mut series = data.series()[0].clone();
+    series.values_mut(Signal::Action)[7] += 30.0;
+    let [few, many] = [200, 20_000].map(|particles| {
+        let learned = model.filter(&Compute::cpu(), Some(particles)).unwrap();
+        learned.run(&[series.visible()], Seed::new(0)).unwrap().remove(0).remove(7)
+    });
+    assert!(few.ess.unwrap() > 150.0, "{few:?}");
+    assert!(
+        (few.mean[0] - many.mean[0]).abs() < 0.1 * (many.mean[0] - series.row(Signal::State, 7)[0]),
+        "{few:?}, {many:?}"
+    );
 }

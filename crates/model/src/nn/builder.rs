@@ -2,6 +2,7 @@ use super::known_system::KnownSystem;
 use super::parameters::{ParameterInfo, ParameterStore, Part};
 use crate::device::Compute;
 use crate::error::{ModelError, Result, require};
+use crate::particles::Periods;
 use crate::scaling::Scaling;
 use burn::module::Param;
 use burn::tensor::{Gradients, Tensor};
@@ -116,6 +117,12 @@ impl Builder<'_> {
     pub(crate) fn bounds(&self) -> Tensor<3> {
         let bounds = &self.settings.scaling.bounds;
         self.compute.precise(bounds.clone(), [1, 1, bounds.len()])
+    }
+
+    /// The angles of x̂, if the model takes them round the circle.
+    pub(crate) fn periods(&self) -> Option<Periods> {
+        let scaling = self.settings.scaling;
+        Periods::of(&scaling.estimate, self.compute).filter(|_| scaling.wraps)
     }
 
     pub(crate) fn known_system(&self, user: &str) -> Result<Arc<KnownSystem>> {

@@ -42,6 +42,14 @@ impl Mlp {
         Ok(Self { layers, skip })
     }
 
+    /// `[rows, 1, inputs]` → `[rows, 1, outputs]`, for a network that reads no particle.
+    pub(crate) fn forward_rows(&self, inputs: Tensor<3>) -> Tensor<3> {
+        let [rows, _, width] = inputs.dims();
+        let output = self.forward(inputs.reshape([1, rows, width]), None);
+        let outputs = output.dims()[2];
+        output.reshape([rows, 1, outputs])
+    }
+
     /// `[batch, particles, own]` and `[batch, 1, shared]` → `[batch, particles, outputs]`.
     pub fn forward(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
         let layer = |linear: &Linear| Some(Layer { weight: linear.weight.val(), bias: linear.bias.as_ref()?.val() });

@@ -4,13 +4,17 @@ pub(crate) mod density;
 
 mod adopt;
 mod builder;
+mod kernel_density;
 mod known_system;
+mod linear_sensor;
 mod mlp;
 mod parameters;
 
 pub(crate) use builder::{BuildSettings, Leaf};
 pub use builder::{Builder, Widths};
+pub(crate) use kernel_density::KernelDensity;
 pub(crate) use known_system::KnownSystem;
+pub(crate) use linear_sensor::{LinearSensor, Linearisation};
 pub use mlp::Mlp;
 pub(crate) use parameters::ParameterStore;
 pub use parameters::Part;

@@ -10,7 +10,7 @@ pub enum Part {
     Proposal,
     /// The action's density or score.
     Likelihood,
-    /// The particle transformer.
+    /// The particle transformer, or the kernel's bandwidths.
     Resampler,
     /// The features of the step number. They freeze with any part that reads them.
     Steps,
@@ -18,12 +18,16 @@ pub enum Part {
     System,
     /// The GRU regressor.
     Gru,
+    /// The recurrent summary of the series. It freezes with any part that reads it.
+    Summary,
+    /// The correction of the reported variance.
+    Calibration,
 }
 
 impl Part {
     pub(crate) fn is_among(self, frozen: &[Self]) -> bool {
-        let reads_steps = |part: &Self| matches!(part, Self::Proposal | Self::Likelihood | Self::Gru);
-        frozen.contains(&self) || self == Self::Steps && frozen.iter().any(reads_steps)
+        let reads_context = |part: &Self| matches!(part, Self::Proposal | Self::Likelihood | Self::Gru);
+        frozen.contains(&self) || matches!(self, Self::Steps | Self::Summary) && frozen.iter().any(reads_context)
     }
 }
 

@@ -4,11 +4,15 @@
 mod bridge;
 mod dense;
 mod gate;
+mod gru;
+mod kalman;
 mod mixture;
 mod transport;
 
 pub use dense::{Dense, Layer};
 pub use gate::gate;
+pub use gru::gru;
+pub use kalman::{contaminated_terms, kalman_nll};
 pub use mixture::{log_density, sample};
 pub use transport::{Iterations, WeightedPoints, transport};
 

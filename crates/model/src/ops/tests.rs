@@ -1,9 +1,9 @@
 use super::*;
 use crate::device::Compute;
 use crate::nn::density::{gaussian, student_t};
-use crate::ops::{Dense, Layer, WeightedPoints, gate, log_density, sample, transport};
+use crate::ops::{Dense, Layer, WeightedPoints, gate, gru, kalman_nll, log_density, sample, transport};
 use crate::testing::{assert_close, cloud, random, read, scattered};
-use dipf_kernels::{Convergence, Mixture, Sinkhorn, Spread};
+use dipf_kernels::{Convergence, Kalman, Mixture, Sinkhorn, Spread};
 
 const DEFAULT: Sinkhorn = Sinkhorn { epsilon: 0.1, tolerance: 0.005, max_iterations: 200 };
 
@@ -57,6 +57,46 @@ fn the_dense_network_agrees_with_its_tensor_version() {
 #[test]
 fn the_gate_agrees_with_its_tensor_version() {
     check(&[[2, 5, 3], [2, 5, 6]], 1e-5, |_, inputs| gate(inputs[0].clone(), inputs[1].clone()));
+}
+
+#[test]
+fn the_gru_agrees_with_its_tensor_version() {
+    for units in [3, 20] {
+        let shapes = [[4 * 5, 1, 3 * units], [5, 1, units], [1, units, 3 * units], [1, 1, 3 * units]];
+        check(&shapes, 1e-4, |_, inputs| {
+            gru(inputs[0].clone(), inputs[1].clone(), inputs[2].clone(), inputs[3].clone())
+        });
+    }
+}
+
+#[test]
+fn the_kalman_filter_agrees_with_its_tensor_version() {
+    for kept in [0, 2, 4] {
+        let kalman = Kalman { series: 2, dimension: 3, measurements: 4, kept };
+        check(&[[10, 1, 21], [10, 4, 7]], 1e-4, |compute, inputs| {
+            let field = |start, width| columns(inputs[1].clone(), start, width);
+            let presence = (random(compute, [10, 4, 1], 5) + 1.0).round().clamp_max(1.0);
+            let fields =
+                vec![field(0, 3), field(3, 1) * 4.0, field(4, 1).exp(), field(5, 1).exp() * 9.0, field(6, 1), presence];
+            kalman_nll(kalman, inputs[0].clone() * 0.7, Tensor::cat(fields, 2))
+        });
+    }
+}
+
+#[test]
+fn an_unstable_transition_has_a_gradient_that_leads_back() {
+    // A is 3 I with G = I, and only the first component is ever measured before the labels.
+    let dynamics = [3.0, 0.0, 0.0, 3.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0].repeat(100);
+    let measurements = [[1.0, 0.0, 0.5, 1.0, 2.0, -4.0, 1.0], [0.0, 1.0, 0.5, 0.1, 0.1, 0.0, 1.0]].concat().repeat(100);
+    let [fused, by_tensors] = [Compute::cpu(), Compute::double_precision()].map(|compute| {
+        let leaf = compute.tensor(dynamics.clone(), [100, 1, 10]).autodiff().require_grad();
+        let kalman = Kalman { series: 1, dimension: 2, measurements: 2, kept: 1 };
+        let nll = kalman_nll(kalman, leaf.clone(), compute.tensor(measurements.clone(), [100, 2, 7])).sum();
+        assert!(Compute::read(&nll).unwrap()[0] < 1000.0);
+        read(&leaf.grad(&nll.backward()).unwrap())
+    });
+    assert_close(&fused, &by_tensors, 1e-4);
+    assert!(fused[10 * 50 + 3] > 0.0);
 }
 
 #[test]

@@ -2,8 +2,10 @@
 
 mod cloud;
 mod context;
+mod periods;
 mod stats;
 
 pub(crate) use cloud::Cloud;
 pub(crate) use context::{FilterContext, NoiseShape};
+pub(crate) use periods::Periods;
 pub use stats::SinkhornStats;

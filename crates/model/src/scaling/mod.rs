@@ -2,56 +2,31 @@
 
 mod action;
 mod axis;
+mod derived;
+mod features;
 mod fit;
+mod geometry;
+
+mod localisation;
+mod motion;
 mod periodogram;
+mod regression;
 mod robust;
+mod subsample;
 
 pub(crate) use action::ActionStatus;
 pub use axis::Axis;
+pub(crate) use features::Features;
 
-use crate::error::Result;
-use dipf_filters::{Visible, Warning, limits};
+use self::derived::Derived;
+use self::motion::Motion;
+use dipf_filters::{Moment, Visible, Warning};
 use serde::{Deserialize, Serialize};
 
 /// An action this many scales out has no likelihood that `f32` can hold.
 const IMPOSSIBLE: f64 = 1e9;
 /// The time constants, in steps, of the features that tell how long the attacker has been tracking.
 const SETTLING: [f64; 3] = [2.0, 8.0, 32.0];
-
-/// What x̂ is measured from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Anchor {
-    /// The defender's state, for each component that stays close to it.
-    Auto,
-    None,
-    State,
-}
-
-/// The `[model.features]` table.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Features {
-    anchor: Anchor,
-    warp: bool,
-    history: bool,
-    line_of_sight: bool,
-    pub frequencies: usize,
-    pub embedding: usize,
-}
-
-impl Default for Features {
-    fn default() -> Self {
-        Self { anchor: Anchor::Auto, warp: true, history: true, line_of_sight: false, frequencies: 2, embedding: 0 }
-    }
-}
-
-impl Features {
-    pub fn check(&self) -> Result<()> {
-        limits::check("model.features.frequencies", self.frequencies.max(1), 64)?;
-        Ok(limits::check("model.features.embedding", self.embedding.max(1), limits::DIMENSION)?)
-    }
-}
 
 /// One input of the networks.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -61,6 +36,9 @@ pub struct Input {
     axis: Axis,
     /// Whether it reads the previous state, and so is zero when the filter starts.
     looks_back: bool,
+    /// The range of its first feature in training, if it is held to that.
+    #[serde(default)]
+    range: Option<[f32; 2]>,
 }
 
 /// Everything that was measured on the training data before any weight was.
@@ -78,11 +56,21 @@ pub struct Scaling {
     pub frequencies: Vec<f64>,
     /// The length of the longest training series.
     pub horizon: usize,
+    #[serde(default)]
+    pub derived: Derived,
+    /// Whether the settling features are always there, and stop changing at the horizon.
+    #[serde(default)]
+    clamps_step: bool,
+    #[serde(default)]
+    pub wraps: bool,
+    /// Only a model with a linear part has it.
+    #[serde(default)]
+    pub motion: Motion,
 }
 
 impl Scaling {
-    /// Collects x, u, perhaps the range and bearing from u to x, and the previous x.
-    pub fn gather(&self, series: Visible, index: usize, raw: &mut Vec<f64>) {
+    /// Collects x, u, perhaps the range and bearing from u to x, the derived features, and the previous x.
+    pub fn gather(&self, series: Visible, index: usize, step: usize, raw: &mut Vec<f64>) {
         let state_at = |index| if self.reads_state { series.state(index) } else { &[] };
         let state = state_at(index);
         let input = series.input(index);
@@ -93,11 +81,12 @@ impl Scaling {
             let north = state[1] - input[1];
             raw.extend([east.hypot(north), north.atan2(east)]);
         }
+        self.derived.push_values(state, Moment::new(step, input), raw);
         raw.extend(state_at(index.saturating_sub(1)));
     }
 
     fn settling(&self) -> &'static [f64] {
-        if self.frequencies.is_empty() { &[] } else { &SETTLING }
+        if self.frequencies.is_empty() && !self.clamps_step { &[] } else { &SETTLING }
     }
 
     pub fn context_width(&self) -> usize {
@@ -110,14 +99,37 @@ impl Scaling {
             if starts && input.looks_back {
                 context.resize(context.len() + input.axis.feature_width(), 0.0);
             } else {
+                let first = context.len();
                 input.axis.push_features(raw[input.source], raw, context);
+                if let Some([low, high]) = input.range {
+                    context[first] = context[first].max(low).min(high);
+                }
             }
         }
         if self.marks_start {
             context.push(f32::from(starts));
         }
+        let step = if self.clamps_step { step.min(self.horizon) } else { step };
         // The floor keeps denormal numbers, which are slow, out of long series.
         context.extend(self.settling().iter().map(|time| (-((step - 1) as f64 / time).min(20.0)).exp() as f32));
+    }
+
+    /// The derivative of each action's anchor by each component of x̂, at x̂ = x and in scales.
+    /// An action that follows g(x) is taken to be g(x̂), so this is where its slope starts.
+    pub fn push_action_jacobian(&self, state: &[f64], at: Moment, jacobian: &mut Vec<f32>) {
+        let state = if self.reads_state { state } else { &[] };
+        let first_derived = state.len() + at.input.len() + 2 * usize::from(self.line_of_sight);
+        let mut gradient = vec![0.0; state.len()];
+        for action in &self.action {
+            for (i, along) in gradient.iter_mut().enumerate() {
+                *along = action.slopes.get(i).copied().unwrap_or(0.0);
+            }
+            self.derived.add_gradient(action.slopes.get(first_derived..).unwrap_or_default(), state, at, &mut gradient);
+            for estimate in &self.estimate {
+                let along: f64 = estimate.slopes.iter().zip(&gradient).map(|(followed, along)| followed * along).sum();
+                jacobian.push((along * estimate.scale / action.scale).clamp(-1e4, 1e4) as f32);
+            }
+        }
     }
 
     /// How much of `action` a filter can use. `marginalises` says whether part of one will do.
@@ -137,8 +149,10 @@ impl Scaling {
 
     /// Whether it can scale rows with these widths of x, u and a.
     pub fn fits(&self, state: usize, input: usize, action: usize) -> bool {
-        let raw = 2 * state + input + 2 * usize::from(self.line_of_sight);
-        self.inputs.iter().all(|input| input.source < raw)
+        let raw = 2 * state + input + 2 * usize::from(self.line_of_sight) + self.derived.width();
+        self.derived.fits(state, input)
+            && self.motion.width() <= state
+            && self.inputs.iter().all(|input| input.source < raw)
             && (!self.line_of_sight || state.min(input) >= 2)
             && self.reads_state == (state > 0)
             && self.action.len() == action
@@ -147,3 +161,6 @@ impl Scaling {
             && self.bounds.iter().all(|&bound| bound > 0.0)
     }
 }
+
+#[cfg(test)]
+mod tests;

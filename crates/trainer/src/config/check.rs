@@ -25,6 +25,12 @@ impl Config {
             self.select != Select::LogLikelihood || self.model.abilities().evidence,
             "select = \"log-likelihood\" needs a particle filter with a normalised likelihood",
         )?;
+        ensure(
+            !self.model.abilities().calibrated
+                || self.stages.last().is_some_and(|stage| stage.kind == StageKind::Calibration),
+            "model.calibrate needs a last stage of kind \"calibration\", or the correction would not fit the filter",
+        )?;
+        self.check_automatic()?;
         self.each_stage(|number, stage| {
             check_numbers(stage)?;
             self.check_sense(number, stage)
@@ -35,8 +41,8 @@ impl Config {
     pub(crate) fn check_without_labels(&self) -> Result<()> {
         self.each_stage(|_, stage| {
             ensure(
-                !stage.losses.need_labels(),
-                "the rmse, state_nll and individual losses need labels, and no training row has its `xhat_` values; \
+                !stage.needs_labels(),
+                "all losses but the ELBO need labels, and no training row has its `xhat_` values; \
                  add some, or train by the ELBO with a known system, as the preset quickstart-elbo does",
             )
         })
@@ -56,14 +62,21 @@ impl Config {
         let losses = stage.losses;
         match stage.kind {
             StageKind::Individual => {
-                ensure(!losses.need_particles() && losses.individual > 0.0, "its only loss is `individual`")?;
+                ensure(
+                    !losses.need_particles() && losses.need_no_particles(),
+                    "its only losses are `individual` and `kalman`",
+                )?;
+            }
+            StageKind::Calibration => {
+                ensure(can.calibrated, "there is nothing to train; set model.calibrate = true")?;
+                ensure(losses == Losses::default(), "it has its own loss, and takes no other")?;
             }
             StageKind::Resampler => {
                 ensure(can.learned_resampler, "only the `transformer` resampler has anything to pre-train")?;
                 ensure(losses == Losses::default(), "it has its own loss, and takes no other")?;
             }
             StageKind::EndToEnd => {
-                ensure(losses.need_particles(), "it needs one of the losses rmse, state_nll and elbo")?
+                ensure(losses.need_particles(), "it needs one of the losses rmse, state_nll, kernel_nll and elbo")?
             }
         }
         ensure(
@@ -73,6 +86,14 @@ impl Config {
         ensure(
             losses.elbo == 0.0 || can.evidence,
             "the ELBO needs a normalised likelihood; an unnormalised score could raise it without bound, and a GRU has none",
+        )?;
+        ensure(
+            losses.kalman == 0.0 || can.kalman,
+            "the `kalman` loss needs the `linear` proposal and the `linear` likelihood",
+        )?;
+        ensure(
+            losses.kernel_nll == 0.0 || can.kernel,
+            "the `kernel_nll` loss needs the `kernel` resampler, whose bandwidths it uses",
         )?;
         let keeps_a_trained_part = (number > 0 || self.start_from.is_some())
             && stage.freeze.iter().any(|part| matches!(part, Part::Proposal | Part::Likelihood));
@@ -89,9 +110,12 @@ fn check_numbers(stage: &Stage) -> Result<()> {
     limits::check("validations", stage.validations, MOST_STEPS)?;
     limits::check("batch", stage.batch, MOST_SERIES)?;
     limits::check("particles", stage.particles, limits::PARTICLES)?;
-    let Losses { rmse, state_nll, elbo, individual } = stage.losses;
+    let Losses { rmse, state_nll, elbo, individual, kalman, kernel_nll } = stage.losses;
     let is_size = |value: &f64| (0.0..f64::INFINITY).contains(value);
-    ensure([rmse, state_nll, elbo, individual].iter().all(is_size), "a loss's weight must be finite and not negative")?;
+    ensure(
+        [rmse, state_nll, elbo, individual, kalman, kernel_nll].iter().all(is_size),
+        "a loss's weight must be finite and not negative",
+    )?;
     ensure(is_size(&stage.learning_rate) && stage.learning_rate > 0.0, "learning_rate must be positive and finite")?;
     ensure(is_size(&stage.weight_decay), "weight_decay must be finite and not negative")?;
     ensure(is_size(&stage.clip), "clip must be finite and not negative; 0 turns it off")

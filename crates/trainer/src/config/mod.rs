@@ -1,10 +1,11 @@
 //! What to train, on what, and how.
 
+mod automatic;
 mod check;
 mod edit;
 mod stage;
 
-pub(crate) use stage::{OptimiserKind, Stage, StageKind, StagePosition};
+pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind, StagePosition};
 
 use crate::error::{Result, TrainError};
 use dipf_data::{ColumnNames, DataError, SystemSource, files};
@@ -40,6 +41,9 @@ pub(crate) struct DataConfig {
     pub held_out: f64,
     /// Keeps the labels of only so many training series.
     pub labelled: Option<usize>,
+    /// Whether a row with only some components of x̂ counts. Configs from before this key left them out.
+    #[serde(default)]
+    pub partial_labels: bool,
     pub hide_state: bool,
     /// Longer series are cut into pieces of this length for training.
     pub piece: usize,
@@ -58,6 +62,7 @@ impl Default for DataConfig {
             steps: None,
             held_out: 0.1,
             labelled: None,
+            partial_labels: true,
             hide_state: false,
             piece: 100,
             columns: ColumnNames::default(),
@@ -65,24 +70,35 @@ impl Default for DataConfig {
     }
 }
 
+impl DataConfig {
+    /// What a config without a `[data]` table means.
+    fn unwritten() -> Self {
+        Self { partial_labels: false, ..Self::default() }
+    }
+}
+
 /// Every setting of a training run.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Config {
+    /// Whether the run picks the structure and the stages.
+    pub(crate) auto: bool,
     pub(crate) seed: u64,
     pub(crate) select: Select,
     /// Seconds between saves of the resumable state.
     pub(crate) save_every: f64,
     pub(crate) start_from: Option<PathBuf>,
+    #[serde(default = "DataConfig::unwritten")]
     pub(crate) data: DataConfig,
     pub(crate) model: ModelConfig,
     pub(crate) stages: Vec<Stage>,
 }
 
 impl Default for Config {
-    /// The best general settings. They lack only data.
+    /// A fixed structure that suits small systems. It lacks only data. The preset `auto` picks one instead.
     fn default() -> Self {
         Self {
+            auto: false,
             seed: 0,
             select: Select::Auto,
             save_every: 30.0,
@@ -206,7 +222,7 @@ impl Config {
     }
 
     pub(crate) fn reads_labels(&self) -> bool {
-        self.select == Select::Rmse || self.stages.iter().any(|stage| stage.losses.need_labels())
+        self.select == Select::Rmse || self.stages.iter().any(|stage| stage.needs_labels())
     }
 }
 

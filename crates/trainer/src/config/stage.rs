@@ -15,6 +15,8 @@ pub enum StageKind {
     Resampler,
     /// The whole filter, through its resampler.
     EndToEnd,
+    /// The correction of the reported variance alone.
+    Calibration,
 }
 
 impl std::fmt::Display for StageKind {
@@ -46,15 +48,22 @@ pub struct Losses {
     pub state_nll: f64,
     pub elbo: f64,
     pub individual: f64,
+    pub kalman: f64,
+    pub kernel_nll: f64,
 }
 
 impl Losses {
     pub fn need_labels(self) -> bool {
-        self.rmse > 0.0 || self.state_nll > 0.0 || self.individual > 0.0
+        self.rmse > 0.0 || self.state_nll > 0.0 || self.kernel_nll > 0.0 || self.need_no_particles()
     }
 
     pub fn need_particles(self) -> bool {
-        self.rmse > 0.0 || self.state_nll > 0.0 || self.elbo > 0.0
+        self.rmse > 0.0 || self.state_nll > 0.0 || self.elbo > 0.0 || self.kernel_nll > 0.0
+    }
+
+    /// Whether any loss is worked out without particles.
+    pub fn need_no_particles(self) -> bool {
+        self.individual > 0.0 || self.kalman > 0.0
     }
 }
 
@@ -100,11 +109,18 @@ impl Stage {
             StageKind::Resampler => {
                 Self { steps: 300, batch: 4, validations: 1, losses: Losses::default(), ..individual }
             }
+            StageKind::Calibration => {
+                Self { steps: 400, batch: 16, validations: 1, losses: Losses::default(), ..individual }
+            }
             StageKind::EndToEnd => {
-                let losses = Losses { rmse: 1.0, state_nll: 0.1, individual: 0.3, elbo: 0.0 };
+                let losses = Losses { rmse: 1.0, state_nll: 0.1, individual: 0.3, ..Losses::default() };
                 Self { steps: 300, learning_rate: 0.0003, validations: 5, losses, ..individual }
             }
         }
+    }
+
+    pub fn needs_labels(&self) -> bool {
+        self.losses.need_labels() || self.kind == StageKind::Calibration
     }
 
     pub fn unroll(&self) -> Unroll {
@@ -113,8 +129,11 @@ impl Stage {
 
     pub fn frozen(&self) -> Vec<Part> {
         match self.kind {
-            StageKind::Resampler => [&self.freeze[..], &[Part::Proposal, Part::Likelihood, Part::System]].concat(),
-            _ => self.freeze.clone(),
+            StageKind::Resampler => {
+                [&self.freeze[..], &[Part::Proposal, Part::Likelihood, Part::System, Part::Calibration]].concat()
+            }
+            StageKind::Calibration => vec![Part::Proposal, Part::Likelihood, Part::Resampler, Part::System, Part::Gru],
+            StageKind::Individual | StageKind::EndToEnd => [&self.freeze[..], &[Part::Calibration]].concat(),
         }
     }
 

@@ -4,4 +4,4 @@ mod sampler;
 mod splits;
 
 pub(crate) use sampler::{BatchSampler, Minibatch};
-pub(crate) use splits::{Splits, TEST_PREFIX};
+pub(crate) use splits::{Splits, TEST_PREFIX, has_labels};

@@ -33,9 +33,12 @@ impl<'a> BatchSampler<'a> {
                 all.push(TrainingWindow { series, rows: i * steps / count..(i + 1) * steps / count, seed });
             }
         }
-        let has_label =
-            |window: &&TrainingWindow| window.rows.clone().any(|index| window.series.label(index).is_some());
+        let has_label = |window: &&TrainingWindow| window.rows.clone().any(|index| window.series.has_any_label(index));
         Self { labelled: all.iter().filter(has_label).cloned().collect(), all, seed }
+    }
+
+    pub fn labelled_windows(&self) -> &[TrainingWindow<'a>] {
+        &self.labelled
     }
 
     pub fn longest_window(&self) -> usize {
@@ -52,7 +55,7 @@ impl<'a> BatchSampler<'a> {
             let pool = if learns_without_labels { &self.all } else { &self.labelled };
             batch.filtered = draw(pool, stage.batch, seed.named("filtered"));
         }
-        if stage.losses.individual > 0.0 {
+        if stage.losses.need_no_particles() {
             batch.teacher_forced = draw(&self.labelled, stage.batch, seed.named("taught"));
         }
         batch

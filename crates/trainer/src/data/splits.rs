@@ -20,6 +20,8 @@ pub(crate) struct Splits {
     pub origin: Origin,
     /// What the user should know about how the data was taken.
     pub notes: Vec<String>,
+    /// Of the training and validation series, as they were read.
+    fingerprint: Option<[u32; 2]>,
 }
 
 impl Splits {
@@ -32,7 +34,7 @@ impl Splits {
             Some(file) => Self::read(file, config, origin)?,
             None => Self::simulate(config, origin)?,
         };
-        let labelled = splits.training.series_mut().iter_mut().filter(|series| series.is_labelled());
+        let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
         for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {
             for label in [Signal::Estimate, Signal::Observation] {
                 series.values_mut(label).fill(f64::NAN);
@@ -49,7 +51,29 @@ impl Splits {
             splits.training = splits.training.without(signal);
             splits.validation = splits.validation.without(signal);
         }
+        if config.data.file.is_some() {
+            splits.fingerprint = Some([splits.training.fingerprint(), splits.validation.fingerprint()]);
+        }
+        if !config.data.partial_labels {
+            splits.drop_partial_labels();
+        }
         Ok(splits)
+    }
+
+    fn drop_partial_labels(&mut self) {
+        let width = self.training.layout().width(Signal::Estimate);
+        let mut dropped = 0;
+        for series in self.training.series_mut().iter_mut().chain(self.validation.series_mut()) {
+            for index in 0..series.steps() {
+                if series.has_any_label(index) && series.label(index).is_none() {
+                    series.values_mut(Signal::Estimate)[index * width..][..width].fill(f64::NAN);
+                    dropped += 1;
+                }
+            }
+        }
+        if dropped > 0 {
+            self.notes.push(format!("{dropped} rows have only some of their `xhat_` values, and their labels are left out; set data.partial_labels = true to use them"));
+        }
     }
 
     fn simulate(config: &Config, mut origin: Origin) -> Result<Self> {
@@ -68,6 +92,7 @@ impl Splits {
             test: simulator.dataset(TEST_PREFIX, data.test, seed)?,
             origin,
             notes: Vec::new(),
+            fingerprint: None,
         })
     }
 
@@ -99,22 +124,35 @@ impl Splits {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
         } else {
-            by_track(&data, share, Seed::new(config.seed).named("split"))
+            by_track(&data, config, Seed::new(config.seed).named("split"))
         };
         if validation.series().is_empty() {
             notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
         }
-        Ok(Self { training, validation, test, origin, notes })
+        Ok(Self { training, validation, test, origin, notes, fingerprint: None })
     }
 
-    /// Tells changed data from the same.
-    pub fn fingerprint(&self) -> [u32; 2] {
-        [self.training.fingerprint(), self.validation.fingerprint()]
+    /// Tells a changed file from the same. The config says all there is to say of simulated data.
+    pub fn fingerprint(&self) -> Option<[u32; 2]> {
+        self.fingerprint
+    }
+}
+
+/// Whether any row has any component of x̂.
+pub fn has_labels(data: &Dataset) -> bool {
+    data.label_counts().iter().any(|&count| count > 0)
+}
+
+fn counts_as_labelled(series: &Series, config: &Config) -> bool {
+    if config.data.partial_labels {
+        (0..series.steps()).any(|index| series.has_any_label(index))
+    } else {
+        series.is_labelled()
     }
 }
 
 /// Labelled and unlabelled tracks are dealt out apart, so that each side gets its share of labels.
-fn by_track(data: &Dataset, share: f64, seed: Seed) -> [Dataset; 3] {
+fn by_track(data: &Dataset, config: &Config, seed: Seed) -> [Dataset; 3] {
     let mut tracks = BTreeMap::<&str, Vec<usize>>::new();
     for (i, series) in data.series().iter().enumerate() {
         tracks.entry(series.track()).or_default().push(i);
@@ -122,10 +160,10 @@ fn by_track(data: &Dataset, share: f64, seed: Seed) -> [Dataset; 3] {
     let mut tracks: Vec<Vec<usize>> = tracks.into_values().collect();
     tracks.shuffle(&mut seed.stream());
     let (labelled, unlabelled): (Vec<_>, Vec<_>) =
-        tracks.into_iter().partition(|track| track.iter().any(|&i| data.series()[i].is_labelled()));
+        tracks.into_iter().partition(|track| track.iter().any(|&i| counts_as_labelled(&data.series()[i], config)));
     let mut sides: [Vec<usize>; 3] = Default::default();
     for mut tracks in [labelled, unlabelled] {
-        let count = (share * tracks.len() as f64).ceil() as usize;
+        let count = (config.data.held_out * tracks.len() as f64).ceil() as usize;
         for side in &mut sides[1..] {
             side.extend(tracks.drain(..count.min(tracks.len().saturating_sub(1))).flatten());
         }
@@ -177,7 +215,7 @@ mod tests {
     #[test]
     fn the_pieces_of_a_track_stay_on_one_side() {
         let data = named((0..200).map(|piece| format!("ship-{}~{piece}", piece % 20)), 1);
-        let sides = by_track(&data, 0.1, Seed::new(3));
+        let sides = by_track(&data, &Config::default(), Seed::new(3));
         assert_eq!(sides.each_ref().map(|side| side.series().len()), [160, 20, 20]);
         for series in data.series() {
             let holds = |side: &&Dataset| side.series().iter().any(|other| other.track() == series.track());

@@ -14,6 +14,9 @@ use std::collections::BTreeMap;
 /// A run's figures, as `metrics.json` holds them. It displays as a table.
 #[derive(Serialize)]
 pub struct Summary<'a> {
+    /// What the run picked, if it did.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    picked: Option<String>,
     steps: usize,
     best_step: usize,
     skipped_steps: usize,
@@ -31,7 +34,7 @@ impl Run {
     ///
     /// # Errors
     /// If the model fails on a test series, or writing does.
-    pub fn finish(&self) -> Result<impl std::fmt::Display + Serialize> {
+    pub fn finish(&self, warn: &mut dyn FnMut(String)) -> Result<impl std::fmt::Display + Serialize + use<'_>> {
         let record = &self.state.record;
         let model = &self.state.best;
         let test = &self.splits.test;
@@ -47,9 +50,10 @@ impl Run {
         let mut comparison = None;
         if is_tested {
             let learned = model.filter(&self.compute, None)?;
-            comparison = Some(compare(model, &learned, model.origin(), test, Seed::new(self.config.seed))?);
+            comparison = Some(compare(model, &learned, model.origin(), test, Seed::new(self.config.seed), warn)?);
         }
         let summary = Summary {
+            picked: record.choice.clone(),
             steps: record.step,
             best_step: record.best.map_or(record.step, |best| best.step),
             skipped_steps: record.skipped,
@@ -78,6 +82,9 @@ impl Run {
 
 impl std::fmt::Display for Summary<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        if let Some(picked) = &self.picked {
+            writeln!(out, "picked {picked}")?;
+        }
         write!(
             out,
             "{} steps in {:.0} s; the best checkpoint is from step {}",

@@ -1,10 +1,12 @@
 //! A training run, from its config to its report.
 
+mod candidates;
 mod finish;
 mod train;
+mod trials;
 
 use crate::config::{Config, Select, StageKind};
-use crate::data::{BatchSampler, Splits};
+use crate::data::{BatchSampler, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
 use crate::store::{CONFIG, Existing, RunDirectory, STATE, TrainState};
 use dipf_data::{Dataset, files, memory};
@@ -19,6 +21,8 @@ use std::sync::atomic::AtomicBool;
 pub enum Event {
     /// Something to know about the data or the run.
     Note(String),
+    /// What the run has found or picked.
+    Finding(String),
     /// Steps of a stage are about to be taken.
     #[non_exhaustive]
     Stage {
@@ -59,12 +63,8 @@ pub struct Run {
 pub fn train(config: Config, folder: impl AsRef<Path>) -> Result<Model> {
     let mut run = Run::open(config, folder, Existing::Refuse, &Compute::cpu())?;
     run.train(&AtomicBool::new(false), &mut |_| {})?;
-    run.finish()?;
+    run.finish(&mut |_| {})?;
     Ok(run.state.best)
-}
-
-pub(super) fn has_labels(data: &Dataset) -> bool {
-    data.series().iter().any(|series| series.is_labelled())
 }
 
 /// The untrained model, or the one to start from.
@@ -87,19 +87,36 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
     Ok(model)
 }
 
+/// Refuses a stage that has nothing to train, or would not fit in memory.
+pub(super) fn check_stages(config: &Config, model: &Model, training: &Dataset, compute: &Compute) -> Result<()> {
+    let steps = BatchSampler::new(config, training).longest_window();
+    config.each_stage(|_, stage| {
+        ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
+        let unroll =
+            if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
+        let bytes = stage.batch as f64 * model.training_bytes(compute, unroll, steps);
+        Ok(memory::check("it", bytes, "lower its batch or its particles, or data.piece")?)
+    })
+}
+
 impl Run {
     /// Checks the config, reads or simulates the data, and only then takes the folder.
     ///
     /// # Errors
     /// If the config or the data is unfit, the folder is taken, or a run to resume has changed.
     pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
-        let config = config.with_paths_from(Path::new(""));
+        let mut config = config.with_paths_from(Path::new(""));
         let folder = folder.as_ref();
         config.check()?;
         RunDirectory::check(folder, existing)?;
+        if config.auto && existing == Existing::Resume && folder.join(STATE).exists() {
+            config = config.with_picks_of(&Self::config_of(folder)?)?;
+        }
         let mut splits = Splits::new(&config)?;
         if !has_labels(&splits.training) {
-            config.check_without_labels()?;
+            // The one note that may say why must not be lost with the run.
+            let notes: String = splits.notes.iter().map(|note| format!(" ({note})")).collect();
+            config.check_without_labels().map_err(|cause| TrainError::Refused(format!("{cause}{notes}")))?;
         }
         let is_validated = !splits.validation.series().is_empty();
         let is_labelled = has_labels(&splits.validation);
@@ -116,14 +133,9 @@ impl Run {
             first_model(&config, &mut splits)?
         };
         model.filter(compute, None)?;
-        let steps = BatchSampler::new(&config, &splits.training).longest_window();
-        config.each_stage(|_, stage| {
-            ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
-            let unroll =
-                if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
-            let bytes = stage.batch as f64 * model.training_bytes(compute, unroll, steps);
-            Ok(memory::check("it", bytes, "lower its batch or its particles, or data.piece")?)
-        })?;
+        if !config.auto {
+            check_stages(&config, &model, &splits.training, compute)?;
+        }
 
         let mut state = TrainState::new(&config, &splits, model)?;
         let folder = RunDirectory::claim(folder, existing)?;

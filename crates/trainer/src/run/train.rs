@@ -1,15 +1,15 @@
 //! The training loop.
 
-use super::{Ending, Event, Run, has_labels};
+use super::{Ending, Event, Run};
 use crate::config::{Config, Select, StageKind, StagePosition};
-use crate::data::BatchSampler;
+use crate::data::{BatchSampler, has_labels};
 use crate::error::{Result, TrainError};
 use crate::metrics::{
     LogEntry, REFERENCE_RMSE, Scalars, VALIDATION_COVERAGE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE,
 };
 use crate::step::{loss_and_gradient, optimiser_for};
 use crate::store::{Best, EventWriter, RunDirectory, STATE, TrainState};
-use dipf_data::{DataError, Dataset};
+use dipf_data::{DataError, Dataset, Profile};
 use dipf_filters::{InverseKind, KnownModel, Seed};
 use dipf_model::Compute;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -29,7 +29,14 @@ impl Run {
         for note in self.splits.notes.drain(..) {
             tell(Event::Note(note));
         }
+        if self.config.auto && self.pick(stop, tell)? == Ending::Interrupted {
+            return Ok(Ending::Interrupted);
+        }
         let Self { config, compute, splits, folder, state } = self;
+        for geometry in state.model.geometry() {
+            tell(Event::Finding(format!("feature: {geometry}")));
+        }
+        let profile = Profile::of(&splits.training);
         if state.record.threads != rayon::current_num_threads() {
             let threads = state.record.threads;
             tell(Event::Note(format!(
@@ -39,7 +46,8 @@ impl Run {
         let events = EventWriter::new(&folder.join("tensorboard"), &state.record.history)?;
         let sampler = BatchSampler::new(config, &splits.training);
         let validation = &splits.validation;
-        let mut trainer = Trainer { config, compute, validation, folder, state, events, tell, saved: Instant::now() };
+        let mut trainer =
+            Trainer { config, compute, validation, profile, folder, state, events, tell, saved: Instant::now() };
         trainer.begin()?;
         let first = trainer.state.record.step;
         while let Some(position) = config.position(trainer.state.record.step) {
@@ -61,6 +69,8 @@ struct Trainer<'a> {
     config: &'a Config,
     compute: &'a Compute,
     validation: &'a Dataset,
+    /// Of the training series.
+    profile: Profile,
     folder: &'a RunDirectory,
     state: &'a mut TrainState,
     events: EventWriter,
@@ -122,8 +132,8 @@ impl Trainer<'_> {
 
         let validates = stage.validates_after(done);
         if validates {
-            // Pre-training a resampler need not show in validation, and must be kept all the same.
-            self.validate(&mut gradient.scalars, stage.kind == StageKind::Resampler)?;
+            // A resampler's pre-training and a calibration need not show in the RMSE, and must be kept all the same.
+            self.validate(&mut gradient.scalars, matches!(stage.kind, StageKind::Resampler | StageKind::Calibration))?;
         }
         if validates || done.is_multiple_of(stage.steps.div_ceil(LOGGED_STEPS)) {
             self.log(gradient.scalars)?;
@@ -141,13 +151,15 @@ impl Trainer<'_> {
     fn validate(&mut self, scalars: &mut Scalars, keep: bool) -> Result<()> {
         let seed = self.seed();
         let TrainState { record, model, best, .. } = &mut *self.state;
-        let scores = match dipf_eval::scores(&model.filter(self.compute, None)?, self.validation, seed) {
+        let estimates = match dipf_eval::run(&model.filter(self.compute, None)?, self.validation.series(), seed) {
             Err(DataError::Step(failure)) => {
                 (self.tell)(Event::Note(format!("validation at step {} failed: {failure}", record.step)));
                 return Ok(());
             }
-            scores => scores?,
+            estimates => estimates?,
         };
+        let scores = dipf_eval::scores_of(self.validation, &estimates);
+        model.set_profile(Some(self.profile.clone().with_likelihood(self.validation, &estimates)));
         let reference = record.history.first().and_then(|first| first.scalars.get(REFERENCE_RMSE)).copied();
         let figures = [
             (VALIDATION_RMSE, scores.rmse),

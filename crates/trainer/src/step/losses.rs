@@ -18,7 +18,10 @@ pub enum LossTerm {
     /// The negative ELBO per step.
     Elbo,
     Individual,
+    Kalman,
+    KernelNll,
     Resampler,
+    Calibration,
     /// Logged, but no loss.
     Ess,
 }
@@ -30,7 +33,10 @@ impl LossTerm {
             Self::StateNll => "loss/state_nll",
             Self::Elbo => "loss/elbo",
             Self::Individual => "loss/individual",
+            Self::Kalman => "loss/kalman",
+            Self::KernelNll => "loss/kernel_nll",
             Self::Resampler => "loss/resampler",
+            Self::Calibration => "loss/calibration",
             Self::Ess => "filter/ess",
         }
     }
@@ -41,7 +47,9 @@ impl LossTerm {
             Self::StateNll => stage.losses.state_nll,
             Self::Elbo => stage.losses.elbo,
             Self::Individual => stage.losses.individual,
-            Self::Resampler => 1.0,
+            Self::Kalman => stage.losses.kalman,
+            Self::KernelNll => stage.losses.kernel_nll,
+            Self::Resampler | Self::Calibration => 1.0,
             Self::Ess => 0.0,
         }
     }
@@ -79,6 +87,8 @@ impl Shard {
         let mut transport = SinkhornStats::default();
         if stage.kind == StageKind::Resampler {
             totals.push((LossTerm::Resampler, module.resampler_loss(filtered, stage.particles)?));
+        } else if stage.kind == StageKind::Calibration {
+            totals.push((LossTerm::Calibration, module.calibration_loss(filtered, stage.particles)?));
         } else if !filtered.is_empty() {
             let rollout = module.rollout(filtered, stage.unroll())?;
             if stage.losses.rmse > 0.0 {
@@ -92,11 +102,19 @@ impl Shard {
             {
                 totals.push((LossTerm::Elbo, LossSum { sum: evidence.sum.neg(), ..evidence }));
             }
+            if let Some(kernel_nll) = rollout.kernel_nll
+                && stage.losses.kernel_nll > 0.0
+            {
+                totals.push((LossTerm::KernelNll, kernel_nll));
+            }
             totals.push((LossTerm::Ess, rollout.ess));
             transport = rollout.transport;
         }
-        if !teacher_forced.is_empty() {
+        if stage.losses.individual > 0.0 {
             totals.push((LossTerm::Individual, module.individual_loss(teacher_forced)?));
+        }
+        if stage.losses.kalman > 0.0 {
+            totals.push((LossTerm::Kalman, module.kalman_loss(teacher_forced)?));
         }
         let mut sums = Vec::new();
         for (term, LossSum { sum, count }) in totals {
@@ -130,5 +148,5 @@ fn state_nll(rollout: &Rollout) -> LossSum {
     let variances = rollout.variances.clone() + LEAST_VARIANCE;
     let surprise = (rollout.errors.clone().square() / (variances.clone() * (STATE_DOF - 2.0))).log1p();
     let terms = (variances.log() + surprise * (STATE_DOF + 1.0)) * rollout.labelled.clone() * 0.5;
-    LossSum { sum: terms.sum(), count: rollout.labels * rollout.errors.dims()[2] }
+    LossSum { sum: terms.sum(), count: rollout.entries }
 }

@@ -5,7 +5,7 @@ use crate::data::Splits;
 use crate::error::{Result, ensure};
 use crate::metrics::LogEntry;
 use crate::step::{Optimiser, OptimiserState, optimiser_for};
-use dipf_data::{DataError, SystemSource};
+use dipf_data::{DataError, Profile, SystemSource};
 use dipf_model::Model;
 use dipf_model::archive::{Archive, Array};
 use serde::{Deserialize, Serialize};
@@ -37,6 +37,12 @@ pub struct RunRecord {
     pub stage_seconds: Vec<f64>,
     pub best: Option<Best>,
     pub history: Vec<LogEntry>,
+    /// What the run picked, in words, if it did.
+    #[serde(default)]
+    pub choice: Option<String>,
+    /// The best model's.
+    #[serde(default)]
+    profile: Option<Profile>,
     optimiser: serde_json::Map<String, serde_json::Value>,
 }
 
@@ -52,7 +58,7 @@ impl TrainState {
         let record = RunRecord {
             config: config.to_toml()?,
             system: splits.origin.system.clone(),
-            data: config.data.file.is_some().then(|| splits.fingerprint()),
+            data: splits.fingerprint(),
             threads: rayon::current_num_threads(),
             step: 0,
             skipped: 0,
@@ -62,6 +68,8 @@ impl TrainState {
             stage_seconds: vec![0.0; config.stages.len()],
             best: None,
             history: Vec::new(),
+            choice: None,
+            profile: None,
             optimiser: serde_json::Map::new(),
         };
         Ok(Self { record, best: model.clone(), model, optimiser: optimiser_for(&config.stages[0]) })
@@ -75,7 +83,11 @@ impl TrainState {
                 Array { shape: vec![model.weights().len()], values: model.weights().to_vec() },
             );
         }
-        Ok(Archive { description: RunRecord { optimiser: scalars, ..self.record.clone() }, arrays }.write(file)?)
+        Ok(Archive {
+            description: RunRecord { optimiser: scalars, profile: self.best.profile().cloned(), ..self.record.clone() },
+            arrays,
+        }
+        .write(file)?)
     }
 
     /// Takes up the state in `file`, unless the config or the data has changed since.
@@ -104,6 +116,7 @@ impl TrainState {
             let saved = OptimiserState { arrays, scalars: std::mem::take(&mut record.optimiser) };
             self.optimiser.restore(saved, count).ok_or_else(mismatch)?;
         }
+        self.best.set_profile(record.profile.take());
         record.stage_seconds.resize(config.stages.len(), 0.0);
         self.record = record;
         Ok(())

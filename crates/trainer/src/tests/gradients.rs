@@ -6,20 +6,18 @@ use rand::RngExt;
 
 #[test]
 fn each_differentiable_part_has_the_gradient_of_finite_differences() {
-    // These two estimate the gradient of an expectation, which no single run's differences show.
-    let is_pathwise =
-        |settings: &Vec<String>| !settings[0].contains("stop-gradient") && !settings[0].contains("components = 3");
+    // These estimate the gradient of an expectation, which no single run's differences show.
+    let is_pathwise = |settings: &Vec<String>| {
+        !["stop-gradient", "components = 3", "'kernel'"].iter().any(|kind| settings[0].contains(kind))
+    };
     let calibration =
         ["model.proposal.kind=forward-filter", "model.likelihood.kind=known", "model.learn.sensor_noise=0.01"];
     let score = ["model.likelihood.kind=score", "stages=[{ kind = 'individual', batch = 3, freeze = ['proposal'] }]"];
     let more = [&calibration[..], &score].map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect());
     for settings in each_part().into_iter().filter(is_pathwise).chain(more) {
-        // Burn's GRU computes in f32 alone, where differences need a longer step.
-        let (compute, step, rounding) = if settings[0].contains("gru") {
-            (Compute::cpu(), 2e-3, 4.0 * f64::from(f32::EPSILON))
-        } else {
-            (Compute::double_precision(), 2e-5, 1e-9)
-        };
+        let compute = Compute::double_precision();
+        let step = 2e-5;
+        let rounding = 1e-9;
         // The gradient is the fixed point's. At the default ε, six particles can be too far apart to reach it.
         let case = converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000);
         let BatchGradient { gradient, transport, .. } = case.differentiate(&case.model, &compute);

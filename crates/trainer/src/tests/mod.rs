@@ -11,7 +11,7 @@ use crate::step::{BatchGradient, loss_and_gradient, optimiser_for};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model};
 
-const PROPOSALS: [&str; 8] = [
+const PROPOSALS: [&str; 11] = [
     "{ components = 1, covariance = 'fixed', action = false, memory = 0 }",
     "{ components = 1, covariance = 'diagonal', action = false, memory = 0 }",
     "{ components = 1, covariance = 'full', action = true, memory = 3 }",
@@ -20,21 +20,27 @@ const PROPOSALS: [&str; 8] = [
     "{ kind = 'flow', action = true }",
     "{ kind = 'forward-filter' }",
     "{ components = 3 }",
+    "{ kind = 'linear', memory = 1 }",
+    "{ components = 1, parent = false, memory = 0 }",
+    "{ components = 1, covariance = 'constant' }",
 ];
-const LIKELIHOODS: [&str; 6] = [
+const LIKELIHOODS: [&str; 8] = [
     "{ kind = 'gaussian' }",
     "{ kind = 'student-t', constant_scale = true }",
     "{ kind = 'flow' }",
     "{ kind = 'known' }",
     "{ kind = 'score' }",
     "{ kind = 'similarity' }",
+    "{ kind = 'mixture' }",
+    "{ kind = 'linear' }",
 ];
-const RESAMPLERS: [&str; 5] = [
+const RESAMPLERS: [&str; 6] = [
     "{ kind = 'ot' }",
     "{ kind = 'soft' }",
     "{ kind = 'transformer' }",
     "{ kind = 'systematic' }",
     "{ kind = 'stop-gradient' }",
+    "{ kind = 'kernel' }",
 ];
 
 /// A small model and its data: `bearing`, which has two states, inputs and an angle.
@@ -77,8 +83,17 @@ impl Case {
 fn each_part() -> Vec<Vec<String>> {
     let sets =
         |key: &str, values: &[&str]| values.iter().map(|value| vec![format!("{key}={value}")]).collect::<Vec<_>>();
-    let others: [&[&str]; 7] = [
+    let others: [&[&str]; 12] = [
         &["model.kind=gru"],
+        &["model.summary=3", "model.features.wrap=true"],
+        &["model.proposal.kind=linear", "model.likelihood.kind=linear", "model.features.warp=false"],
+        &[
+            "model.proposal={ kind = 'linear', memory = 1 }",
+            "model.likelihood.kind=linear",
+            "stages=[{ kind = 'individual', batch = 3, losses = { kalman = 1, individual = 0.1 } }]",
+        ],
+        &["model.resampler.kind=kernel", "data.steps=1", "stages.0.losses={ kernel_nll = 1, state_nll = 1 }"],
+        &["model.calibrate=true", "stages=[{ kind = 'calibration', batch = 3, particles = 6 }]"],
         &["model.ess_threshold=0.9"],
         &["data.hide_state=true"],
         &["model.likelihood.kind=known", "model.learn.action_noise=0.02", "stages.0.losses={ elbo = 1 }"],
@@ -129,7 +144,7 @@ fn every_allowed_combination_takes_a_finite_step_and_the_others_are_refused() {
             }
         }
     }
-    assert_eq!((taken, refused), (850, 110));
+    assert_eq!((taken, refused), (1932, 180));
 }
 
 #[test]

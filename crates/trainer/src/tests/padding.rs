@@ -53,3 +53,20 @@ fn supervised_losses_use_the_labelled_steps_alone() {
         }
     }
 }
+
+#[test]
+fn each_component_of_a_label_counts_on_its_own() {
+    let case = case();
+    let whole = &case.splits.training.series()[0];
+    let [first, second] = [0, 1].map(|kept| {
+        let mut series = whole.clone();
+        for label in series.values_mut(Signal::Estimate).chunks_mut(2) {
+            label[1 - kept] = f64::NAN;
+        }
+        totals(&case, &[(&series, 50)])
+    });
+    for (i, (term, sum, count)) in totals(&case, &[(whole, 50)]).into_iter().enumerate().take(2) {
+        assert!((first[i].1 + second[i].1 - sum).abs() < 1e-3 * sum.abs(), "{term:?}");
+        assert_eq!(first[i].2, if term == LossTerm::StateNll { count / 2 } else { count });
+    }
+}

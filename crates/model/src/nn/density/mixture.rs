@@ -4,7 +4,7 @@ use crate::nn::{Builder, Mlp};
 use crate::ops::{self, columns};
 use crate::particles::NoiseShape;
 use burn::tensor::Tensor;
-use dipf_kernels::{Mixture, Tail};
+use dipf_kernels::{Mixture, Spread, Tail};
 use std::f64::consts::{PI, TAU};
 
 pub fn gaussian() -> Tail {
@@ -38,6 +38,20 @@ impl MixtureNetwork {
         Ok(Self { mixture, network: Mlp::new(builder, name, inputs, hidden, &resting)?, shared: None })
     }
 
+    /// Components that start about one centre, each wider and rarer than the one before.
+    pub fn nested(builder: &mut Builder, name: &str, inputs: usize, mixture: Mixture) -> Result<Self> {
+        let [logits, means, log_scales, _] = mixture.sections();
+        let mut resting = vec![0.0; mixture.width()];
+        for (component, logit) in resting[..logits].iter_mut().enumerate() {
+            *logit = -2.0 * component as f32;
+        }
+        for (i, log_scale) in resting[logits + means..][..log_scales].iter_mut().enumerate() {
+            *log_scale =
+                1.5 * (i / mixture.dimension) as f32 / mixture.components.saturating_sub(1).max(1) as f32 - 1.0;
+        }
+        Ok(Self { mixture, network: Mlp::new(builder, name, inputs, builder.settings.hidden, &resting)?, shared: None })
+    }
+
     /// One diagonal component whose mean alone comes from the network.
     pub fn with_shared_scale(builder: &mut Builder, name: &str, inputs: usize, mixture: Mixture) -> Result<Self> {
         let shared = builder.parameter(&format!("{name}.log_scale"), [1, 1, mixture.dimension], 0.0)?;
@@ -67,6 +81,10 @@ impl Density for MixtureNetwork {
 
     fn log_density(&self, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3> {
         ops::log_density(self.mixture, parameters, values, mask)
+    }
+
+    fn marginalises(&self) -> bool {
+        self.mixture.spread != Spread::Full
     }
 
     fn centre(&self, parameters: Tensor<3>) -> Tensor<3> {

@@ -29,6 +29,11 @@ pub trait Density: Send + Sync {
     /// if they come last or the entries are independent.
     fn log_density(&self, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3>;
 
+    /// Whether a mask marginalises any entries, and not only the last ones.
+    fn marginalises(&self) -> bool {
+        false
+    }
+
     /// A value in the thick of the density, without its gradient.
     fn centre(&self, parameters: Tensor<3>) -> Tensor<3>;
 }

@@ -2,6 +2,7 @@
 
 mod custom;
 mod known;
+mod linear;
 mod normalised;
 mod score;
 mod similarity;
@@ -17,6 +18,8 @@ config_enum! {
         Gaussian(normalised::GaussianLikelihoodConfig),
         StudentT(normalised::StudentTConfig),
         Flow(normalised::FlowLikelihoodConfig),
+        Mixture(normalised::MixtureLikelihoodConfig),
+        Linear(linear::LinearLikelihoodConfig),
         Known(known::KnownConfig),
         Score(score::ScoreConfig),
         Similarity(similarity::SimilarityConfig),
@@ -34,6 +37,8 @@ impl Default for LikelihoodConfig {
 pub enum LikelihoodForm {
     /// A learned density of the action.
     Normalised,
+    /// A learned density whose mean is linear in the particle.
+    Linear,
     /// A learned number that ranks particles, but is no density.
     Score,
     /// The system's own density.

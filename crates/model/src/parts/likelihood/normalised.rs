@@ -6,10 +6,14 @@ use crate::error::{Result, require};
 use crate::nn::Builder;
 use crate::nn::density::{Density, Flow, MixtureNetwork, gaussian, student_t};
 use crate::ops::per_particle;
-use crate::scaling::Axis;
+use crate::particles::Periods;
 use burn::tensor::Tensor;
+use dipf_filters::limits;
 use dipf_kernels::{Mixture, Spread, Tail};
 use serde::{Deserialize, Serialize};
+
+/// A mixture's components are nearly Gaussian, but no action is all but impossible under them.
+const MIXTURE_DOF: f64 = 30.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -33,6 +37,20 @@ pub struct StudentTConfig {
 pub struct FlowLikelihoodConfig {
     context: bool,
     bins: usize,
+}
+
+/// Student-t components of learned shares and scales, so that it learns its own tails.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MixtureLikelihoodConfig {
+    context: bool,
+    components: usize,
+}
+
+impl Default for MixtureLikelihoodConfig {
+    fn default() -> Self {
+        Self { context: true, components: 2 }
+    }
 }
 
 impl Default for GaussianLikelihoodConfig {
@@ -91,6 +109,26 @@ impl LikelihoodInit for StudentTConfig {
     }
 }
 
+impl LikelihoodInit for MixtureLikelihoodConfig {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>> {
+        limits::check("model.likelihood.components", self.components, 64)?;
+        let dimension = builder.widths().action;
+        let mixture =
+            Mixture { components: self.components, dimension, spread: Spread::Diagonal, tail: student_t(MIXTURE_DOF) };
+        Normalised::init(builder, self.context, |builder, inputs| {
+            MixtureNetwork::nested(builder, "density", inputs, mixture)
+        })
+    }
+
+    fn form(&self) -> LikelihoodForm {
+        LikelihoodForm::Normalised
+    }
+
+    fn marginalises(&self) -> bool {
+        true
+    }
+}
+
 impl LikelihoodInit for FlowLikelihoodConfig {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>> {
         let dimension = builder.widths().action;
@@ -107,8 +145,8 @@ impl LikelihoodInit for FlowLikelihoodConfig {
 struct Normalised<D> {
     density: D,
     sees_context: bool,
-    /// A full turn of each component of the action, or zero; absent if none is an angle.
-    periods: Option<Tensor<3>>,
+    /// Absent if no component of the action is an angle.
+    periods: Option<Periods>,
 }
 
 impl<D: Density + 'static> Normalised<D> {
@@ -118,11 +156,7 @@ impl<D: Density + 'static> Normalised<D> {
         density: impl FnOnce(&mut Builder, usize) -> Result<D>,
     ) -> Result<Box<dyn Likelihood>> {
         let widths = builder.widths();
-        let axes = &builder.settings.scaling.action;
-        let mut periods = None;
-        if axes.iter().any(|axis| axis.is_angle) {
-            periods = Some(builder.compute.tensor(axes.iter().map(Axis::period).collect(), [1, 1, widths.action]));
-        }
+        let periods = Periods::of(&builder.settings.scaling.action, builder.compute);
         let density = density(builder, widths.estimate + if sees_context { widths.context } else { 0 })?;
         Ok(Box::new(Self { density, sees_context, periods }))
     }
@@ -135,8 +169,7 @@ impl<D: Density> Likelihood for Normalised<D> {
         let mut action = per_particle(input.action(), particles);
         if let Some(periods) = &self.periods {
             // An angle is scored at whichever of its turns lies nearest to the prediction.
-            let turns = (action.clone() - self.density.centre(parameters.clone())) / periods.clone().clamp_min(1.0);
-            action = action - turns.round() * periods.clone();
+            action = periods.nearest(action, self.density.centre(parameters.clone()));
         }
         Ok(self.density.log_density(parameters, action, input.gaps().map(|mask| per_particle(mask, particles))))
     }

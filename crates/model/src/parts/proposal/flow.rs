@@ -1,6 +1,6 @@
 //! A conditional normalising flow.
 
-use super::neural::Neural;
+use super::neural::{Neural, Sees};
 use super::{Proposal, ProposalInit};
 use crate::error::Result;
 use crate::nn::Builder;
@@ -24,8 +24,10 @@ impl Default for FlowProposalConfig {
 impl ProposalInit for FlowProposalConfig {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
         let dimension = builder.widths().estimate;
-        Neural::init(builder, self.action, self.memory, |builder, name, inputs| {
-            Flow::new(builder, name, inputs, dimension, self.bins)
-        })
+        Neural::init(
+            builder,
+            Sees { action: self.action, parent: true, memory: self.memory },
+            |builder, name, inputs| Flow::new(builder, name, inputs, dimension, self.bins),
+        )
     }
 }

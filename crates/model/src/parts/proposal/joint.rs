@@ -1,6 +1,6 @@
 //! One Gaussian over x̂ and the attacker's observation y, which `y` labels supervise.
 
-use super::neural::Neural;
+use super::neural::{Neural, Sees};
 use super::{Proposal, ProposalInit};
 use crate::error::{Result, require};
 use crate::nn::Builder;
@@ -20,7 +20,7 @@ impl ProposalInit for JointConfig {
         require(observations > 0, "the `joint` proposal needs `y_` columns; without them it is the `gaussian` one")?;
         let dimension = builder.widths().estimate + observations;
         let mixture = Mixture { components: 1, dimension, spread: Spread::Full, tail: gaussian() };
-        Neural::init(builder, false, self.memory, |builder, name, inputs| {
+        Neural::init(builder, Sees { action: false, parent: true, memory: self.memory }, |builder, name, inputs| {
             MixtureNetwork::new(builder, name, inputs, mixture)
         })
     }

@@ -7,8 +7,8 @@ use crate::batch::{LabelledBatch, StepInput};
 use crate::error::Result;
 use crate::nn::Builder;
 use crate::nn::density::{Density, Draw};
-use crate::ops::{bounded, columns, gradient_of};
-use crate::particles::FilterContext;
+use crate::ops::{bounded, columns, gradient_of, per_particle};
+use crate::particles::{FilterContext, Periods};
 use burn::tensor::Tensor;
 use dipf_filters::limits;
 
@@ -17,33 +17,79 @@ use dipf_filters::limits;
 /// transition's would be noise. So labels of several components are blurred by this much.
 const LABEL_NOISE: f64 = 0.03;
 
+/// What a learned proposal reads besides the context.
+#[derive(Clone, Copy)]
+pub struct Sees {
+    pub action: bool,
+    pub parent: bool,
+    /// The units of each particle's memory.
+    pub memory: usize,
+}
+
 pub struct Neural<D> {
     /// p(x̂ₖ | x̂ₖ₋₁, x, u). Its values may go on past x̂, with y.
     transition: D,
     /// q(x̂ₖ | x̂ₖ₋₁, x, u, aₖ).
     proposal: Option<D>,
     memory: Option<Memory>,
+    sees_parent: bool,
     dimension: usize,
     bounds: Tensor<3>,
+    periods: Option<Periods>,
 }
 
 impl<D: Density + 'static> Neural<D> {
     /// `density` makes a density from its name and its number of inputs.
     pub fn init(
         builder: &mut Builder,
-        sees_action: bool,
-        memory: usize,
+        Sees { action: sees_action, parent: sees_parent, memory }: Sees,
         density: impl Fn(&mut Builder, &str, usize) -> Result<D>,
     ) -> Result<Box<dyn Proposal>> {
         limits::check("model.proposal.memory", memory.max(1), limits::DIMENSION)?;
         let widths = builder.widths();
-        let inputs = widths.estimate + memory + widths.context;
+        let inputs = widths.context + if sees_parent { widths.estimate + memory } else { 0 };
         let transition = density(builder, "transition", inputs)?;
         // Checkpoints know the proposal's weights by this name.
         let proposal =
             if sees_action { Some(density(builder, "guide", inputs + widths.action_features)?) } else { None };
         let memory = if memory > 0 { Some(Memory::new(builder, memory)?) } else { None };
-        Ok(Box::new(Self { transition, proposal, memory, dimension: widths.estimate, bounds: builder.bounds() }))
+        let periods = builder.periods().filter(|_| transition.noise().normals == widths.estimate);
+        Ok(Box::new(Self {
+            transition,
+            proposal,
+            memory,
+            sees_parent,
+            dimension: widths.estimate,
+            bounds: builder.bounds(),
+            periods,
+        }))
+    }
+
+    /// The parameters of `density` for each of the `parents`.
+    fn given(&self, density: &D, parents: &Tensor<3>, context: Tensor<3>) -> Tensor<3> {
+        if self.sees_parent {
+            return density.given(parents.clone(), Some(context));
+        }
+        // One network call serves all the particles of a series.
+        let [rows, count, _] = parents.dims();
+        let width = context.dims()[2];
+        let parameters = density.given(context.reshape([1, rows, width]), None);
+        let outputs = parameters.dims()[2];
+        per_particle(parameters.reshape([rows, 1, outputs]), count)
+    }
+
+    fn log_density(&self, density: &D, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3> {
+        let Some(periods) = &self.periods else { return density.log_density(parameters, values, mask) };
+        periods.wrapped_log_density(values, |turned| density.log_density(parameters.clone(), turned, mask.clone()))
+    }
+
+    /// The x̂ among drawn `values`, within its bounds.
+    fn estimates(&self, values: Tensor<3>) -> Tensor<3> {
+        let mut estimates = columns(values, 0, self.dimension);
+        if let Some(periods) = &self.periods {
+            estimates = periods.wrap(estimates);
+        }
+        bounded(estimates, &self.bounds)
     }
 
     /// Draws from the transition, as a bootstrap filter does.
@@ -60,11 +106,11 @@ impl<D: Density + 'static> Neural<D> {
         noise: Tensor<3>,
         input: &StepInput,
     ) -> Proposed {
-        let parameters = proposal.given(parents, Some(input.context_and_action()));
+        let parameters = self.given(proposal, &parents, input.context_and_action());
         let Proposed { particles, log_correction: log_choice } =
             unweighted(proposal.sample(parameters.clone(), noise.clone()));
-        let mut log_ratio = self.transition.log_density(prior.clone(), particles.clone(), None)
-            - proposal.log_density(parameters, particles.clone(), None);
+        let mut log_ratio = self.log_density(&self.transition, prior.clone(), particles.clone(), None)
+            - self.log_density(proposal, parameters, particles.clone(), None);
         if let Some(log_choice) = log_choice {
             log_ratio = log_ratio + log_choice;
         }
@@ -85,6 +131,9 @@ impl<D: Density + 'static> Neural<D> {
 
     /// Replays the labels as one particle.
     fn parents(&self, labelled: &LabelledBatch) -> Tensor<3> {
+        if self.memory.is_none() {
+            return labelled.previous_labels();
+        }
         let series = labelled.batch.series;
         let label = |step: usize| labelled.labels.clone().narrow(0, step * series, series);
         let mut parents = vec![labelled.compute.zeros([series, 1, self.dimension + self.carried()])];
@@ -114,36 +163,50 @@ impl<D: Density + 'static> Proposal for Neural<D> {
 
     fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
         let noise = context.noise(parents.dims()[1], self.transition.noise());
-        let prior = self.transition.given(parents.clone(), Some(input.context()));
+        let prior = self.given(&self.transition, &parents, input.context());
         let drawn = match &self.proposal {
             Some(proposal) if !input.is_bootstrap => self.draw_guided(proposal, parents.clone(), prior, noise, input),
             _ => self.draw_bootstrap(prior, noise),
         };
-        let estimates = bounded(columns(drawn.particles, 0, self.dimension), &self.bounds);
+        let estimates = self.estimates(drawn.particles);
         Ok(Proposed { particles: self.remember(estimates, parents, input), log_correction: drawn.log_correction })
     }
 
     fn teacher_forced_nll(&self, labelled: &LabelledBatch) -> Option<TeacherForced> {
         let input = labelled.batch.whole();
         let parents = self.parents(labelled);
-        let prior = self.transition.given(parents.clone(), Some(input.context()));
+        let prior = self.given(&self.transition, &parents, input.context());
         let is_blurred = self.dimension > 1;
         let targets =
             if is_blurred { labelled.labels.clone() + labelled.noise() * LABEL_NOISE } else { labelled.labels.clone() };
+        // A label needs its parent's, unless the transition does not look at that.
+        let mut counted = if self.sees_parent { labelled.is_paired.clone() } else { labelled.is_complete.clone() };
+        let mut mask = None;
+        if !self.sees_parent && labelled.has_partial_rows && self.transition.marginalises() {
+            counted = labelled.presence.clone().max_dim(2);
+            mask = Some(labelled.presence.clone());
+        }
         let mut log_density = if self.transition.noise().normals > self.dimension {
             let [values, mask] = labelled.with_observations();
-            self.transition.log_density(prior, values, Some(mask))
+            self.transition.log_density(prior.clone(), values, Some(mask))
         } else {
-            self.transition.log_density(prior, targets.clone(), None)
+            self.log_density(&self.transition, prior.clone(), targets.clone(), mask.clone())
         };
+        let mut best_informed = prior;
         if let Some(proposal) = &self.proposal {
-            let parameters = proposal.given(parents.clone(), Some(input.context_and_action()));
-            let mut own = proposal.log_density(parameters, targets, None);
+            best_informed = self.given(proposal, &parents, input.context_and_action());
+            let mut own = self.log_density(proposal, best_informed.clone(), targets, mask.clone());
             if let Some(guided) = input.completeness() {
                 own = own * guided;
             }
             log_density = log_density + own;
         }
-        Some(TeacherForced { nll: log_density.neg() * labelled.is_paired.clone(), parents })
+        let mut completed = None;
+        if let Some(presence) = mask {
+            let noise = labelled.context_per_row().noise(1, self.transition.noise());
+            let drawn = self.estimates(self.transition.sample(best_informed.without_autodiff(), noise).values);
+            completed = Some(labelled.labels.clone() + drawn * (presence.neg() + 1.0));
+        }
+        Some(TeacherForced { nll: log_density.neg() * counted, parents, completed })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Resampler;
 use crate::error::Result;
+use crate::nn::KernelDensity;
 use crate::particles::{Cloud, FilterContext};
 use burn::tensor::Tensor;
 
@@ -32,6 +33,10 @@ impl Resampler for Adaptive {
             log_weights: choose(cloud.log_weights, resampled.log_weights),
             dimension: cloud.dimension,
         })
+    }
+
+    fn kernel(&self) -> Option<&KernelDensity> {
+        self.inner.kernel()
     }
 
     fn pretraining_loss(&self, cloud: &Cloud, context: &FilterContext) -> Option<Tensor<3>> {

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod ancestors;
+mod kernel;
 mod soft;
 mod stop_gradient;
 mod systematic;
@@ -12,7 +13,7 @@ pub use adaptive::below_threshold;
 pub use systematic::Systematic;
 
 use crate::error::Result;
-use crate::nn::Builder;
+use crate::nn::{Builder, KernelDensity};
 use crate::particles::{Cloud, FilterContext};
 use burn::tensor::Tensor;
 
@@ -24,6 +25,7 @@ config_enum! {
         Systematic(systematic::Systematic),
         StopGradient(stop_gradient::StopGradient),
         Transformer(transformer::TransformerConfig),
+        Kernel(kernel::KernelConfig),
     }
 }
 
@@ -36,8 +38,13 @@ impl Default for ResamplerConfig {
 pub trait ResamplerInit {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Resampler>>;
 
-    /// Whether it has weights.
+    /// Whether it has a network to pre-train.
     fn is_learned(&self) -> bool {
+        false
+    }
+
+    /// Whether it draws from a kernel density, which is then part of the model.
+    fn has_kernel(&self) -> bool {
         false
     }
 
@@ -51,6 +58,11 @@ pub trait ResamplerInit {
 pub trait Resampler: Send + Sync {
     /// `cloud`'s weights are normalised. The result's sum to one on average.
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud>;
+
+    /// The kernel that makes the posterior a density, if it has one.
+    fn kernel(&self) -> Option<&KernelDensity> {
+        None
+    }
 
     /// The loss that pre-trains it on `cloud`, if it has weights: `[batch, 1, 1]`.
     fn pretraining_loss(&self, _cloud: &Cloud, _pass: &FilterContext) -> Option<Tensor<3>> {

@@ -39,6 +39,26 @@ fn weighted_means_are_unbiased_and_so_is_the_stop_gradient() {
 }
 
 #[test]
+fn kernel_resampling_has_the_gradient_of_the_kernel_densitys_moments() {
+    const COPIES: usize = 40_000;
+    let compute = Compute::double_precision();
+    let config: ResamplerConfig = toml::from_str("kind = 'kernel'\nbandwidth = 1.0").unwrap();
+    let kernel = part(&compute, |builder| config.settings().init(builder).unwrap());
+    let variance = read(&kernel.kernel().unwrap().variances())[0];
+    let one = cloud(&compute, &POINTS.map(|point| point / 4.0), &WEIGHTS);
+    let points = one.particles.autodiff().require_grad();
+    let particles = points.clone().repeat_dim(2, 2).repeat_dim(0, COPIES);
+    let copies = Cloud { particles, log_weights: one.log_weights.repeat_dim(0, COPIES), dimension: 2 };
+    let resampled = kernel.resample(copies, &mut context(&compute, COPIES as u64)).unwrap();
+    // The second moment of the first component is Σ w x² + h².
+    let square = (resampled.particles.narrow(2, 0, 1).square() * resampled.log_weights.exp()).sum_dim(1).mean_dim(0);
+    let slopes: Vec<f64> = POINTS.iter().zip(WEIGHTS).map(|(point, weight)| 2.0 * weight * point / 4.0).collect();
+    let expected: f64 = POINTS.iter().zip(WEIGHTS).map(|(point, weight)| weight * (point / 4.0).powi(2)).sum();
+    assert_close(&read(&square), &[expected + variance], 0.01);
+    assert_close(&read(&points.grad(&square.sum().backward()).unwrap()), &slopes, 0.03);
+}
+
+#[test]
 fn both_ways_of_drawing_ancestors_agree_and_never_pick_weight_zero() {
     let compute = Compute::cpu();
     let weights = compute.tensor([0.0, 0.3, 0.699_999, 0.0].repeat(3), [3, 4, 1]);

@@ -1,0 +1,140 @@
+//! What a filter's training data looked like, and whether other data looks the same.
+
+mod columns;
+mod likelihood;
+
+use crate::{Dataset, Series, Signal};
+use columns::{ColumnProfile, ColumnTally};
+use dipf_filters::Estimate;
+use likelihood::{LikelihoodProfile, LikelihoodTally};
+use serde::{Deserialize, Serialize};
+
+/// The signals that a filter reads.
+const READ: [Signal; 3] = [Signal::State, Signal::Input, Signal::Action];
+
+/// The ranges of a filter's inputs in training, and the likelihood of the actions in validation.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Profile {
+    /// Of x, u and a.
+    columns: [Vec<ColumnProfile>; 3],
+    /// The median length of the series.
+    steps: usize,
+    /// The components of x̂ that no row labelled, though others were.
+    unlabelled: Vec<usize>,
+    likelihood: Option<LikelihoodProfile>,
+}
+
+impl Profile {
+    /// The profile of the `training` series, as yet without a likelihood.
+    pub fn of(training: &Dataset) -> Self {
+        let mut lengths: Vec<usize> = training.series().iter().map(Series::steps).collect();
+        lengths.sort_unstable();
+        let steps = lengths.get(lengths.len() / 2).copied().unwrap_or(0);
+        let columns = READ.map(|signal| {
+            (0..training.layout().width(signal)).map(|i| ColumnProfile::of(training, signal, i, steps)).collect()
+        });
+        let counts = training.label_counts();
+        let has_labels = counts.iter().any(|&count| count > 0);
+        Self {
+            columns,
+            steps,
+            unlabelled: (0..counts.len()).filter(|&i| has_labels && counts[i] == 0).collect(),
+            likelihood: None,
+        }
+    }
+
+    /// Adds the log-likelihoods among a filter's `estimates` on the `validation` series.
+    #[must_use]
+    pub fn with_likelihood(self, validation: &Dataset, estimates: &[Vec<Estimate>]) -> Self {
+        Self { likelihood: LikelihoodProfile::of(validation, estimates), ..self }
+    }
+
+    /// The profile for a filter that runs with fewer particles than it was validated with, which
+    /// lowers its log-likelihood on any data.
+    #[must_use]
+    pub fn with_fewer_particles(mut self) -> Self {
+        if let Some(likelihood) = &mut self.likelihood {
+            likelihood.may_fall = true;
+        }
+        self
+    }
+
+    /// What a user should know of the estimates on any data.
+    pub fn caveats(&self) -> Vec<String> {
+        self.unlabelled
+            .iter()
+            .map(|i| format!("no training row had `xhat_{i}`, so its estimates mean nothing"))
+            .collect()
+    }
+
+    /// A monitor that has seen no row yet.
+    pub fn monitor(&self) -> Monitor<'_> {
+        Monitor {
+            profile: self,
+            columns: self.columns.each_ref().map(|columns| vec![ColumnTally::default(); columns.len()]),
+            likelihood: LikelihoodTally::default(),
+            series: 0,
+            full_series: 0,
+        }
+    }
+}
+
+/// Sets the rows that a filter runs on against its [`Profile`], in constant memory.
+pub struct Monitor<'a> {
+    profile: &'a Profile,
+    columns: [Vec<ColumnTally>; 3],
+    likelihood: LikelihoodTally,
+    series: usize,
+    /// Those that are as long as a usual training series.
+    full_series: usize,
+}
+
+impl Monitor<'_> {
+    /// Takes in the row of `step`, counted from 1, and the filter's estimate on it.
+    pub fn observe<'r>(&mut self, step: usize, row: impl Fn(Signal) -> &'r [f64], estimate: &Estimate) {
+        self.series += usize::from(step == 1);
+        self.full_series += usize::from(step == self.profile.steps);
+        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&mut self.columns) {
+            for ((tally, profile), &value) in tallies.iter_mut().zip(profiles).zip(row(signal)) {
+                tally.add(value, profile);
+            }
+        }
+        if let Some(profile) = &self.profile.likelihood {
+            self.likelihood.add(step, row(Signal::Action), estimate, profile);
+        }
+    }
+
+    /// Takes in a whole series.
+    pub fn observe_series(&mut self, series: &Series, estimates: &[Estimate]) {
+        for (index, estimate) in estimates.iter().enumerate() {
+            self.observe(index + 1, |signal| series.row(signal, index), estimate);
+        }
+    }
+
+    /// How the rows so far are unlike the training data, if they are.
+    pub fn warning(&self) -> Option<String> {
+        const SHOWN: usize = 4;
+        let mut findings = Vec::new();
+        if let Some(profile) = &self.profile.likelihood {
+            findings.extend(self.likelihood.finding(self.series, profile));
+        }
+        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&self.columns) {
+            for (i, (tally, profile)) in tallies.iter().zip(profiles).enumerate() {
+                if let Some(finding) = tally.finding(profile, self.full_series, self.profile.steps) {
+                    findings.push(format!("`{}_{i}` {finding}", signal.prefix()));
+                }
+            }
+        }
+        if findings.is_empty() {
+            return None;
+        }
+        if findings.len() > SHOWN {
+            findings[SHOWN] = format!("and {} more columns", findings.len() - SHOWN);
+            findings.truncate(SHOWN + 1);
+        }
+        Some(format!(
+            "the data is unlike what the filter was trained on, so its estimates may be wrong: {}. Check the units and the order of the columns, and whether the attacker is the same",
+            findings.join("; ")
+        ))
+    }
+}

@@ -1,0 +1,44 @@
+//! What a kernel density and a calibration add to a cloud's own covariance.
+
+use super::module::FilterModule;
+use crate::batch::Batch;
+use crate::device::Compute;
+use crate::error::Result;
+use crate::particles::Cloud;
+use crate::scaling::Axis;
+
+/// Each variance v becomes factor · v + added, and the correlations stay. Both are `[rows, x̂]`, in scales.
+pub(super) struct Widening {
+    factors: Vec<f64>,
+    added: Vec<f64>,
+}
+
+impl Widening {
+    /// `None` if the cloud's covariance stands as it is.
+    pub fn of(module: &FilterModule, posterior: &Cloud, batch: &Batch) -> Result<Option<Self>> {
+        if module.kernel().is_none() && module.calibration.is_none() {
+            return Ok(None);
+        }
+        let moments = module.moments(posterior);
+        let mut factors = moments.variances.ones_like();
+        let mut added = moments.of_kernel.clone().unwrap_or_else(|| factors.zeros_like());
+        if let Some(calibration) = &module.calibration {
+            let correction = calibration.correct(&moments, &batch.whole());
+            factors = correction.factors;
+            added = added * factors.clone() + correction.added;
+        }
+        Ok(Some(Self { factors: Compute::read(&factors)?, added: Compute::read(&added)? }))
+    }
+
+    /// Widens the `covariance` of one `row`, which is in the data's units.
+    pub fn apply(&self, row: usize, axes: &[Axis], covariance: &mut [f64]) {
+        let n = axes.len();
+        let factors = &self.factors[row * n..][..n];
+        for (i, axis) in axes.iter().enumerate() {
+            for j in 0..n {
+                covariance[i * n + j] *= (factors[i] * factors[j]).sqrt();
+            }
+            covariance[i * n + i] += self.added[row * n + i] * axis.scale * axis.scale;
+        }
+    }
+}

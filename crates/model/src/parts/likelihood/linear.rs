@@ -1,0 +1,37 @@
+//! An action that is locally linear in the particle, with noise that learns its own tails.
+
+use super::{Likelihood, LikelihoodForm, LikelihoodInit};
+use crate::batch::StepInput;
+use crate::error::Result;
+use crate::nn::{Builder, LinearSensor};
+use burn::tensor::Tensor;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct LinearLikelihoodConfig {}
+
+impl LikelihoodInit for LinearLikelihoodConfig {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>> {
+        Ok(Box::new(LinearSensor::new(builder, builder.widths().estimate)?))
+    }
+
+    fn form(&self) -> LikelihoodForm {
+        LikelihoodForm::Linear
+    }
+
+    fn marginalises(&self) -> bool {
+        true
+    }
+}
+
+impl Likelihood for LinearSensor {
+    fn log_likelihood(&self, particles: Tensor<3>, input: &StepInput) -> Result<Tensor<3>> {
+        let local = input.linearise(self);
+        let mut terms = local.log_densities(local.residuals(particles));
+        if let Some(presence) = input.gaps() {
+            terms = terms * presence;
+        }
+        Ok(terms.sum_dim(2))
+    }
+}

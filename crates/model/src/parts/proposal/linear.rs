@@ -1,0 +1,217 @@
+//! A locally linear transition, sₖ = A sₖ₋₁ + B νₖ + b + G ξ, where s is the scaled x̂ and ν is what
+//! is new in the defender's state. That is how a Kalman-type attacker's error moves. One network of
+//! the context gives A, B, b and G, once for each series and not for each particle.
+
+use super::look_ahead::{blended_variance, look_ahead};
+use super::{Forcing, Proposal, ProposalInit, Proposed, TeacherForced};
+use crate::batch::{LabelledBatch, StepInput};
+use crate::device::Compute;
+use crate::error::Result;
+use crate::nn::{Builder, LinearSensor, Linearisation, Mlp, Widths};
+use crate::ops::{columns, kalman_nll};
+use crate::particles::{Cloud, FilterContext, NoiseShape};
+use burn::tensor::Tensor;
+use dipf_filters::limits;
+use dipf_kernels::Kalman;
+use serde::{Deserialize, Serialize};
+
+/// The variance with which a label is taken to measure x̂, in squared scales. It keeps the loss
+/// finite where the attacker moves x̂ within a thin sheet.
+const LABEL_VARIANCE: f32 = 1e-4;
+/// No component of a particle leaves ± this many scales. An attacker that loses track goes far
+/// beyond any label, and the linear terms can follow it.
+const BOUND: f32 = 1e4;
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LinearProposalConfig {
+    /// Components of s that no label names, such as the velocity behind labels of position.
+    memory: usize,
+}
+
+impl ProposalInit for LinearProposalConfig {
+    fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
+        self.beside(None, builder)
+    }
+
+    fn as_linear(&self) -> Option<&Self> {
+        Some(self)
+    }
+}
+
+impl LinearProposalConfig {
+    /// The length of s.
+    pub fn dimension(&self, widths: Widths) -> Result<usize> {
+        limits::check("model.proposal.memory", self.memory.max(1), limits::DIMENSION)?;
+        Ok(widths.estimate + self.memory)
+    }
+
+    /// The proposal, which is the optimal one if it is given the likelihood's `sensor`.
+    pub fn beside(&self, sensor: Option<LinearSensor>, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
+        let widths = builder.widths();
+        let n = self.dimension(widths)?;
+        let scaling = builder.settings.scaling;
+        let mut resting = vec![0.0; 2 * n * n + n + n * scaling.motion.width()];
+        for i in 0..n {
+            resting[i * n + i] = 0.5 / pace(n);
+            resting[n * n + n + i * n + i] = 0.5;
+        }
+
+        Ok(Box::new(LinearProposal {
+            network: Mlp::new(builder, "dynamics", widths.context, builder.settings.hidden, &resting)?,
+            sensor,
+
+            dimension: n,
+            memory: self.memory,
+        }))
+    }
+}
+
+/// What the network's outputs for A are multiplied by. An optimiser moves all n² of them at once,
+/// which in many dimensions would make A unstable within a few steps.
+fn pace(n: usize) -> f32 {
+    (5.0 / n as f32).powi(2).min(1.0)
+}
+
+struct LinearProposal {
+    network: Mlp,
+    /// The likelihood, if that is linear too.
+    sensor: Option<LinearSensor>,
+
+    dimension: usize,
+    memory: usize,
+}
+
+/// N(mean, G Gᵀ) for each particle.
+struct Gaussians {
+    /// `[batch, particles, n]`.
+    means: Tensor<3>,
+    /// G, `[batch, n, n]`.
+    root: Tensor<3>,
+}
+
+impl LinearProposal {
+    /// A, B ν + b and G, as `[rows, 1, _]`.
+    fn dynamics(&self, input: &StepInput) -> [Tensor<3>; 3] {
+        let n = self.dimension;
+        let output = self.network.forward_rows(input.context());
+        let mut offset = columns(output.clone(), n * n, n);
+        if let Some(innovations) = input.state_innovations() {
+            let [rows, _, states] = innovations.dims();
+            let gains = columns(output.clone(), 2 * n * n + n, n * states).reshape([rows, n, states]);
+            offset = offset + (gains * innovations).sum_dim(2).reshape([rows, 1, n]);
+        }
+        [columns(output.clone(), 0, n * n) * pace(n), offset, columns(output, n * n + n, n * n)]
+    }
+
+    /// The negative log-likelihood of the `actions`, if there are any, and then of the labels.
+    fn exact_nll(&self, labelled: &LabelledBatch, actions: Option<Tensor<3>>, forcing: Forcing) -> Tensor<3> {
+        let [rows, _, labels] = labelled.labels.dims();
+        let mut fixed = vec![0.0; labels * self.dimension];
+        for i in 0..labels {
+            fixed[i * self.dimension + i] = 1.0;
+        }
+        let constant = |values: Vec<f32>, width: usize| {
+            labelled.compute.tensor(values, [1, labels, width]).expand([rows, labels, width])
+        };
+        let fields = vec![
+            constant(fixed, self.dimension),
+            labelled.labels.clone().reshape([rows, labels, 1]),
+            constant([LABEL_VARIANCE, LABEL_VARIANCE, 0.0].repeat(labels), 3),
+            labelled.presence.clone().reshape([rows, labels, 1]),
+        ];
+        let mut measurements = Tensor::cat(fields, 2);
+        if let Some(actions) = actions {
+            measurements = Tensor::cat(vec![actions, measurements], 1);
+        }
+        let count = measurements.dims()[1];
+        let kept = if forcing == Forcing::Teacher { count } else { count - labels };
+        let kalman = Kalman { series: labelled.batch.series, dimension: self.dimension, measurements: count, kept };
+        kalman_nll(kalman, Tensor::cat(self.dynamics(&labelled.batch.whole()).into(), 2), measurements)
+    }
+}
+
+impl Gaussians {
+    /// Conditions on one component of the action, which is taken as h·s plus Gaussian noise of
+    /// variance r. With φ = Gᵀh and S = φ·φ + r, the gain is K = Gφ/S and G becomes
+    /// G − K φᵀ / (1 + √(r/S)): Potter's square-root update. Returns r, and log N(innovation; 0, S).
+    fn condition(&mut self, local: &Linearisation, i: usize, presence: &Tensor<3>) -> [Tensor<3>; 2] {
+        let of = |all: &Tensor<3>| all.clone().narrow(1, i, 1);
+        let slope = of(&local.slopes);
+        let projected = slope.clone().matmul(self.root.clone());
+        let spread = projected.clone().square().sum_dim(2);
+        let innovations = of(&local.targets) - self.means.clone().matmul(slope.transpose());
+
+        let centre = innovations.clone().mean_dim(1);
+        let scatter = (innovations.clone() - centre.clone()).square().mean_dim(1);
+        let noise = blended_variance(centre, spread.clone() + scatter, of(&local.variances), of(&local.logits));
+
+        let total = spread + noise.clone();
+        let gain = projected.clone().matmul(self.root.clone().transpose()) * (presence.clone() / total.clone());
+        let shrink = ((noise.clone() / total.clone()).sqrt() + 1.0).recip();
+        self.root = self.root.clone() - gain.clone().transpose() * (projected * shrink);
+        self.means = self.means.clone() + innovations.clone() * gain;
+        [noise, log_gaussian(innovations, total)]
+    }
+}
+
+/// log N(`values`; 0, `variances`), less the constant.
+fn log_gaussian(values: Tensor<3>, variances: Tensor<3>) -> Tensor<3> {
+    values.square() * (variances.clone().recip() * -0.5) - variances.log() * 0.5
+}
+
+impl Proposal for LinearProposal {
+    fn carried(&self) -> usize {
+        self.memory
+    }
+
+    fn look_ahead(&self, cloud: &Cloud, input: &StepInput, compute: &Compute) -> Option<Cloud> {
+        let local = input.linearise(self.sensor.as_ref()?);
+        Some(look_ahead(cloud, self.dynamics(input), local, input.presence().transpose(), compute))
+    }
+
+    /// Beside a linear likelihood it draws from the optimal proposal, p(sₖ | sₖ₋₁, aₖ) (Doucet,
+    /// Godsill and Andrieu, Statistics and Computing 2000). By Bayes' rule, transition over
+    /// proposal is then p(aₖ | sₖ₋₁) / p(aₖ | sₖ), both with the Gaussian noise that it assumed.
+    fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
+        let [batch, count, n] = parents.dims();
+        let noise = context.noise(count, NoiseShape { normals: n, choice: false });
+        let [matrix, offset, root] = self.dynamics(input);
+        let means = parents.matmul(matrix.reshape([batch, n, n]).transpose()) + offset;
+        let mut gaussians = Gaussians { means, root: root.reshape([batch, n, n]) };
+        let draw =
+            |gaussians: Gaussians| (gaussians.means + noise.matmul(gaussians.root.transpose())).clamp(-BOUND, BOUND);
+        let Some(sensor) = &self.sensor else {
+            return Ok(Proposed { particles: draw(gaussians), log_correction: None });
+        };
+
+        let local = input.linearise(sensor);
+        let presence = input.presence();
+        let mut variances = Vec::new();
+        let mut log_ratio = context.compute.zeros([batch, count, 1]);
+        for (i, presence) in presence.clone().iter_dim(2).enumerate() {
+            let [variance, log_predictive] = gaussians.condition(&local, i, &presence);
+            variances.push(variance);
+            log_ratio = log_ratio + log_predictive * presence;
+        }
+        let particles = draw(gaussians);
+        let assumed = log_gaussian(local.residuals(particles.clone()), Tensor::cat(variances, 2));
+        Ok(Proposed { particles, log_correction: Some(log_ratio - (assumed * presence).sum_dim(2)) })
+    }
+
+    fn teacher_forced_nll(&self, labelled: &LabelledBatch) -> Option<TeacherForced> {
+        let mut parents = labelled.previous_labels();
+        if self.memory > 0 {
+            parents =
+                Tensor::cat(vec![parents, labelled.compute.zeros([labelled.batch.rows.len(), 1, self.memory])], 2);
+        }
+        Some(TeacherForced { nll: self.exact_nll(labelled, None, Forcing::Teacher), parents, completed: None })
+    }
+
+    fn kalman_nll(&self, labelled: &LabelledBatch, forcing: Forcing) -> Option<Tensor<3>> {
+        let input = labelled.batch.whole();
+        let Linearisation { slopes, targets, variances, logits } = input.linearise(self.sensor.as_ref()?);
+        let actions = Tensor::cat(vec![slopes, targets, variances, logits, input.presence().transpose()], 2);
+        Some(self.exact_nll(labelled, Some(actions), forcing))
+    }
+}
