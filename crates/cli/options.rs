@@ -3,7 +3,7 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
 use clap::Args;
-use dipf::{Compute, DataError, DeviceKind, SystemSource};
+use dipf::{Compute, Config, DataError, DeviceKind, SystemSource};
 use dipf_data::ColumnNames;
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
 
@@ -52,6 +52,46 @@ impl Global {
             self.progress(format_args!("device: {}", compute.name()));
         }
         Ok(compute)
+    }
+}
+
+#[derive(Clone)]
+struct Assignment {
+    name: String,
+    value: f64,
+}
+
+fn assignment(text: &str) -> Result<Assignment, &'static str> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE, such as sensor_noise=4")?;
+    let value =
+        value.trim().parse().ok().filter(|value: &f64| value.is_finite()).ok_or("the value must be a finite number")?;
+    Ok(Assignment { name: name.trim().to_owned(), value })
+}
+
+#[derive(Args)]
+pub struct Parameters {
+    /// Set a parameter of the system; attacker.NAME sets only what the attacker believes
+    #[arg(long = "parameter", value_name = "NAME=VALUE", value_parser = assignment)]
+    assignments: Vec<Assignment>,
+}
+
+impl Parameters {
+    pub fn is_empty(&self) -> bool {
+        self.assignments.is_empty()
+    }
+
+    pub fn apply(&self, mut source: SystemSource) -> Outcome<SystemSource> {
+        for Assignment { name, value } in &self.assignments {
+            source = source.with(name, *value).map_err(|cause| Failure::usage(format!("--parameter: {cause}")))?;
+        }
+        Ok(source)
+    }
+
+    pub fn configure(&self, mut config: Config) -> Config {
+        for Assignment { name, value } in &self.assignments {
+            config = config.with_parameter(name, *value);
+        }
+        config
     }
 }
 

@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, choice, count, open_system};
+use crate::options::{Columns, Parameters, choice, count, open_system};
 use dipf::{Compute, ForwardKind, Model, Seed};
 use dipf_eval::Report;
 use std::path::PathBuf;
@@ -22,6 +22,8 @@ pub struct Eval {
     /// The system, for the known-model baselines [default: the checkpoint's]
     #[arg(long, value_name = "S")]
     system: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// The attacker's filter [default: the checkpoint's]
     #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
     attacker: Option<ForwardKind>,
@@ -53,6 +55,10 @@ impl Eval {
         if let Some(name) = &self.system {
             origin.system = Some(open_system(name)?);
         }
+        if origin.system.is_none() && !self.parameters.is_empty() {
+            return Err(Failure::usage("--parameter needs --system, since the checkpoint has none"));
+        }
+        origin.system = origin.system.map(|source| self.parameters.apply(source)).transpose()?;
         origin.attacker = self.attacker.or(origin.attacker);
         let data = match &self.data {
             Some(file) if console::is_same_file(file, self.report.as_deref()) => {
@@ -61,8 +67,10 @@ impl Eval {
             Some(file) => {
                 dipf_trainer::read_for(&model, file, &self.columns.names()?, &mut |note| console::warn(note))?
             }
-            None => dipf_trainer::held_out_series(&self.checkpoint, &origin, self.series, seed)?
-                .with_angles_of(model.layout()),
+            None => dipf_trainer::held_out_series(&self.checkpoint, &origin, self.series, seed, &mut |note| {
+                console::warn(note)
+            })?
+            .with_angles_of(model.layout()),
         };
         if self.quick {
             origin.attacker = None;

@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, choice, count, open_system};
+use crate::options::{Columns, Parameters, choice, count, open_system};
 use dipf::{Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
 use dipf_eval::{FilterJob, Subject};
 use std::path::{Path, PathBuf};
@@ -15,12 +15,14 @@ pub struct Filter {
     #[arg(value_name = "DATA.csv")]
     data: PathBuf,
     /// A checkpoint; an inverse filter (own-state, ikf, iekf, iukf, ickf, iqkf, ipf, ipf-guided, ipf-auxiliary,
-    /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf)
+    /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf, fixed-gain, imm)
     #[arg(long, value_name = "FILTER")]
     with: String,
     /// The system that a known-model filter is given: growth, bearing, gamma, linear, radar, or a TOML file
     #[arg(long, value_name = "S")]
     system: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// The forward filter that the I-PF takes the attacker to run [default: the paper's choice]
     #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
     assume: Option<ForwardKind>,
@@ -69,7 +71,7 @@ impl Filter {
     fn subject(&self, compute: &Compute) -> Outcome<Subject> {
         let system = || {
             let name = self.system.as_deref().ok_or_else(|| Failure::usage(format!("{} needs --system", self.with)))?;
-            Ok::<_, Failure>(open_system(name)?.build()?)
+            Ok::<_, Failure>(self.parameters.apply(open_system(name)?)?.build()?)
         };
         if let Ok(kind) = choice::<InverseKind>(&self.with) {
             if self.lambda.is_some() && self.assume.is_none() {
@@ -91,8 +93,15 @@ impl Filter {
         if let Ok(kind) = choice::<ForwardKind>(&self.with) {
             let mut settings = self.forward(kind);
             settings.particles = self.particles;
-            Ok(Subject::forward(system()?, settings)?)
-        } else if self.with == "own-state" {
+            return Ok(Subject::forward(system()?, settings)?);
+        }
+        if self.system.is_some() || !self.parameters.is_empty() {
+            console::warn(format_args!(
+                "{} ignores --system and --parameter, which are for the known-model filters",
+                self.with
+            ));
+        }
+        if self.with == "own-state" {
             Ok(Subject::own_state())
         } else if Path::new(&self.with).exists() || self.with.contains(std::path::is_separator) {
             let model = Model::open(&self.with)?;

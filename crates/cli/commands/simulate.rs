@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Global, choice, count, open_system};
+use crate::options::{Global, Parameters, choice, count, open_system};
 use dipf::{DataError, ForwardKind, Seed, Simulator};
 use dipf_data::Tracks;
 use std::path::{Path, PathBuf};
@@ -16,7 +16,9 @@ pub struct Simulate {
     /// growth, bearing, gamma, linear, radar, or a TOML file
     #[arg(long, value_name = "S")]
     system: String,
-    /// The attacker's filter: kf, ekf, ukf, ckf, qkf, pf or upf
+    #[command(flatten)]
+    parameters: Parameters,
+    /// The attacker's filter: kf, ekf, ukf, ckf, qkf, pf, upf, fixed-gain or imm
     #[arg(long, default_value = "ekf", value_name = "A", value_parser = choice::<ForwardKind>)]
     attacker: ForwardKind,
     /// The number of series [default: 1000, or one per piece of the tracks]
@@ -41,7 +43,8 @@ pub struct Simulate {
 
 impl Simulate {
     pub fn run(self, global: &Global) -> Outcome {
-        let simulator = Simulator::new(open_system(&self.system)?.build()?, self.attacker.into())?;
+        let simulator =
+            Simulator::new(self.parameters.apply(open_system(&self.system)?)?.build()?, self.attacker.into())?;
         let steps = self.steps.unwrap_or(simulator.steps());
         let simulator = simulator.with_steps(steps)?;
         let seed = Seed::new(self.seed);
@@ -53,7 +56,9 @@ impl Simulate {
         };
         console::write_to(self.out.as_deref(), |out, name| {
             simulator.write(count, series, out, DataError::io("write", Path::new(name)))
-        })
+        })?;
+        simulator.take_warnings().into_iter().for_each(console::warn);
+        Ok(())
     }
 
     fn read_tracks(&self, file: &Path, simulator: &Simulator, global: &Global) -> Outcome<Tracks> {

@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global};
+use crate::options::{Columns, Global, Parameters};
 use dipf::{Compute, Config};
 use dipf_trainer::{Ending, Event, Existing, Run};
 use indicatif::{ProgressBar, ProgressStyle};
@@ -37,6 +37,8 @@ pub struct Train {
     /// Change one setting of the config
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
+    #[command(flatten)]
+    parameters: Parameters,
     /// The seed of the data, the weights and the particles [default: the config's]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..=i64::MAX as u64))]
     seed: Option<u64>,
@@ -95,6 +97,7 @@ impl Train {
         for assignment in &self.set {
             config = config.set(assignment).map_err(Failure::usage)?;
         }
+        config = self.parameters.configure(config);
         self.columns.apply(config.columns_mut())?;
         if let Some(file) = &self.data {
             config = config.with_data(file);

@@ -22,6 +22,7 @@ mod simulate;
 mod systems;
 mod tabular;
 mod tracks;
+mod warnings;
 
 pub use error::DataError;
 pub use profile::{Monitor, Profile};
@@ -30,3 +31,4 @@ pub use simulate::Simulator;
 pub use systems::{FeatureFormula, SystemSource};
 pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Row, RowReader, StepOrder};
 pub use tracks::{DroppedFix, Tracks};
+pub use warnings::StepWarnings;

@@ -1,5 +1,6 @@
+use crate::warnings::StepWarnings;
 use crate::{DataError, Dataset, DatasetWriter, Layout, Series, Signal, memory};
-use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, System, limits};
+use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, Stream, System, limits};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -12,6 +13,7 @@ pub struct Simulator {
     system: Arc<dyn System>,
     attacker: ForwardSettings,
     steps: usize,
+    warnings: Arc<StepWarnings>,
 }
 
 impl Simulator {
@@ -23,7 +25,7 @@ impl Simulator {
         attacker.check(&*system)?;
         let bytes = attacker.bytes_per_filter(&*system) as f64 * rayon::current_num_threads() as f64;
         memory::check("the attacker's filter", bytes, "give it fewer particles")?;
-        Ok(Self { steps: system.spec().steps, system, attacker })
+        Ok(Self { steps: system.spec().steps, system, attacker, warnings: Arc::default() })
     }
 
     /// Sets the series' length.
@@ -38,6 +40,12 @@ impl Simulator {
     /// The series' length.
     pub fn steps(&self) -> usize {
         self.steps
+    }
+
+    /// A line for each kind of trouble that the attacker's filter has met since the last call, such
+    /// as an update that it skipped.
+    pub fn take_warnings(&self) -> Vec<String> {
+        self.warnings.take("the attacker's filter")
     }
 
     /// The layout of what it makes.
@@ -129,23 +137,22 @@ impl Simulator {
         let mut series = Series::new(name);
         for step in 1..=path.map_or(self.steps, |path| path.len() / n) {
             system.draw_input(step, &state, &mut world, &mut input);
+            if !input.iter().all(|value| value.is_finite()) {
+                let cause = format!("the inputs of `{}`, or their noise, are not defined at {state:?}", spec.name);
+                return Err(FilterError::Invalid(cause).at(name, step).into());
+            }
             let at = Moment::new(step, &input);
             let mut noisy = |map: Map, of: &[f64], at: Moment| {
-                let channel = spec.channel(map);
-                let mut clean = vec![0.0; channel.dimension()];
-                let mut value = vec![0.0; channel.dimension()];
-                system.apply(map, of, at, &mut clean);
-                channel.disturb(&clean, &mut world, &mut value);
-                let cause =
-                    || FilterError::Invalid(format!("the {map:?} function of `{}` is not finite at {of:?}", spec.name));
-                if value.iter().all(|value| value.is_finite()) { Ok(value) } else { Err(cause().at(name, step)) }
+                draw(system, map, of, at, &mut world).map_err(|error| error.at(name, step))
             };
             state = match path {
                 Some(path) => path[(step - 1) * n..][..n].to_vec(),
                 None => noisy(Map::Transition, &state, at.before())?,
             };
             let observation = noisy(Map::Observation, &state, at)?;
-            let estimate = attacker.step(&observation, &input).map_err(|error| error.at(name, step))?.mean;
+            let estimate = attacker.step(&observation, &input).map_err(|error| error.at(name, step))?;
+            self.warnings.record(name, step, &estimate);
+            let estimate = estimate.mean;
             let action = noisy(Map::Action, &estimate, at)?;
             series.push(|signal| match signal {
                 Signal::State => &state,
@@ -157,4 +164,25 @@ impl Simulator {
         }
         Ok(series)
     }
+}
+
+/// f, h or g at `state`, plus a draw of its noise.
+fn draw(
+    system: &dyn System,
+    map: Map,
+    state: &[f64],
+    at: Moment,
+    stream: &mut Stream,
+) -> Result<Vec<f64>, FilterError> {
+    let channel = system.spec().channel(map);
+    let mut clean = vec![0.0; channel.dimension()];
+    let mut value = vec![0.0; channel.dimension()];
+    system.apply(map, state, at, &mut clean);
+    channel.disturb_by(&*channel.noise_at(state, at)?, &clean, stream, &mut value);
+    let Some(component) = value.iter().position(|value| !value.is_finite()) else { return Ok(value) };
+    let label = channel.labels.get(component).map(|label| format!(": {label}")).unwrap_or_default();
+    Err(FilterError::Invalid(format!(
+        "the {map:?} function of `{}` is not finite at {state:?}{label}",
+        system.spec().name
+    )))
 }

@@ -3,8 +3,8 @@
 use crate::Comparison;
 use dipf_data::{DataError, Dataset, Signal};
 use dipf_filters::{
-    Estimate, Estimator, FilterError, ForwardKind, InverseFilter, InverseKind, InverseSettings, KnownModel, OwnState,
-    Resampling, Seed, Spec, Start, System,
+    Attacker, Dependence, Estimate, Estimator, FilterError, ForwardKind, InverseFilter, InverseKind, InverseSettings,
+    KnownModel, OwnState, Resampling, Seed, Start, System,
 };
 use std::sync::Arc;
 
@@ -62,18 +62,26 @@ impl InverseFilter for OwnColumns {
 }
 
 /// The known-model filter that is told the attacker's filter and its start.
-fn best_informed(spec: &Spec, attacker: ForwardKind) -> InverseSettings {
+fn best_informed(system: &dyn System, attacker: ForwardKind) -> InverseSettings {
+    let spec = system.spec();
+    let model = Attacker::model_of(system).spec();
+    let channels = [&model.state, &model.observation, &spec.action];
     let is_exact = spec.linear
+        && model.linear
         && attacker.is_gaussian()
         && spec.observation.noise.is_gaussian()
-        && spec.action.noise.is_gaussian();
+        && spec.action.noise.is_gaussian()
+        && channels.iter().all(|channel| channel.dependence() != Some(Dependence::State));
     let mut settings = InverseSettings::from(match attacker {
         _ if is_exact => InverseKind::Ikf,
-        ForwardKind::Pf | ForwardKind::Upf => InverseKind::Ipf,
+        _ if !attacker.is_gaussian() => InverseKind::Ipf,
         _ => InverseKind::IpfGuided,
     });
     settings.start = Start::Known;
     settings.resampling = Resampling::Systematic;
+    if attacker == ForwardKind::FixedGain {
+        settings.assume = Some(attacker.into());
+    }
     if !is_exact {
         // As many particles as keep a thousand series within about a minute.
         let budget = 1000 / spec.state.dimension().pow(2);
@@ -90,10 +98,9 @@ fn best_informed(spec: &Spec, attacker: ForwardKind) -> InverseSettings {
 
 /// The settings as `dipf filter` takes them.
 fn flags(settings: InverseSettings) -> String {
-    let particle_flags = settings.assume.zip(settings.particles).map(|(assumed, particles)| {
-        format!(" --assume {} --particles {particles} --resampling systematic", assumed.kind)
-    });
-    format!("--with {} --start known{}", settings.kind, particle_flags.unwrap_or_default())
+    let assumed = settings.assume.map(|assumed| format!(" --assume {}", assumed.kind)).unwrap_or_default();
+    let particles = settings.particles.map(|count| format!(" --particles {count} --resampling systematic"));
+    format!("--with {} --start known{assumed}{}", settings.kind, particles.unwrap_or_default())
 }
 
 impl Comparison<'_> {
@@ -101,7 +108,7 @@ impl Comparison<'_> {
     /// known-model filter. One that fails on this data is left out, with a note.
     pub fn add_known_models(&mut self, system: &Arc<dyn System>, attacker: Option<ForwardKind>) {
         let mut rows = vec![("ipf", InverseKind::Ipf.into()), ("iekf", InverseKind::Iekf.into())];
-        if let Some(settings) = attacker.map(|attacker| best_informed(system.spec(), attacker)) {
+        if let Some(settings) = attacker.map(|attacker| best_informed(&**system, attacker)) {
             self.notes.push(format!("best-informed is `dipf filter {}`", flags(settings)));
             rows.push(("best-informed", settings));
         }

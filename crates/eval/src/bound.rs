@@ -1,8 +1,8 @@
-//! The recursive Cramér-Rao lower bound, J′ = (F J⁻¹ Fᵀ + Q)⁻¹ + Hᵀ R⁻¹ H, along each true trajectory.
+//! The recursive Cramér-Rao lower bound, and the EKF's covariance along each true trajectory, which is no bound.
 
 use crate::metrics::Averages;
-use dipf_data::{Dataset, Signal};
-use dipf_filters::{FilterError, ForwardKind, GaussianStep, Map, Moment, Noise, System};
+use dipf_data::{Dataset, Series, Signal};
+use dipf_filters::{FilterError, ForwardKind, GaussianStep, Map, Moment, Noise, Seed, System};
 use nalgebra::DMatrix;
 
 type Matrix = DMatrix<f64>;
@@ -28,7 +28,44 @@ fn informed(predicted: Matrix, h: &Matrix, r: &Matrix) -> Result<Matrix, FilterE
     Ok(&remainder * predicted * remainder.transpose() + &gain * r * gain.transpose())
 }
 
-/// The trace of J⁻¹ for the attacker's estimate of x.
+/// The bound on the attacker's mean squared error at each step, for additive Gaussian noise:
+/// J′ = Q⁻¹ + E[Hᵀ R⁻¹ H] − Q⁻¹ E[F] (J + E[Fᵀ Q⁻¹ F])⁻¹ E[F]ᵀ Q⁻¹ (Tichavský, Muravchik and Nehorai,
+/// IEEE TSP 1998). The expectations are over the series, and over fresh draws of the start.
+pub fn cramer_rao(system: &dyn System, data: &Dataset, seed: Seed) -> Result<Averages, FilterError> {
+    let spec = system.spec();
+    let invert = |matrix: Matrix| matrix.try_inverse().ok_or(FilterError::Diverged);
+    let process = invert(covariance(&spec.state.noise))?;
+    let sensor = invert(covariance(&spec.observation.noise))?;
+    let mut information = invert(covariance(&spec.true_start))?;
+    let n = spec.state.dimension();
+    let share = 1.0 / data.series().len() as f64;
+    let mut stream = seed.named("bound").stream();
+    let mut start = vec![0.0; n];
+    let mut traces = Averages::new(data);
+    for index in 0..data.series().iter().map(Series::steps).min().unwrap_or(0) {
+        let mut slope = Matrix::zeros(n, n);
+        let mut carried = information;
+        information = process.clone();
+        for series in data.series() {
+            let at = Moment::new(index + 1, series.row(Signal::Input, index));
+            spec.true_start.sample(&mut stream, &mut start);
+            let before = if index == 0 { &start } else { series.row(Signal::State, index - 1) };
+            let f = jacobian(system, Map::Transition, before, at.before());
+            let h = jacobian(system, Map::Observation, series.row(Signal::State, index), at);
+            carried += f.transpose() * &process * &f * share;
+            information += h.transpose() * &sensor * h * share;
+            slope += f * share;
+        }
+        information -= &process * &slope * invert(carried)? * slope.transpose() * &process;
+        let trace = invert(information.clone())?.trace();
+        for number in 0..data.series().len() {
+            traces.add(number, index, trace);
+        }
+    }
+    Ok(traces)
+}
+
+/// The trace of J⁻¹, with J′ = (F J⁻¹ Fᵀ + Q)⁻¹ + Hᵀ R⁻¹ H along each trajectory of x.
 pub fn forward(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
     let spec = system.spec();
     let mut traces = Averages::new(data);
@@ -52,7 +89,7 @@ pub fn forward(system: &dyn System, data: &Dataset) -> Result<Averages, FilterEr
     Ok(traces)
 }
 
-/// The trace of J⁻¹ for the defender's estimate of an EKF attacker's x̂: F is (I − KH)F, and Q is K R Kᵀ.
+/// The same along an EKF attacker's x̂: F is (I − KH)F, and Q is K R Kᵀ.
 pub fn inverse(system: &dyn System, data: &Dataset) -> Result<Averages, FilterError> {
     let spec = system.spec();
     let mut traces = Averages::new(data);
@@ -84,7 +121,7 @@ mod tests {
     use super::*;
     use crate::running::{Forward, run_on};
     use dipf_data::{Simulator, SystemSource};
-    use dipf_filters::{Estimator, InverseKind, KnownModel, Seed};
+    use dipf_filters::{Estimator, InverseKind, KnownModel};
 
     #[test]
     fn on_a_linear_system_the_bounds_are_the_kalman_covariances() {
@@ -101,7 +138,17 @@ mod tests {
         };
         let kf = Forward::new(system.clone(), ForwardKind::Kf.into()).unwrap();
         check(forward(&*system, &data).unwrap(), &kf, Signal::Observation);
+        check(cramer_rao(&*system, &data, seed).unwrap(), &kf, Signal::Observation);
         let ikf = KnownModel::new(system.clone(), InverseKind::Ikf.into()).unwrap();
         check(inverse(&*system, &data).unwrap(), &ikf, Signal::Action);
+    }
+
+    #[test]
+    fn on_growth_the_bound_is_that_of_tichavsky() {
+        let system = SystemSource::open("growth").unwrap().build().unwrap();
+        let seed = Seed::new(0);
+        let data = Simulator::new(system.clone(), ForwardKind::Ekf.into()).unwrap().dataset("", 4000, seed).unwrap();
+        let curve = cramer_rao(&*system, &data, seed).unwrap().time_averaged_root();
+        assert!((curve[0] - 0.73).abs() < 0.02 && (curve[49] - 0.93).abs() < 0.02, "{curve:?}");
     }
 }

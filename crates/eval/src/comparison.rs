@@ -1,7 +1,7 @@
 use crate::metrics::{Assessment, Scores};
 use crate::report::{Table, figure};
 use crate::run;
-use dipf_data::{DataError, Dataset, Profile, Signal};
+use dipf_data::{DataError, Dataset, Profile, Signal, StepWarnings};
 use dipf_filters::{Estimate, Estimator, Seed};
 use serde::Serialize;
 use std::time::Instant;
@@ -67,17 +67,13 @@ impl<'a> Comparison<'a> {
         let start = Instant::now();
         let mut estimates = run(estimator, self.data.series(), self.seed)?;
         let seconds = start.elapsed().as_secs_f64();
-        let places = self.data.series().iter().zip(&estimates).flat_map(|(series, estimates)| {
-            estimates
-                .iter()
-                .enumerate()
-                .filter_map(move |(index, estimate)| Some((series.name(), index + 1, estimate.warning?)))
-        });
-        if let Some((series, step, warning)) = places.clone().next() {
-            let count = places.count();
-            self.notes
-                .push(format!("{name} warned at {count} step(s), first in series {series:?}, step {step}: {warning}"));
+        let warned = StepWarnings::default();
+        for (series, estimates) in self.data.series().iter().zip(&estimates) {
+            for (index, estimate) in estimates.iter().enumerate() {
+                warned.record(series.name(), index + 1, estimate);
+            }
         }
+        self.notes.extend(warned.take(name));
         let mut warnings = Vec::new();
         if let Some(profile) = profile {
             let mut monitor = profile.monitor();

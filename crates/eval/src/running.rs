@@ -6,7 +6,7 @@ use dipf_filters::{
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Series per task. It is fixed, so that results do not depend on the number of threads.
+/// The most series in a task. A learned filter runs those of one task together.
 const SERIES_PER_TASK: usize = 32;
 
 /// Runs an inverse filter over every series, in parallel.
@@ -39,8 +39,27 @@ pub(crate) fn run_on(
 ) -> Result<Vec<Vec<Estimate>>, DataError> {
     check_memory(estimator, rayon::current_num_threads())?;
     let visible: Vec<Visible> = series.iter().map(|one| measuring(one, measured)).collect();
-    let tasks: Vec<_> = visible.par_chunks(SERIES_PER_TASK).map(|task| estimator.run(task, seed)).collect();
+    let tasks: Vec<_> =
+        tasks(&visible, rayon::current_num_threads()).into_par_iter().map(|task| estimator.run(task, seed)).collect();
     Ok(tasks.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
+}
+
+/// Cuts the series into runs that are short enough for every thread to get some.
+fn tasks<'a>(series: &'a [Visible<'a>], threads: usize) -> Vec<&'a [Visible<'a>]> {
+    let share = series.iter().map(Visible::steps).sum::<usize>() / threads;
+    let mut tasks = Vec::new();
+    let mut rest = series;
+    while let Some(first) = rest.first() {
+        let mut rows = first.steps();
+        let fits = |next: &&Visible| {
+            rows += next.steps();
+            rows <= share
+        };
+        let (task, later) = rest.split_at(1 + rest[1..].iter().take(SERIES_PER_TASK - 1).take_while(fits).count());
+        tasks.push(task);
+        rest = later;
+    }
+    tasks
 }
 
 pub(crate) fn measuring(series: &Series, measured: Signal) -> Visible<'_> {
@@ -82,5 +101,21 @@ impl Estimator for Forward {
 
     fn bytes_per_filter(&self) -> u64 {
         self.settings.bytes_per_filter(&*self.system)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_few_series_are_spread_over_all_threads() {
+        let series = [Visible::new("", 200, &[], &[], &[]); 16];
+        for threads in [1, 2, 4, 16] {
+            assert_eq!(
+                tasks(&series, threads).iter().map(|task| task.len()).collect::<Vec<_>>(),
+                vec![16 / threads; threads]
+            );
+        }
     }
 }

@@ -1,4 +1,5 @@
-use crate::{FilterError, angle, limits};
+use crate::cloud::Cloud;
+use crate::{FilterError, limits};
 use std::fmt;
 
 /// What a filter believes after one step.
@@ -15,6 +16,8 @@ pub struct Estimate {
     pub log_likelihood: Option<f64>,
     /// Anything unusual about the step.
     pub warning: Option<Warning>,
+    /// The warning with its particulars, such as the formula at fault, where it has any.
+    pub explanation: Option<String>,
 }
 
 impl Estimate {
@@ -45,6 +48,12 @@ impl Estimate {
         Self { log_likelihood, warning, ..self }
     }
 
+    /// The warning in words.
+    #[doc(hidden)]
+    pub fn warning_text(&self) -> Option<String> {
+        self.explanation.clone().or_else(|| self.warning.map(|warning| warning.to_string()))
+    }
+
     /// Passes the estimate on only if every number in it is finite.
     ///
     /// # Errors
@@ -68,6 +77,14 @@ pub enum Warning {
     PartialActionIgnored,
     /// Sinkhorn stopped at its cap before the marginals were met.
     TransportCapped,
+    /// A function had no finite slope where the filter linearised it.
+    SlopeNotFinite,
+    /// A function had no finite value where the filter evaluated it.
+    ValueNotFinite,
+    /// The particles are far closer together than the measurements justify.
+    CloudCollapsed,
+    /// The covariance spans more digits than `f64` holds.
+    PrecisionLost,
 }
 
 impl fmt::Display for Warning {
@@ -83,47 +100,17 @@ impl fmt::Display for Warning {
                 write!(out, "this likelihood cannot use part of an action, so the action counts as missing")
             }
             Self::TransportCapped => write!(out, "Sinkhorn hit its iteration cap before the marginals were met"),
-        }
-    }
-}
-
-/// Weighted points: the first `angles.len()` numbers of each row.
-pub(crate) struct Cloud<'a> {
-    pub rows: &'a [f64],
-    pub width: usize,
-    pub weights: &'a [f64],
-    pub angles: &'a [bool],
-}
-
-impl Cloud<'_> {
-    /// Points of weight zero are left out, since they may have overflowed.
-    fn points(&self) -> impl Iterator<Item = (&[f64], f64)> {
-        let weights = self.weights.iter().copied();
-        self.rows.chunks_exact(self.width.max(1)).zip(weights).filter(|(_, weight)| *weight != 0.0)
-    }
-
-    pub fn mean(&self, mean: &mut [f64]) {
-        for (i, (mean, &is_angle)) in mean.iter_mut().zip(self.angles).enumerate() {
-            // Offsets from a point of the cloud keep precision far from the origin, and across ±π.
-            let origin = if is_angle { self.direction(i) } else { self.points().next().map_or(0.0, |(row, _)| row[i]) };
-            let offsets = self.points().map(|(row, weight)| weight * angle::difference(row[i], origin, is_angle));
-            *mean = angle::difference(origin + offsets.sum::<f64>(), 0.0, is_angle);
-        }
-    }
-
-    fn direction(&self, i: usize) -> f64 {
-        let total = |part: fn(f64) -> f64| self.points().map(|(row, weight)| weight * part(row[i])).sum::<f64>();
-        total(f64::sin).atan2(total(f64::cos))
-    }
-
-    pub fn covariance(&self, mean: &[f64], covariance: &mut [f64]) {
-        let n = mean.len();
-        let offset = |row: &[f64], i: usize| angle::difference(row[i], mean[i], self.angles[i]);
-        for i in 0..n {
-            for j in 0..=i {
-                let entry = self.points().map(|(row, weight)| weight * offset(row, i) * offset(row, j)).sum();
-                covariance[i * n + j] = entry;
-                covariance[j * n + i] = entry;
+            Self::SlopeNotFinite => write!(out, "a function's slope is not finite at the estimate"),
+            Self::ValueNotFinite => write!(out, "a function's value is not finite near the estimate"),
+            Self::CloudCollapsed => write!(
+                out,
+                "the cloud of particles has collapsed, so its variance is far too small; use more particles or a Gaussian filter"
+            ),
+            Self::PrecisionLost => {
+                write!(
+                    out,
+                    "the covariance spans more digits than the arithmetic has; give the start a smaller variance"
+                )
             }
         }
     }
@@ -132,6 +119,7 @@ impl Cloud<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::angle;
 
     #[test]
     fn bearings_either_side_of_the_cut_average_to_it() {

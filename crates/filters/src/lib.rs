@@ -30,24 +30,34 @@
 pub mod angle;
 pub mod limits;
 
+mod channel;
+mod cloud;
 mod error;
 mod estimate;
 mod forward;
+mod incident;
 mod inverse;
+mod law;
+mod likelihood;
 mod linalg;
+mod moment;
 mod noise;
 mod random;
 mod resampling;
+mod shared;
 mod streaming;
 mod system;
 mod weights;
 
+pub use channel::{Channel, Dependence};
 pub use error::{FilterError, StepError};
 pub use estimate::{Estimate, Warning};
 pub use forward::{ForwardFilter, ForwardKind, ForwardSettings, GaussianStep};
 pub use inverse::{InverseKind, InverseSettings, KnownModel, OwnState, Start};
-pub use noise::{Law, Noise};
+pub use law::Law;
+pub use moment::{Map, Moment};
+pub use noise::Noise;
 pub use random::{Seed, Stream};
 pub use resampling::Resampling;
 pub use streaming::{Estimator, InverseFilter, Visible};
-pub use system::{Channel, Map, Moment, Spec, System};
+pub use system::{Attacker, Spec, System};

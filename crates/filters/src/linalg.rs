@@ -115,6 +115,42 @@ pub fn solve_upper(root: &[f64], vector: &mut [f64], n: usize) {
     }
 }
 
+/// The inverse of a Cholesky factor, with zeros for a direction without variance.
+pub fn invert_lower(inverse: &mut [f64], root: &[f64], n: usize) {
+    for j in 0..n {
+        for i in 0..n {
+            let known = sum(i, |k| root[i * n + k] * inverse[k * n + j]);
+            inverse[i * n + j] = divide(f64::from(i == j) - known, root[i * n + i]);
+        }
+    }
+}
+
+/// The Cholesky factor of `array · arrayᵀ`, found without forming that product, and so with twice
+/// its digits. Givens rotations keep each row's relative accuracy, however its scale differs.
+pub fn triangularise(mut array: Vec<f64>, rows: usize) -> Vec<f64> {
+    let columns = array.len() / rows;
+    for i in 0..rows {
+        for j in i + 1..columns {
+            let kept = array[i * columns + i];
+            let cleared = array[i * columns + j];
+            if cleared == 0.0 && kept >= 0.0 {
+                continue;
+            }
+            let length = kept.hypot(cleared);
+            let cos = kept / length;
+            let sin = cleared / length;
+            for row in array[i * columns..].chunks_exact_mut(columns) {
+                let rotated = cos * row[i] + sin * row[j];
+                row[j] = cos * row[j] - sin * row[i];
+                row[i] = rotated;
+            }
+        }
+    }
+    let mut root = vec![0.0; rows * rows];
+    fill(&mut root, rows, rows, |i, j| if j <= i { array[i * columns + j] } else { 0.0 });
+    root
+}
+
 /// ½ log 2π.
 pub const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
 

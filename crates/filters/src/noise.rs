@@ -1,99 +1,8 @@
-use crate::linalg::{self, LOG_ROOT_TAU};
+use crate::linalg;
 use crate::random::fill_normal;
-use crate::{FilterError, Stream, limits};
+use crate::{FilterError, Law, Stream, limits};
 use nalgebra::DMatrix;
-use rand::RngExt;
-use rand_distr::{Gamma, StudentT};
 use std::borrow::Cow;
-
-/// A non-Gaussian distribution of one component.
-#[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
-pub enum Law {
-    /// Student's t, centred on zero.
-    StudentT {
-        /// Degrees of freedom, above 2 so that the variance exists.
-        dof: f64,
-        /// The factor on a standard t variate.
-        scale: f64,
-    },
-    /// The Gamma distribution, with mean `shape · scale`.
-    Gamma {
-        /// Positive.
-        shape: f64,
-        /// Positive.
-        scale: f64,
-    },
-    /// Uniform on an interval.
-    Uniform {
-        /// The lower end.
-        low: f64,
-        /// The upper end.
-        high: f64,
-    },
-}
-
-impl Law {
-    fn check(self) -> Result<(), FilterError> {
-        let (sound, rule) = match self {
-            Self::StudentT { dof, scale } => (dof > 2.0 && scale > 0.0, "dof above 2 and a positive scale"),
-            Self::Gamma { shape, scale } => (shape > 0.0 && scale > 0.0, "a positive shape and scale"),
-            Self::Uniform { low, high } => (low < high, "low below high"),
-        };
-        if sound && self.variance().is_finite() {
-            Ok(())
-        } else {
-            Err(FilterError::Invalid(format!("{self:?} needs finite numbers with {rule}")))
-        }
-    }
-
-    fn mean(self) -> f64 {
-        match self {
-            Self::StudentT { .. } => 0.0,
-            Self::Gamma { shape, scale } => shape * scale,
-            Self::Uniform { low, high } => low.midpoint(high),
-        }
-    }
-
-    fn variance(self) -> f64 {
-        match self {
-            Self::StudentT { dof, scale } => scale * scale * dof / (dof - 2.0),
-            Self::Gamma { shape, scale } => shape * scale * scale,
-            Self::Uniform { low, high } => (high - low).powi(2) / 12.0,
-        }
-    }
-
-    fn sample(self, stream: &mut Stream) -> f64 {
-        match self {
-            Self::StudentT { dof, scale } => StudentT::new(dof).map_or(f64::NAN, |law| scale * stream.sample(law)),
-            Self::Gamma { shape, scale } => Gamma::new(shape, scale).map_or(f64::NAN, |law| stream.sample(law)),
-            Self::Uniform { low, high } => stream.random_range(low..high),
-        }
-    }
-
-    fn log_normaliser(self) -> f64 {
-        match self {
-            Self::StudentT { dof, scale } => {
-                libm::lgamma((dof + 1.0) / 2.0)
-                    - libm::lgamma(dof / 2.0)
-                    - 0.5 * (dof / 2.0).ln()
-                    - LOG_ROOT_TAU
-                    - scale.ln()
-            }
-            Self::Gamma { shape, scale } => -libm::lgamma(shape) - shape * scale.ln(),
-            Self::Uniform { low, high } => -(high - low).ln(),
-        }
-    }
-
-    fn log_shape(self, value: f64) -> f64 {
-        match self {
-            Self::StudentT { dof, scale } => -(dof + 1.0) / 2.0 * ((value / scale).powi(2) / dof).ln_1p(),
-            Self::Gamma { shape, scale } if value > 0.0 => (shape - 1.0) * value.ln() - value / scale,
-            Self::Uniform { low, high } if (low..=high).contains(&value) => 0.0,
-            _ => f64::NEG_INFINITY,
-        }
-    }
-}
 
 /// A distribution over vectors: an additive noise, or a start.
 ///
@@ -107,6 +16,7 @@ pub struct Noise {
     /// Empty for a Gaussian. `None` is a component that has been marginalised out.
     laws: Vec<Option<Law>>,
     log_normaliser: f64,
+    is_diagonal: bool,
 }
 
 impl Noise {
@@ -138,11 +48,11 @@ impl Noise {
             law.check()?;
         }
         let variances: Vec<f64> = laws.iter().map(|law| law.variance()).collect();
+        limits::check("the number of components", laws.len(), limits::DIMENSION)?;
         Ok(Self {
-            mean: laws.iter().map(|law| law.mean()).collect(),
             laws: laws.iter().copied().map(Some).collect(),
             log_normaliser: laws.iter().map(|law| law.log_normaliser()).sum(),
-            ..Self::diagonal(&variances)?
+            ..Self::factorised(laws.iter().map(|law| law.mean()).collect(), diagonal_matrix(&variances))
         })
     }
 
@@ -163,16 +73,42 @@ impl Noise {
     }
 
     fn factorised(mean: Vec<f64>, covariance: Vec<f64>) -> Self {
+        let root = vec![0.0; covariance.len()];
+        let inverse_root = root.clone();
+        let mut noise =
+            Self { mean, covariance, root, inverse_root, laws: Vec::new(), log_normaliser: 0.0, is_diagonal: false };
+        noise.factorise();
+        noise
+    }
+
+    /// Works out all that follows from the covariance of a Gaussian.
+    fn factorise(&mut self) {
+        let n = self.dimension();
+        linalg::cholesky(&mut self.root, &self.covariance, n);
+        linalg::invert_lower(&mut self.inverse_root, &self.root, n);
+        self.log_normaliser = linalg::log_peak(&self.root, n);
+        self.is_diagonal = (0..n).all(|i| self.root[i * n..][..i].iter().all(|&entry| entry == 0.0));
+    }
+
+    /// Becomes [`gaussian`](Self::gaussian) of these moments, without allocating.
+    ///
+    /// # Errors
+    /// As that.
+    #[doc(hidden)]
+    pub fn set_gaussian(&mut self, mean: &[f64], covariance: &[f64]) -> Result<(), FilterError> {
         let n = mean.len();
-        let mut root = vec![0.0; n * n];
-        linalg::cholesky(&mut root, &covariance, n);
-        let mut columns = diagonal_matrix(&vec![1.0; n]);
-        for column in columns.chunks_exact_mut(n) {
-            linalg::solve_lower(&root, column, n);
+        if n != self.dimension() || covariance.len() != n * n {
+            *self = Self::gaussian(mean, covariance)?;
+            return Ok(());
         }
-        let mut inverse_root = vec![0.0; n * n];
-        linalg::fill(&mut inverse_root, n, n, |i, j| columns[j * n + i]);
-        Self { log_normaliser: linalg::log_peak(&root, n), mean, covariance, root, inverse_root, laws: Vec::new() }
+        self.mean.copy_from_slice(mean);
+        self.covariance.copy_from_slice(covariance);
+        self.laws.clear();
+        self.factorise();
+        // A Cholesky factor without a zero pivot proves what the slow check would.
+        let is_symmetric = (0..n).all(|i| (0..i).all(|j| covariance[i * n + j] == covariance[j * n + i]));
+        let is_finite = mean.iter().chain(covariance).all(|number| number.is_finite());
+        if is_symmetric && is_finite && !self.is_singular() { Ok(()) } else { check_moments(mean, covariance) }
     }
 
     /// The number of components.
@@ -203,7 +139,9 @@ impl Noise {
         &self.inverse_root
     }
 
-    pub(crate) fn is_singular(&self) -> bool {
+    /// Whether some direction has no variance.
+    #[doc(hidden)]
+    pub fn is_singular(&self) -> bool {
         self.root.iter().step_by(self.dimension() + 1).any(|&pivot| pivot == 0.0)
     }
 
@@ -223,6 +161,12 @@ impl Noise {
     #[inline]
     pub(crate) fn colour(&self, value: &mut [f64]) {
         let n = self.dimension();
+        if self.is_diagonal {
+            for ((value, mean), deviation) in value.iter_mut().zip(&self.mean).zip(self.root.iter().step_by(n + 1)) {
+                *value = mean + deviation * *value;
+            }
+            return;
+        }
         for i in (0..n).rev() {
             value[i] = self.mean[i] + linalg::sum(i + 1, |k| self.root[i * n + k] * value[k]);
         }

@@ -1,81 +1,6 @@
-use crate::{FilterError, ForwardKind, ForwardSettings, Noise, Stream, angle, limits};
-
-/// One of a system's three functions.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Map {
-    /// f: the defender's next state.
-    Transition,
-    /// h: what the attacker observes of the state.
-    Observation,
-    /// g: what the attacker does about its estimate.
-    Action,
-}
-
-/// The step and the known inputs at which a function is evaluated.
-#[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
-pub struct Moment<'a> {
-    /// k for h and g, and k − 1 for the f that leads to step k.
-    pub step: usize,
-    /// The inputs of step k.
-    pub input: &'a [f64],
-}
-
-impl<'a> Moment<'a> {
-    /// Step k, counted from 1, with its inputs.
-    pub fn new(step: usize, input: &'a [f64]) -> Self {
-        Self { step, input }
-    }
-
-    /// The moment at which f is evaluated to reach this one.
-    pub fn before(self) -> Self {
-        Self { step: self.step.saturating_sub(1), ..self }
-    }
-}
-
-/// The output of one function: its additive noise, and which components are angles.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Channel {
-    /// Added to the function's value.
-    pub noise: Noise,
-    /// One flag per component.
-    pub angles: Vec<bool>,
-}
-
-impl Channel {
-    fn new(noise: Noise) -> Self {
-        Self { angles: vec![false; noise.dimension()], noise }
-    }
-
-    /// The number of components.
-    #[inline]
-    pub fn dimension(&self) -> usize {
-        self.angles.len()
-    }
-
-    /// Overwrites `noisy` with `clean` plus a draw of the noise.
-    #[inline]
-    pub fn disturb(&self, clean: &[f64], stream: &mut Stream, noisy: &mut [f64]) {
-        self.noise.sample(stream, noisy);
-        self.add(clean, noisy);
-    }
-
-    #[inline]
-    pub(crate) fn add(&self, offset: &[f64], value: &mut [f64]) {
-        for ((value, offset), &is_angle) in value.iter_mut().zip(offset).zip(&self.angles) {
-            *value = angle::difference(*value, -offset, is_angle);
-        }
-    }
-
-    /// Replaces `expected` by `measured − expected`, with zero where nothing was measured.
-    #[inline]
-    pub fn residual(&self, measured: &[f64], expected: &mut [f64]) {
-        for ((expected, &measured), &is_angle) in expected.iter_mut().zip(measured).zip(&self.angles) {
-            *expected = if measured.is_nan() { 0.0 } else { angle::difference(measured, *expected, is_angle) };
-        }
-    }
-}
+use crate::shared::Shared;
+use crate::{Channel, FilterError, ForwardKind, ForwardSettings, Map, Moment, Noise, Stream, angle, limits};
+use std::sync::Arc;
 
 /// Everything about a system that is data rather than a function.
 #[derive(Debug, Clone)]
@@ -107,6 +32,8 @@ pub struct Spec {
     pub assumed: ForwardSettings,
     /// Whether f, h and g are linear, so that the Kalman filter applies.
     pub linear: bool,
+    /// Where the attacker's filter departs from the true models.
+    pub attacker: Attacker,
 }
 
 impl Spec {
@@ -127,6 +54,7 @@ impl Spec {
             inverse_particles: 100,
             assumed: ForwardKind::Ekf.into(),
             linear: false,
+            attacker: Attacker::default(),
         }
     }
 
@@ -152,7 +80,9 @@ impl Spec {
                 return refuse(format!("the {name} needs one angle flag per component"));
             }
             if name != "state" && channel.noise.is_singular() {
-                return refuse(format!("the {name} noise needs a positive definite covariance"));
+                return refuse(format!(
+                    "the {name} noise needs a positive definite covariance; give an exact sensor a small variance"
+                ));
             }
         }
         for (name, start) in
@@ -162,10 +92,83 @@ impl Spec {
                 return refuse(format!("the {name} start has {} components, and the state {n}", start.dimension()));
             }
         }
+        self.attacker.check(self).or_else(refuse)?;
         limits::check("the number of inputs", self.inputs.max(1), limits::DIMENSION)?;
         limits::check("steps", self.steps, limits::STEPS)?;
         limits::check("attacker_particles", self.attacker_particles, limits::PARTICLES)?;
         limits::check("inverse_particles", self.inverse_particles, limits::PARTICLES)
+    }
+}
+
+pub(crate) type Gain = dyn Fn(Moment, &mut [f64]) + Send + Sync;
+
+/// The models between which an interacting multiple model filter switches.
+#[derive(Debug, Clone)]
+pub(crate) struct Modes {
+    pub models: Vec<Shared<dyn System>>,
+    /// Row i holds the probabilities of going from mode i to each mode.
+    pub switching: Vec<f64>,
+    pub start: Vec<f64>,
+}
+
+/// What the attacker's filter is made from. By default it knows the true f and h, and has neither
+/// a fixed gain nor modes.
+#[derive(Debug, Clone, Default)]
+pub struct Attacker {
+    model: Option<Shared<dyn System>>,
+    pub(crate) gain: Option<Shared<Gain>>,
+    pub(crate) modes: Option<Modes>,
+}
+
+impl Attacker {
+    /// Has its filter take f, h, their noises and its own start from `model`.
+    #[must_use]
+    pub fn believing(self, model: Arc<dyn System>) -> Self {
+        Self { model: Some(Shared::new(model)), ..self }
+    }
+
+    /// Gives the fixed-gain filter its K. `gain` writes it row by row, a row for each component of the state.
+    #[must_use]
+    pub fn with_gain(self, gain: impl Fn(Moment, &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self { gain: Some(Shared::new(Arc::new(gain))), ..self }
+    }
+
+    /// Gives the IMM its models, the matrix whose row i holds the probabilities of going from
+    /// mode i to each mode, and the modes' probabilities before the first step.
+    #[must_use]
+    pub fn with_modes(self, models: Vec<Arc<dyn System>>, switching: Vec<f64>, start: Vec<f64>) -> Self {
+        Self { modes: Some(Modes { models: models.into_iter().map(Shared::new).collect(), switching, start }), ..self }
+    }
+
+    /// The model that the attacker of `system` believes in.
+    pub fn model_of(system: &dyn System) -> &dyn System {
+        system.spec().attacker.model.as_deref().unwrap_or(system)
+    }
+
+    fn check(&self, truth: &Spec) -> Result<(), String> {
+        for model in self.model.iter().chain(self.modes.iter().flat_map(|modes| &modes.models)) {
+            let own = model.spec();
+            own.check().map_err(|cause| format!("in the attacker's model of {cause}"))?;
+            if own.state.angles != truth.state.angles
+                || own.observation.angles != truth.observation.angles
+                || own.inputs != truth.inputs
+            {
+                return Err("the attacker's model needs the true model's sizes and angles".into());
+            }
+        }
+        let Some(Modes { models, switching, start }) = &self.modes else { return Ok(()) };
+        let count = models.len();
+        let is_distribution =
+            |row: &[f64]| row.iter().all(|&share| share >= 0.0) && (row.iter().sum::<f64>() - 1.0).abs() < 1e-6;
+        if start.len() != count || !is_distribution(start) {
+            return Err(format!("the modes' probabilities must be {count} numbers from 0 to 1 that add up to 1"));
+        }
+        if switching.len() != count * count || !switching.chunks(count).all(is_distribution) {
+            return Err(format!(
+                "the switching matrix must be {count} by {count}, with probabilities that add up to 1 in each row"
+            ));
+        }
+        Ok(())
     }
 }
 
@@ -199,6 +202,35 @@ pub trait System: Send + Sync {
             }
         }
         self.apply(map, state, at, value);
+    }
+
+    /// As [`apply`](Self::apply), at the state with which each row of `width` numbers begins.
+    #[doc(hidden)]
+    fn apply_to_rows(&self, map: Map, rows: &[f64], width: usize, at: Moment, values: &mut [f64]) {
+        let n = self.spec().state.dimension();
+        let m = self.spec().channel(map).dimension();
+        for (row, value) in rows.chunks_exact(width).zip(values.chunks_exact_mut(m)) {
+            self.apply(map, &row[..n], at, value);
+        }
+    }
+
+    /// As [`linearise`](Self::linearise), at the state with which each row of `width` numbers begins.
+    #[doc(hidden)]
+    fn linearise_rows(
+        &self,
+        map: Map,
+        rows: &[f64],
+        width: usize,
+        at: Moment,
+        values: &mut [f64],
+        jacobians: &mut [f64],
+    ) {
+        let n = self.spec().state.dimension();
+        let m = self.spec().channel(map).dimension();
+        let outputs = values.chunks_exact_mut(m).zip(jacobians.chunks_exact_mut(m * n));
+        for (row, (value, jacobian)) in rows.chunks_exact(width).zip(outputs) {
+            self.linearise(map, &row[..n], at, value, jacobian);
+        }
     }
 
     /// Draws the known inputs of a step, for simulation. `input` arrives with the previous

@@ -68,10 +68,18 @@ fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
 ///
 /// # Errors
 /// If there are neither held-out series nor a system to simulate.
-pub fn held_out_series(checkpoint: &Path, origin: &Origin, count: usize, seed: Seed) -> Result<Dataset> {
+pub fn held_out_series(
+    checkpoint: &Path,
+    origin: &Origin,
+    count: usize,
+    seed: Seed,
+    warn: &mut dyn FnMut(String),
+) -> Result<Dataset> {
     if let Origin { system: Some(source), attacker: Some(attacker), simulated_steps: Some(steps), .. } = origin {
         let simulator = Simulator::new(source.build()?, (*attacker).into())?.with_steps(*steps)?;
-        return Ok(simulator.dataset(TEST_PREFIX, count, seed)?);
+        let data = simulator.dataset(TEST_PREFIX, count, seed)?;
+        simulator.take_warnings().into_iter().for_each(warn);
+        return Ok(data);
     }
     let cause =
         format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());

@@ -1,15 +1,16 @@
 //! The built-in systems, and users' own from TOML files.
 
 mod built_in;
+mod formula;
 mod from_toml;
 mod parameters;
 
-pub use from_toml::FeatureFormula;
+pub use formula::FeatureFormula;
 
 use crate::{DataError, files};
 use built_in::{BUILT_IN, BuiltIn};
 use dipf_filters::{FilterError, System};
-use parameters::Parameters;
+use parameters::{ATTACKER, Parameters, Settings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -77,27 +78,49 @@ impl SystemSource {
         BUILT_IN.iter().find(|system| system.name == self.name).ok_or_else(|| Self::unknown(&self.name))
     }
 
-    /// Every parameter, with its current value.
+    fn settings(&self) -> Result<Settings, DataError> {
+        let description = self.text.as_ref().map(|text| from_toml::parse(&self.name, text)).transpose()?;
+        let mut truth: Parameters = match &description {
+            Some(description) => description.parameters.clone(),
+            None => self.built_in()?.defaults.iter().map(|&(name, value)| (name.to_owned(), value)).collect(),
+        };
+        let mut believed = Parameters::new();
+        for (name, &value) in &self.overrides {
+            match name.strip_prefix(ATTACKER).filter(|_| !truth.contains_key(name)) {
+                Some(name) => believed.insert(name.to_owned(), value),
+                None => truth.insert(name.clone(), value),
+            };
+        }
+        let mut attacker = match &description {
+            Some(description) => description.attacker_parameters(&self.name, &truth)?,
+            None => self.built_in()?.attacker_defaults(),
+        };
+        attacker.extend(believed);
+        Ok(Settings { truth, attacker })
+    }
+
+    /// Every parameter of the true model, and as `attacker.NAME` each that has been set for the
+    /// attacker, with its current value.
     ///
     /// # Errors
     /// If the source no longer describes a system.
     pub fn parameters(&self) -> Result<BTreeMap<String, f64>, DataError> {
-        let mut parameters = match &self.text {
-            Some(text) => from_toml::parse(&self.name, text)?.parameters,
-            None => self.built_in()?.defaults.iter().map(|&(name, value)| (name.to_owned(), value)).collect(),
-        };
+        let mut parameters = self.settings()?.truth;
         parameters.extend(self.overrides.clone());
         Ok(parameters)
     }
 
-    /// The current value of one parameter.
+    /// The current value of one parameter. `attacker.NAME` is what the attacker takes it to be.
     ///
     /// # Errors
     /// If the system has no such parameter.
     pub fn parameter(&self, name: &str) -> Result<f64, DataError> {
-        let parameters = self.parameters()?;
-        parameters.get(name).copied().ok_or_else(|| {
-            let known: Vec<&str> = parameters.keys().map(String::as_str).collect();
+        let settings = self.settings()?;
+        let believed = || settings.believed().get(name.strip_prefix(ATTACKER)?).copied();
+        settings.truth.get(name).copied().or_else(believed).ok_or_else(|| {
+            let own = settings.attacker.keys().filter(|name| !settings.truth.contains_key(*name));
+            let known: Vec<String> =
+                settings.truth.keys().cloned().chain(own.map(|name| format!("{ATTACKER}{name}"))).collect();
             DataError::content(
                 &self.name,
                 format!("there is no parameter `{name}`; the system has [{}]", known.join(", ")),
@@ -105,7 +128,7 @@ impl SystemSource {
         })
     }
 
-    /// The same system with one parameter changed.
+    /// The same system with one parameter changed. `attacker.NAME` changes only what the attacker believes.
     ///
     /// # Errors
     /// If the system has no such parameter, or the value is not finite.
@@ -123,11 +146,11 @@ impl SystemSource {
     /// # Errors
     /// If the parameters make it invalid, as a negative variance does.
     pub fn build(&self) -> Result<Arc<dyn System>, DataError> {
-        let parameters = self.parameters()?;
+        let settings = self.settings()?;
         let refuse = |cause: FilterError| DataError::content(&self.name, cause);
         let system = match &self.text {
-            Some(text) => from_toml::build(&self.name, &from_toml::parse(&self.name, text)?, &parameters)?,
-            None => (self.built_in()?.build)(&parameters).map_err(refuse)?,
+            Some(text) => from_toml::build(&self.name, &from_toml::parse(&self.name, text)?, &settings)?,
+            None => self.built_in()?.system(&settings).map_err(refuse)?,
         };
         system.spec().check().map_err(refuse)?;
         Ok(system)

@@ -25,12 +25,17 @@ impl<W: Write> CsvWriter<W> {
     /// # Errors
     /// If writing fails.
     pub fn new(out: W, header: &[impl AsRef<str>]) -> io::Result<Self> {
-        let mut table = Self { writer: csv::Writer::from_writer(out), cell: String::new() };
+        let mut table = Self::continuing(out);
         for name in header.iter() {
             table.text(name.as_ref())?;
         }
         table.end_row()?;
         Ok(table)
+    }
+
+    /// Writes rows for a table whose header is elsewhere.
+    pub fn continuing(out: W) -> Self {
+        Self { writer: csv::Writer::from_writer(out), cell: String::new() }
     }
 
     fn put(&mut self, cell: std::fmt::Arguments) -> io::Result<()> {

@@ -6,7 +6,7 @@ use crate::bound;
 use crate::metrics::Assessment;
 use crate::report::{Chart, by_step};
 use dipf_data::DataError;
-use dipf_filters::ForwardKind;
+use dipf_filters::{ForwardKind, Seed};
 
 /// The charts on one system.
 pub struct Section {
@@ -46,12 +46,13 @@ fn both_sides(found: &Experiment<Assessment>, of: &Quantity) -> [Chart; 2] {
     ]
 }
 
-pub fn sections(found: &Findings) -> Result<Vec<Section>, DataError> {
+pub fn sections(found: &Findings, seed: Seed) -> Result<Vec<Section>, DataError> {
     let [mut forward, mut inverse] = both_sides(&found.growth, &RMSE);
     let system = &*found.growth.system;
     let data = &found.growth.data[0];
-    forward.reference("RCRLB", by_step(bound::forward(system, data)?.time_averaged_root()));
-    inverse.reference("RCRLB-E", by_step(bound::inverse(system, data)?.time_averaged_root()));
+    forward.reference("RCRLB", by_step(bound::cramer_rao(system, data, seed)?.time_averaged_root()));
+    forward.reference("linearised at the truth", by_step(bound::forward(system, data)?.time_averaged_root()));
+    inverse.reference("linearised at the truth, -E", by_step(bound::inverse(system, data)?.time_averaged_root()));
     let growth = [forward, inverse].into_iter().chain(both_sides(&found.growth, &NCI)).collect();
 
     let against = |attacker: ForwardKind| {

@@ -88,7 +88,7 @@ impl Reproduction {
             scores: scores.collect(),
             run_times: run_times.collect(),
             convergence_slope: found.convergence.slope.value,
-            sections: figures::sections(&found)?,
+            sections: figures::sections(&found, seed)?,
         })
     }
 

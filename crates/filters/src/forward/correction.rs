@@ -1,18 +1,31 @@
-use super::{Rule, SigmaPoints};
+use super::approximation::{Approximation, all_finite};
+use super::sigma::Rule;
+use crate::channel::LocalNoise;
+use crate::incident::Incidents;
 use crate::linalg::{self, with_common_sizes};
-use crate::{Channel, Map, Moment, System, angle};
+use crate::system::Gain;
+use crate::{Channel, Map, Moment, System, Warning, angle};
+
+/// An update that shrinks a variance by more than this would lose half of its digits, or a whole sensor.
+const SHARP: f64 = 1e8;
+/// Shares of a variance that the other components leave unexplained: too small to survive in a
+/// covariance matrix, and too large to be the rounding error of an exact zero.
+const LOST: std::ops::Range<f64> = 1e-26..1e-13;
 
 /// The measurement update of a Gaussian filter, on observations or on actions.
 ///
 /// Both kinds of filter see the measurement as `slope · ξ + error`, where the state is
 /// `mean + basis · ξ`. Linearising takes ξ to be the state's own offset; sigma points take it to
 /// be white. One Joseph form, a sum of two squares, then keeps either covariance semi-definite.
+/// An R that varies is taken at the predicted mean.
 pub(crate) struct Correction<'a> {
-    system: &'a dyn System,
-    map: Map,
+    pub(super) sensor: Approximation<'a>,
     state: &'a Channel,
-    channel: &'a Channel,
-    points: Option<SigmaPoints>,
+    noise: LocalNoise<'a>,
+    /// Stands in for the Kalman gain.
+    pub(super) fixed_gain: Option<&'a Gain>,
+    /// False if the measurement cannot be predicted, and so goes unused.
+    is_defined: bool,
     expected: Vec<f64>,
     slope: Vec<f64>,
     error: Vec<f64>,
@@ -28,17 +41,17 @@ pub(crate) struct Correction<'a> {
 }
 
 impl<'a> Correction<'a> {
-    pub fn new(system: &'a dyn System, map: Map, rule: Option<Rule>) -> Self {
+    pub fn new(system: &'a dyn System, map: Map, rule: Option<Rule>, incidents: &Incidents) -> Self {
         let state = &system.spec().state;
         let channel = system.spec().channel(map);
         let n = state.dimension();
         let m = channel.dimension();
         Self {
-            system,
-            map,
+            sensor: Approximation::new(system, map, rule, incidents),
             state,
-            channel,
-            points: rule.map(|rule| SigmaPoints::new(rule, n, m)),
+            noise: LocalNoise::new(channel, incidents),
+            fixed_gain: None,
+            is_defined: true,
             expected: vec![0.0; m],
             slope: vec![0.0; m * n],
             error: vec![0.0; m * m],
@@ -52,34 +65,60 @@ impl<'a> Correction<'a> {
         }
     }
 
-    /// Finds the gain and updates the covariance. Of `measured`, only what is missing matters.
+    /// Finds the gain and updates the covariance, for row `index` of the block that the sensor has
+    /// been evaluated on. Of `measured`, only what is missing matters. `root` gives the Cholesky
+    /// factor of the row's covariance, should the update be sharp.
     #[inline]
-    pub fn prepare(&mut self, row: &mut [f64], measured: &[f64], at: Moment) {
+    pub(super) fn prepare(
+        &mut self,
+        index: usize,
+        row: &mut [f64],
+        measured: &[f64],
+        at: Moment,
+        root: impl FnOnce() -> Vec<f64>,
+    ) {
         let n = self.state.dimension();
-        let m = self.channel.dimension();
+        let m = self.expected.len();
         with_common_sizes!(n, m, {
-            let (mean, covariance) = row.split_at_mut(n);
-            self.approximate(mean, covariance, measured, at, n, m);
-            self.find_gain(covariance, n, m);
-            self.shrink(covariance, n, m);
+            self.approximate(index, &row[..n], measured, at, n, m);
+            self.find_gain(index, &row[n..], n, m);
+            if self.is_sharp(n, m) {
+                let root = root();
+                if self.sensor.points.is_some() {
+                    self.sensor.resend(index, row, &root, at);
+                    self.approximate(index, &row[..n], measured, at, n, m);
+                }
+                let updated = self.update_root(&root);
+                if self.fixed_gain.is_none() {
+                    return row[n..].copy_from_slice(&updated);
+                }
+            }
+            if let Some(gain) = self.fixed_gain {
+                self.fix_gain(gain, measured, at);
+            }
+            self.shrink(index, &mut row[n..], n, m);
         });
     }
 
     #[inline(always)]
-    fn approximate(&mut self, mean: &[f64], covariance: &[f64], measured: &[f64], at: Moment, n: usize, m: usize) {
-        let noise = &self.channel.noise.covariance()[..m * m];
-        if let Some(points) = &mut self.points {
-            let measure = |point: &[f64], image: &mut [f64]| self.system.apply(self.map, point, at, image);
-            points.transform(mean, covariance, &self.channel.angles, &mut self.expected, measure);
-            points.regress(&mut self.slope, n, m);
-            linalg::fill_symmetric(&mut self.error, m, |i, j| points.spread(i, j, m) + noise[i * m + j]);
+    fn approximate(&mut self, index: usize, mean: &[f64], measured: &[f64], at: Moment, n: usize, m: usize) {
+        let sensor = &mut self.sensor;
+        let noise = self.noise.at(mean, at);
+        let added = &noise.covariance()[..m * m];
+        if let Some(points) = &sensor.points {
+            let offsets = &mut sensor.offsets[index * points.count() * m..];
+            points.regress(offsets, &mut self.slope, n, m);
+            linalg::fill_symmetric(&mut self.error, m, |i, j| points.spread(offsets, i, j, m) + added[i * m + j]);
         } else {
-            self.system.linearise(self.map, mean, at, &mut self.expected, &mut self.slope);
-            self.error[..m * m].copy_from_slice(noise);
+            self.slope[..m * n].copy_from_slice(&sensor.jacobians[index * m * n..][..m * n]);
+            self.error[..m * m].copy_from_slice(added);
         }
-        self.channel.add(self.channel.noise.mean(), &mut self.expected[..m]);
+        self.expected[..m].copy_from_slice(&sensor.values[index * m..][..m]);
+        sensor.channel.add(noise.mean(), &mut self.expected[..m]);
+        self.is_defined = (0..m).all(|i| self.expected[i].is_finite() || measured[i].is_nan());
         // A missing component becomes a direction without variance, which the solves skip.
-        for i in (0..m).filter(|&i| measured[i].is_nan()) {
+        for i in (0..m).filter(|&i| measured[i].is_nan() || !self.is_defined) {
+            self.expected[i] = 0.0;
             self.slope[i * n..][..n].fill(0.0);
             for j in 0..m {
                 self.error[i * m + j] = 0.0;
@@ -90,13 +129,13 @@ impl<'a> Correction<'a> {
 
     /// S = H P Hᵀ + R, and K = P Hᵀ S⁻¹.
     #[inline(always)]
-    fn find_gain(&mut self, covariance: &[f64], n: usize, m: usize) {
+    fn find_gain(&mut self, index: usize, covariance: &[f64], n: usize, m: usize) {
         let slope = &self.slope[..m * n];
         let error = &self.error[..m * m];
-        let factor = self.points.as_ref().map_or(covariance, |points| &points.root);
+        let white = self.sensor.points.is_some();
+        let factor = if white { &self.sensor.roots[index * n * n..] } else { covariance };
         linalg::fill(&mut self.gain, n, m, |i, j| linalg::row_dot(factor, i, slope, j, n));
         let cross = &self.gain[..n * m];
-        let white = self.points.is_some();
         linalg::fill_symmetric(&mut self.innovation, m, |i, j| {
             error[i * m + j]
                 + linalg::sum(n, |k| slope[i * n + k] * if white { slope[j * n + k] } else { cross[k * m + j] })
@@ -108,14 +147,71 @@ impl<'a> Correction<'a> {
         }
     }
 
-    /// Joseph's form: P ← (I − KH) P (I − KH)ᵀ + K R Kᵀ.
+    /// A scalar update never is: Joseph's form then has nothing to cancel.
     #[inline(always)]
-    fn shrink(&mut self, covariance: &mut [f64], n: usize, m: usize) {
+    fn is_sharp(&self, n: usize, m: usize) -> bool {
+        let mut diagonal = (0..m).map(|i| i * m + i);
+        n + m > 2 && diagonal.any(|i| self.innovation[i] > SHARP * self.error[i].min(self.innovation_root[i].powi(2)))
+    }
+
+    /// The update in square-root form, which returns the new covariance: [R^½, H P^½; 0, P^½] is
+    /// rotated into [S^½, 0; K S^½, P′^½] (Kailath, Sayed and Hassibi, Linear Estimation, chapter 12).
+    #[cold]
+    fn update_root(&mut self, root: &[f64]) -> Vec<f64> {
+        let n = self.state.dimension();
+        let m = self.expected.len();
+        let size = m + n;
+        let mut white_slope = self.slope.clone();
+        if self.sensor.points.is_none() {
+            linalg::product(&mut white_slope, &self.slope, root, m, n, n);
+        }
+        linalg::cholesky(&mut self.innovation_root, &self.error, m);
+        let mut array = vec![0.0; size * size];
+        linalg::fill(&mut array, size, size, |i, j| match (i < m, j < m) {
+            (true, true) => self.innovation_root[i * m + j],
+            (true, false) => white_slope[i * n + j - m],
+            (false, true) => 0.0,
+            (false, false) => root[(i - m) * n + j - m],
+        });
+        let array = linalg::triangularise(array, size);
+        let lower = |i: usize| &array[(m + i) * size..][..size];
+        linalg::fill(&mut self.innovation_root, m, m, |i, j| array[i * size + j]);
+        for (i, row) in self.gain.chunks_exact_mut(m).enumerate() {
+            row.copy_from_slice(&lower(i)[..m]);
+            linalg::solve_upper(&self.innovation_root, row, m);
+        }
+        let taken = |i: usize, j: usize| linalg::sum(m, |k| self.gain[i * m + k] * self.slope[k * n + j]);
+        linalg::fill(&mut self.remainder, n, n, |i, j| f64::from(i == j) - taken(i, j));
+        let mut covariance = vec![0.0; n * n];
+        linalg::fill_symmetric(&mut covariance, n, |i, j| linalg::row_dot(&lower(i)[m..], 0, &lower(j)[m..], 0, n));
+        if (0..n).any(|i| LOST.contains(&(lower(i)[m + i].powi(2) / covariance[i * n + i]))) {
+            self.sensor.incidents.warn(Warning::PrecisionLost, || Warning::PrecisionLost.to_string());
+        }
+        covariance
+    }
+
+    fn fix_gain(&mut self, gain: &Gain, measured: &[f64], at: Moment) {
+        gain(at, &mut self.gain);
+        for (entry, measured) in self.gain.iter_mut().zip(measured.iter().cycle()) {
+            if measured.is_nan() || !self.is_defined {
+                *entry = 0.0;
+            }
+        }
+        if !all_finite(&self.gain) {
+            let cause = format!("the attacker's gain is not finite with the inputs {:?}", at.input);
+            self.sensor.incidents.fail(crate::FilterError::Invalid(cause));
+        }
+    }
+
+    /// Joseph's form, which holds for any gain: P ← (I − KH) P (I − KH)ᵀ + K R Kᵀ.
+    #[inline(always)]
+    fn shrink(&mut self, index: usize, covariance: &mut [f64], n: usize, m: usize) {
         let gain = &self.gain[..n * m];
         let slope = &self.slope[..m * n];
         let taken = |i: usize, j: usize| linalg::sum(m, |k| gain[i * m + k] * slope[k * n + j]);
-        let weighted = if let Some(points) = &self.points {
-            linalg::fill(&mut self.remainder, n, n, |i, j| points.root[i * n + j] - taken(i, j));
+        let weighted = if self.sensor.points.is_some() {
+            let root = &self.sensor.roots[index * n * n..];
+            linalg::fill(&mut self.remainder, n, n, |i, j| root[i * n + j] - taken(i, j));
             &self.remainder
         } else {
             linalg::fill(&mut self.remainder, n, n, |i, j| f64::from(i == j) - taken(i, j));
@@ -132,10 +228,10 @@ impl<'a> Correction<'a> {
     #[inline]
     pub fn apply(&mut self, row: &mut [f64], measured: &[f64]) {
         let n = self.state.dimension();
-        let m = self.channel.dimension();
+        let m = self.expected.len();
         with_common_sizes!(n, m, {
             self.residual[..m].copy_from_slice(&self.expected[..m]);
-            self.channel.residual(measured, &mut self.residual[..m]);
+            self.sensor.channel.residual(measured, &mut self.residual[..m]);
             for (i, mean) in row[..n].iter_mut().enumerate() {
                 *mean += linalg::row_dot(&self.gain, i, &self.residual, 0, m);
             }
@@ -143,21 +239,28 @@ impl<'a> Correction<'a> {
         });
     }
 
+    /// log N(y; h(m), S) of the measurement that was just applied, unless that is not finite.
+    pub(super) fn log_likelihood(&mut self) -> Option<f64> {
+        let m = self.expected.len();
+        linalg::solve_lower(&self.innovation_root, &mut self.residual, m);
+        let distance = linalg::row_dot(&self.residual, 0, &self.residual, 0, m);
+        // Adding zero turns the −0 of a step without a measurement into 0.
+        let log_likelihood = linalg::log_peak(&self.innovation_root, m) - 0.5 * distance + 0.0;
+        (self.is_defined && log_likelihood.is_finite()).then_some(log_likelihood)
+    }
+
     /// The whole update, and the measurement's log-likelihood. If that is not finite, the row
     /// stays as it was and the answer is `None`.
     pub fn apply_if_possible(&mut self, row: &mut [f64], measured: &[f64], at: Moment) -> Option<f64> {
+        let n = self.state.dimension();
         let mut updated = row.to_vec();
-        self.prepare(&mut updated, measured, at);
+        self.sensor.evaluate(row, at);
+        self.prepare(0, &mut updated, measured, at, || {
+            let mut root = vec![0.0; n * n];
+            linalg::cholesky(&mut root, &row[n..], n);
+            root
+        });
         self.apply(&mut updated, measured);
-        let m = measured.len();
-        linalg::solve_lower(&self.innovation_root, &mut self.residual, m);
-        let distance = linalg::row_dot(&self.residual, 0, &self.residual, 0, m);
-        let log_likelihood = linalg::log_peak(&self.innovation_root, m) - 0.5 * distance;
-        if !log_likelihood.is_finite() {
-            return None;
-        }
-        row.copy_from_slice(&updated);
-        // Adding zero turns the −0 of a step without a measurement into 0.
-        Some(log_likelihood + 0.0)
+        self.log_likelihood().inspect(|_| row.copy_from_slice(&updated))
     }
 }

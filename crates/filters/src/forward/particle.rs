@@ -1,5 +1,9 @@
-use super::{GaussianStep, Rule};
-use crate::estimate::Cloud;
+use super::gaussian::GaussianStep;
+use super::sigma::Rule;
+use crate::channel::LocalNoise;
+use crate::cloud::Cloud;
+use crate::incident::Incidents;
+use crate::likelihood::Likelihood;
 use crate::random::fill_normal;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
@@ -13,35 +17,40 @@ pub(crate) struct ParticleStep<'a> {
     system: &'a dyn System,
     spec: &'a Spec,
     unscented: Option<GaussianStep<'a>>,
+    process_noise: LocalNoise<'a>,
+    likelihood: Likelihood<'a>,
+    incidents: Incidents,
     width: usize,
     moved: Vec<f64>,
     log_factors: Vec<f64>,
     weights: Weights,
     ancestors: Vec<usize>,
-    drift: Vec<f64>,
+    /// f at each particle.
+    drifts: Vec<f64>,
     draw: Vec<f64>,
     root: Vec<f64>,
-    expected: Vec<f64>,
 }
 
 impl<'a> ParticleStep<'a> {
-    pub fn new(system: &'a dyn System, count: usize, rule: Option<Rule>) -> Self {
+    pub fn new(system: &'a dyn System, count: usize, rule: Option<Rule>, incidents: &Incidents) -> Self {
         let spec = system.spec();
         let n = spec.state.dimension();
         let width = if rule.is_some() { n + n * n } else { n };
         Self {
             system,
             spec,
-            unscented: rule.map(|rule| GaussianStep::with_rule(system, Some(rule))),
+            unscented: rule.map(|rule| GaussianStep::on_model(system, Some(rule), incidents)),
+            process_noise: LocalNoise::new(&spec.state, incidents),
+            likelihood: Likelihood::new(system, Map::Observation, incidents),
+            incidents: incidents.clone(),
             width,
             moved: vec![0.0; count * width],
             log_factors: vec![0.0; count],
             weights: Weights::uniform(count),
             ancestors: vec![0; count],
-            drift: vec![0.0; n],
+            drifts: vec![0.0; count * n],
             draw: vec![0.0; n],
             root: vec![0.0; n * n],
-            expected: vec![0.0; spec.observation.dimension()],
         }
     }
 
@@ -67,20 +76,21 @@ impl<'a> ParticleStep<'a> {
 
     /// Returns the observation's log-likelihood, or `None` if no particle explains it.
     pub fn advance(&mut self, row: &mut [f64], observation: &[f64], at: Moment, stream: &mut Stream) -> Option<f64> {
-        let n = self.drift.len();
+        let n = self.draw.len();
         let (moments, particles) = row.split_at_mut(n + n * n);
-        let noise = self.spec.observation.noise.marginal(observation);
+
         // An observation too large to square would drag the unscented proposal to infinity.
         let informative = observation.iter().all(|value| !(value * value).is_infinite());
+        self.system.apply_to_rows(Map::Transition, particles, self.width, at.before(), &mut self.drifts);
         for (i, particle) in particles.chunks_exact(self.width).enumerate() {
-            self.system.apply(Map::Transition, &particle[..n], at.before(), &mut self.drift);
-            let correction = self.propose(i, particle, informative.then_some(observation), at, stream);
-            self.system.apply(Map::Observation, &self.moved[i * self.width..][..n], at, &mut self.expected);
-            self.spec.observation.residual(observation, &mut self.expected);
-            self.log_factors[i] = correction + noise.log_density(&self.expected);
+            self.log_factors[i] = self.propose(i, particle, informative.then_some(observation), at, stream);
         }
+        self.likelihood.add_logs(&self.moved, observation, at, &mut self.log_factors);
         self.weights.reset();
         let log_likelihood = self.weights.multiply(&self.log_factors);
+        if log_likelihood.is_none() {
+            self.likelihood.blame(&self.moved[..n], at, &self.incidents);
+        }
 
         let (mean, covariance) = moments.split_at_mut(n);
         let cloud = Cloud {
@@ -109,17 +119,19 @@ impl<'a> ParticleStep<'a> {
         at: Moment,
         stream: &mut Stream,
     ) -> f64 {
-        let n = self.drift.len();
+        let n = self.draw.len();
         let state = &self.spec.state;
+        let noise = self.process_noise.at(&particle[..n], at.before());
+        let drift = &mut self.drifts[i * n..][..n];
         let moved = &mut self.moved[i * self.width..][..self.width];
         if self.unscented.is_some() {
             moved.copy_from_slice(particle);
         }
         let (Some(unscented), Some(observation)) = (&mut self.unscented, observation) else {
-            state.disturb(&self.drift, stream, &mut moved[..n]);
+            state.disturb_by(noise, drift, stream, &mut moved[..n]);
             return 0.0;
         };
-        if state.noise.is_singular() {
+        if noise.is_singular() {
             // A proposal wider than the process noise would leave the transition's support.
             moved[n..].fill(0.0);
         }
@@ -130,8 +142,8 @@ impl<'a> ParticleStep<'a> {
             *value += linalg::row_dot(&self.root, j, &self.draw, 0, n);
         }
         let distance = linalg::sum(n, |j| if self.root[j * n + j] == 0.0 { 0.0 } else { self.draw[j].powi(2) });
-        state.residual(&moved[..n], &mut self.drift);
-        state.noise.log_density(&self.drift) - linalg::log_peak(&self.root, n) + 0.5 * distance
+        state.residual(&moved[..n], drift);
+        noise.log_density(drift) - linalg::log_peak(&self.root, n) + 0.5 * distance
     }
 
     pub fn ess(&self) -> f64 {

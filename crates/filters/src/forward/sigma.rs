@@ -1,6 +1,7 @@
-use crate::estimate::Cloud;
-use crate::linalg::{self, with_common_sizes};
+use crate::cloud::Cloud;
+use crate::linalg;
 use crate::{FilterError, angle, limits};
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 /// Where the points go. All three rules match a Gaussian's mean and covariance.
 #[derive(Debug, Clone, Copy)]
@@ -63,68 +64,144 @@ impl Rule {
     }
 }
 
-/// Carries a Gaussian through a function, from `n` to `m` dimensions.
+/// The points of a rule, which carry a Gaussian through a function.
 pub(crate) struct SigmaPoints {
     nodes: Vec<f64>,
-    weights: Vec<f64>,
-    point: Vec<f64>,
-    /// Each point's image, less the images' mean.
-    offsets: Vec<f64>,
-    /// The Cholesky factor of the last covariance.
-    pub root: Vec<f64>,
+    pub weights: Vec<f64>,
+    /// Which components of the function's argument, and of its value, are angles.
+    angles: Vec<bool>,
+    image_angles: Vec<bool>,
 }
 
 impl SigmaPoints {
-    pub fn new(rule: Rule, n: usize, m: usize) -> Self {
-        let (nodes, weights) = rule.nodes(n);
-        Self { offsets: vec![0.0; weights.len() * m], nodes, weights, point: vec![0.0; n], root: vec![0.0; n * n] }
+    pub fn new(rule: Rule, angles: &[bool], image_angles: &[bool]) -> Self {
+        let (nodes, weights) = rule.nodes(angles.len());
+        Self { nodes, weights, angles: angles.to_vec(), image_angles: image_angles.to_vec() }
     }
 
-    /// Sends the points of N(`mean`, `covariance`) through `function`, and writes their mean.
-    #[inline]
-    pub fn transform(
-        &mut self,
-        mean: &[f64],
-        covariance: &[f64],
-        angles: &[bool],
-        image_mean: &mut [f64],
-        mut function: impl FnMut(&[f64], &mut [f64]),
-    ) {
-        let n = mean.len();
-        let m = angles.len();
-        with_common_sizes!(n, m, {
-            linalg::cholesky(&mut self.root, covariance, n);
-            for (node, image) in self.nodes.chunks_exact(n).zip(self.offsets.chunks_exact_mut(m)) {
-                linalg::fill(&mut self.point, n, 1, |i, _| mean[i] + linalg::row_dot(&self.root, i, node, 0, n));
-                function(&self.point, image);
-            }
-            Cloud { rows: &self.offsets, width: m, weights: &self.weights, angles }.mean(image_mean);
-            for image in self.offsets.chunks_exact_mut(m) {
-                for i in 0..m {
-                    image[i] = angle::difference(image[i], image_mean[i], angles[i]);
-                }
-            }
-        });
+    pub fn count(&self) -> usize {
+        self.weights.len()
     }
 
-    /// Entry (i, j) of the images' covariance.
+    /// Writes `mean + root · node` for each node.
     #[inline(always)]
-    pub fn spread(&self, i: usize, j: usize, m: usize) -> f64 {
-        self.offsets.chunks_exact(m).zip(&self.weights).map(|(offset, weight)| weight * offset[i] * offset[j]).sum()
+    pub fn place(&self, mean: &[f64], root: &[f64], points: &mut [f64], n: usize) {
+        for (node, point) in self.nodes.chunks_exact(n).zip(points.chunks_exact_mut(n)) {
+            linalg::fill(point, n, 1, |i, _| mean[i] + linalg::row_dot(root, i, node, 0, n));
+        }
     }
 
-    /// Fits the images as `slope · node`, and keeps only what that leaves unexplained, so that
-    /// [`spread`](Self::spread) becomes the covariance of the linearisation error.
+    /// Writes the mean of the points' images under `function`, and turns them into offsets from it.
     #[inline(always)]
-    pub fn regress(&mut self, slope: &mut [f64], n: usize, m: usize) {
-        let count = self.weights.len();
+    pub fn centre(&self, sent: Sent, image_mean: &mut [f64], function: &mut Function) {
+        let Sent { mean, points, images } = sent;
+        let m = image_mean.len();
+        let mut unwrapped = Vec::new();
+        let mut angles = &self.image_angles[..m];
+        if angles.contains(&true) {
+            for (i, &is_angle) in angles.iter().enumerate() {
+                unwrapped.push(is_angle && !self.unwrap(Sent { mean, points, images }, i, function));
+            }
+            angles = &unwrapped;
+        }
+        Cloud { rows: images, width: m, weights: &self.weights, angles }.mean(image_mean);
+        for image in images.chunks_exact_mut(m) {
+            for i in 0..m {
+                image[i] = angle::difference(image[i], image_mean[i], angles[i]);
+            }
+        }
+    }
+
+    /// Puts the images of an angle on one branch, and returns true, if they spread too far round
+    /// the circle to be told apart on it. Wrapping would fold a wide Gaussian into a narrow one.
+    fn unwrap(&self, Sent { mean, points, images }: Sent, component: usize, function: &mut Function) -> bool {
+        let m = self.image_angles.len();
+        let points = points.chunks_exact(mean.len());
+        let mut path = Path { angles: &self.angles, function, component, image: vec![0.0; m] };
+        let is_near = |(point, image): (&[f64], &[f64])| {
+            path.is_short(mean, point) && (image[component] - images[component]).abs() <= FRAC_PI_2
+        };
+        if points.clone().zip(images.chunks_exact(m)).all(is_near) {
+            return false;
+        }
+        let centre = path.value(mean);
+        let turn = |(point, image): (&[f64], &[f64])| path.turn([mean, point], [centre, image[component]], BISECTIONS);
+        let turns: Vec<f64> = points.zip(images.chunks_exact(m)).map(turn).collect();
+        if turns.iter().all(|turn| turn.abs() < FRAC_PI_2) || turns.iter().any(|turn| turn.is_nan()) {
+            return false;
+        }
+        for (image, turn) in images.chunks_exact_mut(m).zip(turns) {
+            image[component] += TAU * ((centre + turn - image[component]) / TAU).round();
+        }
+        true
+    }
+
+    /// Entry (i, j) of the covariance of these offsets.
+    #[inline(always)]
+    pub fn spread(&self, offsets: &[f64], i: usize, j: usize, m: usize) -> f64 {
+        offsets.chunks_exact(m).zip(&self.weights).map(|(offset, weight)| weight * offset[i] * offset[j]).sum()
+    }
+
+    /// Fits the offsets as `slope · node`, and keeps only what that leaves unexplained, so that
+    /// their [`spread`](Self::spread) becomes the covariance of the linearisation error.
+    #[inline(always)]
+    pub fn regress(&self, offsets: &mut [f64], slope: &mut [f64], n: usize, m: usize) {
         linalg::fill(slope, m, n, |i, j| {
-            linalg::sum(count, |p| self.weights[p] * self.offsets[p * m + i] * self.nodes[p * n + j])
+            linalg::sum(self.count(), |p| self.weights[p] * offsets[p * m + i] * self.nodes[p * n + j])
         });
-        for (node, offset) in self.nodes.chunks_exact(n).zip(self.offsets.chunks_exact_mut(m)) {
+        for (node, offset) in self.nodes.chunks_exact(n).zip(offsets.chunks_exact_mut(m)) {
             for (i, value) in offset.iter_mut().enumerate() {
                 *value -= linalg::row_dot(slope, i, node, 0, n);
             }
         }
+    }
+}
+
+/// Writes its value at a point.
+pub(crate) type Function<'a> = dyn FnMut(&[f64], &mut [f64]) + 'a;
+
+/// One Gaussian's points, and what a function made of them.
+pub(crate) struct Sent<'a> {
+    pub mean: &'a [f64],
+    pub points: &'a [f64],
+    pub images: &'a mut [f64],
+}
+
+/// How often a path is halved before a jump on it is taken for the cut at ±π.
+const BISECTIONS: usize = 8;
+
+/// Follows one angle of a function's value along straight lines.
+struct Path<'a, 'f> {
+    angles: &'a [bool],
+    function: &'a mut Function<'f>,
+    component: usize,
+    image: Vec<f64>,
+}
+
+impl Path<'_, '_> {
+    fn value(&mut self, point: &[f64]) -> f64 {
+        (self.function)(point, &mut self.image);
+        self.image[self.component]
+    }
+
+    /// Whether no angle of the argument turns far enough to hide a whole turn of the value.
+    fn is_short(&self, from: &[f64], to: &[f64]) -> bool {
+        (0..from.len()).all(|i| !self.angles[i] || (to[i] - from[i]).abs() <= FRAC_PI_2)
+    }
+
+    /// How far the angle turns between two points, at which it has these values.
+    fn turn(&mut self, [from, to]: [&[f64]; 2], [first, last]: [f64; 2], bisections: usize) -> f64 {
+        let change = last - first;
+        if bisections == 0 || !change.is_finite() || (change.abs() <= FRAC_PI_2 && self.is_short(from, to)) {
+            return angle::wrap(change);
+        }
+        let middle: Vec<f64> = from.iter().zip(to).map(|(from, to)| from.midpoint(*to)).collect();
+        let between = self.value(&middle);
+        // A straight line needs no following, however many turns it makes.
+        if change.abs() > PI && (between - first.midpoint(last)).abs() < 1e-9 * change.abs() {
+            return change;
+        }
+        self.turn([from, &middle], [first, between], bisections - 1)
+            + self.turn([&middle, to], [between, last], bisections - 1)
     }
 }

@@ -1,28 +1,53 @@
-use crate::{Map, Moment, Noise, Spec, System};
+use crate::{FilterError, Map, Moment, Noise, Spec, Stream, System};
 use std::borrow::Cow;
 
 /// What the defender knows at one step.
+#[derive(Clone)]
 pub(super) struct StepContext<'a> {
     pub system: &'a dyn System,
     pub spec: &'a Spec,
     pub at: Moment<'a>,
     pub state: &'a [f64],
-    /// h(x), which all particles share.
+    /// The true h(x), and the true noise on it, which all particles share.
     pub clean_observation: Vec<f64>,
+    pub sensor_noise: Cow<'a, Noise>,
     pub action: &'a [f64],
-    /// The noise of the action's components that are present.
-    pub action_noise: Cow<'a, Noise>,
 }
 
 impl<'a> StepContext<'a> {
-    pub fn new(system: &'a dyn System, at: Moment<'a>, state: &'a [f64], action: &'a [f64]) -> Self {
+    pub fn new(
+        system: &'a dyn System,
+        at: Moment<'a>,
+        state: &'a [f64],
+        action: &'a [f64],
+    ) -> Result<Self, FilterError> {
         let spec = system.spec();
+        FilterError::check_complete("x", state, spec.state.dimension())?;
+        FilterError::check_complete("u", at.input, spec.inputs)?;
+        FilterError::check_width("a", action, spec.action.dimension())?;
         let mut clean_observation = vec![0.0; spec.observation.dimension()];
         system.apply(Map::Observation, state, at, &mut clean_observation);
-        Self { system, spec, at, state, clean_observation, action, action_noise: spec.action.noise.marginal(action) }
+        if let Some(component) = clean_observation.iter().position(|value| value.is_nan()) {
+            let label = spec.observation.label(Map::Observation, component);
+            return Err(FilterError::Invalid(format!("{label} is not finite at {state:?}")));
+        }
+        let sensor_noise = spec.observation.noise_at(state, at)?;
+        Ok(Self { system, spec, at, state, clean_observation, sensor_noise, action })
     }
 
     pub fn has_action(&self) -> bool {
         self.action.iter().any(|value| !value.is_nan())
+    }
+
+    /// Draws y from ρ(y | x).
+    #[inline]
+    pub fn observe(&self, stream: &mut Stream, observation: &mut [f64]) {
+        self.spec.observation.disturb_by(&self.sensor_noise, &self.clean_observation, stream, observation);
+    }
+
+    /// The mean of ρ(y | x).
+    pub fn expect(&self, observation: &mut [f64]) {
+        observation.copy_from_slice(self.sensor_noise.mean());
+        self.spec.observation.add(&self.clean_observation, observation);
     }
 }

@@ -1,12 +1,16 @@
-use super::{InverseSettings, Start, check_signals};
-use crate::forward::{Correction, SigmaPoints};
-use crate::{Estimate, FilterError, GaussianStep, InverseFilter, Map, Moment, System, linalg};
+use super::context::StepContext;
+use super::{InverseSettings, Start};
+use crate::forward::{Correction, Sent, SigmaPoints};
+use crate::incident::Incidents;
+use crate::{Attacker, Estimate, FilterError, GaussianStep, InverseFilter, Map, Moment, System, angle, linalg};
 use nalgebra::DMatrix;
 
 /// The I-KF, I-EKF, I-UKF, I-CKF and I-QKF: Gaussian filters whose state is x̂, whose dynamics
 /// are the attacker's filter, and whose process noise is the attacker's observation noise.
 pub(super) struct InverseGaussian<'a> {
-    attacker: Attacker<'a>,
+    system: &'a dyn System,
+    replica: Replica<'a>,
+    incidents: Incidents,
     /// Over [x̂; v]. Without them the filter linearises.
     points: Option<SigmaPoints>,
     correction: Correction<'a>,
@@ -16,39 +20,39 @@ pub(super) struct InverseGaussian<'a> {
 }
 
 /// The attacker's filter, with the covariance that it has along the defender's estimate.
-struct Attacker<'a> {
-    system: &'a dyn System,
+struct Replica<'a> {
+    model: &'a dyn System,
     start: Start,
     step: GaussianStep<'a>,
     covariance: Vec<f64>,
 }
 
-impl Attacker<'_> {
+impl Replica<'_> {
     /// Its mean and covariance after a step from `estimate` on this observation.
     fn after(&mut self, estimate: &[f64], observation: &[f64], at: Moment) -> Vec<f64> {
         let mut row = [estimate, &self.covariance].concat();
         if at.step == 1 && self.start == Start::Known {
-            self.system.place_attacker_start(observation, at, &mut row[..estimate.len()]);
+            self.model.place_attacker_start(observation, at, &mut row[..estimate.len()]);
         }
         self.step.advance(&mut row, observation, at);
         row
     }
 
     /// How the step depends on the observation: K, unless the start depends on it too.
-    fn response(&mut self, estimate: &[f64], observation: &[f64], at: Moment) -> DMatrix<f64> {
+    fn response(&mut self, estimate: &[f64], observation: &[f64], context: &StepContext) -> DMatrix<f64> {
+        let at = context.at;
         let n = estimate.len();
         let m = observation.len();
         let mut response = DMatrix::from_row_slice(n, m, self.step.gain());
         if at.step == 1 && self.start == Start::Known {
-            let spec = self.system.spec();
             for j in 0..m {
-                let step = 1e-4 * spec.observation.noise.covariance()[j * m + j].sqrt();
+                let step = 1e-4 * context.sensor_noise.covariance()[j * m + j].sqrt();
                 let [ahead, mut change] = [step, -step].map(|offset| {
                     let mut moved = observation.to_vec();
                     moved[j] += offset;
                     self.after(estimate, &moved, at)
                 });
-                spec.state.residual(&ahead, &mut change);
+                context.spec.state.residual(&ahead, &mut change);
                 for i in 0..n {
                     response[(i, j)] = change[i] / (2.0 * step);
                 }
@@ -59,71 +63,84 @@ impl Attacker<'_> {
 }
 
 impl<'a> InverseGaussian<'a> {
-    pub fn new(system: &'a dyn System, settings: InverseSettings) -> Result<Self, FilterError> {
+    pub fn new(system: &'a dyn System, settings: InverseSettings) -> Self {
         let spec = system.spec();
+        let model = Attacker::model_of(system);
+        let incidents = Incidents::default();
         let n = spec.state.dimension();
         let m = spec.observation.dimension();
         let rule = settings.kind.rule();
         let (prior, doubt) = match settings.start {
             Start::Paper => (&spec.inverse_start, spec.inverse_start.covariance().to_vec()),
-            Start::Known => (&spec.attacker_start, vec![0.0; n * n]),
+            Start::Known => (&model.spec().attacker_start, vec![0.0; n * n]),
         };
-        let step = GaussianStep::new(system, settings.assumed(spec))?;
-        Ok(Self {
-            attacker: Attacker { system, start: settings.start, step, covariance: prior.covariance().to_vec() },
-            points: rule.map(|rule| SigmaPoints::new(rule, n + m, n)),
-            correction: Correction::new(system, Map::Action, rule),
+        let step = GaussianStep::of_attacker(system, settings.assumed(spec), &incidents);
+        // The noise on an angle is no angle itself.
+        let joint_angles = [spec.state.angles.clone(), vec![false; m]].concat();
+        Self {
+            system,
+            replica: Replica { model, start: settings.start, step, covariance: prior.covariance().to_vec() },
+            points: rule.map(|rule| SigmaPoints::new(rule, &joint_angles, &spec.state.angles)),
+            correction: Correction::new(system, Map::Action, rule, &incidents),
+            incidents,
             belief: [prior.mean(), &doubt].concat(),
             steps_taken: 0,
-        })
+        }
     }
 
-    fn predict(&mut self, observation: &[f64], at: Moment) {
-        let spec = self.attacker.system.spec();
-        let n = spec.state.dimension();
-        let m = observation.len();
+    fn predict(&mut self, context: &StepContext) {
+        let at = context.at;
+        let n = context.state.len();
+        let m = context.clean_observation.len();
+        let observation = &mut vec![0.0; m][..];
+        context.expect(observation);
         let (mean, covariance) = self.belief.split_at_mut(n);
-        let noise = spec.observation.noise.covariance();
-        let central = self.attacker.after(mean, observation, at);
-        if let Some(points) = &mut self.points {
+        let noise = context.sensor_noise.covariance();
+        let central = self.replica.after(mean, observation, at);
+        if let Some(points) = &self.points {
             let mut joint = vec![0.0; (n + m) * (n + m)];
             linalg::fill(&mut joint, n + m, n + m, |i, j| match (i < n, j < n) {
                 (true, true) => covariance[i * n + j],
                 (false, false) => noise[(i - n) * m + j - n],
                 _ => 0.0,
             });
-            let forward = |point: &[f64], image: &mut [f64]| {
-                image.copy_from_slice(&self.attacker.after(&point[..n], &point[n..], at)[..n])
+            let mut forward = |point: &[f64], image: &mut [f64]| {
+                image.copy_from_slice(&self.replica.after(&point[..n], &point[n..], at)[..n])
             };
-            points.transform(&[mean, observation].concat(), &joint, &spec.state.angles, mean, forward);
-            linalg::fill_symmetric(covariance, n, |i, j| points.spread(i, j, n));
+            let centre = [&*mean, observation].concat();
+            let mut root = vec![0.0; joint.len()];
+            let mut placed = vec![0.0; points.count() * (n + m)];
+            let mut images = vec![0.0; points.count() * n];
+            linalg::cholesky(&mut root, &joint, n + m);
+            points.place(&centre, &root, &mut placed, n + m);
+            for (point, image) in placed.chunks_exact(n + m).zip(images.chunks_exact_mut(n)) {
+                forward(point, image);
+            }
+            points.centre(Sent { mean: &centre, points: &placed, images: &mut images }, mean, &mut forward);
+            angle::wrap_marked(mean, &context.spec.state.angles);
+            linalg::fill_symmetric(covariance, n, |i, j| points.spread(&images, i, j, n));
         } else {
-            let sensitivity = DMatrix::from_row_slice(n, n, &self.attacker.step.sensitivity());
-            let response = self.attacker.response(mean, observation, at);
+            let sensitivity = DMatrix::from_row_slice(n, n, &self.replica.step.sensitivity());
+            let response = self.replica.response(mean, observation, context);
             let spread = &sensitivity * DMatrix::from_row_slice(n, n, covariance) * sensitivity.transpose()
                 + &response * DMatrix::from_row_slice(m, m, noise) * response.transpose();
             linalg::fill_symmetric(covariance, n, |i, j| spread[(i, j)]);
             mean.copy_from_slice(&central[..n]);
         }
-        self.attacker.covariance.copy_from_slice(&central[n..]);
+        self.replica.covariance.copy_from_slice(&central[n..]);
     }
 }
 
 impl InverseFilter for InverseGaussian<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError> {
-        let system = self.attacker.system;
-        let spec = system.spec();
-        check_signals(spec, state, input, action)?;
+        let at = Moment::new(self.steps_taken + 1, input);
+        let context = StepContext::new(self.system, at, state, action)?;
         self.steps_taken += 1;
-        let at = Moment::new(self.steps_taken, input);
-        if at.step == 1 && self.attacker.start == Start::Paper {
-            system.place_inverse_start(state, at, &mut self.belief[..state.len()]);
+        if at.step == 1 && self.replica.start == Start::Paper {
+            self.system.place_inverse_start(state, at, &mut self.belief[..state.len()]);
         }
-        let mut observation = vec![0.0; spec.observation.dimension()];
-        system.apply(Map::Observation, state, at, &mut observation);
-        spec.observation.add(spec.observation.noise.mean(), &mut observation);
-        self.predict(&observation, at);
+        self.predict(&context);
         let log_likelihood = self.correction.apply_if_possible(&mut self.belief, action, at);
-        Estimate::of_moments(&self.belief, state.len()).with_evidence(log_likelihood).checked()
+        self.incidents.conclude(Estimate::of_moments(&self.belief, state.len()).with_evidence(log_likelihood))
     }
 }

@@ -1,7 +1,9 @@
 use super::context::StepContext;
+use crate::channel::LocalNoise;
+use crate::incident::Incidents;
 use crate::linalg::{self, LOG_ROOT_TAU, with_common_sizes};
 use crate::random::fill_normal;
-use crate::{GaussianStep, Map, Spec, Stream};
+use crate::{GaussianStep, Map, Noise, Spec, Stream};
 use rand::RngExt;
 
 /// Where Gauss-Newton starts, in standard deviations of the observation noise.
@@ -16,9 +18,13 @@ const DEFENSIVE_SHARE: f64 = 0.1;
 ///
 /// It works on the whitened noise ε. A Gaussian filter's estimate is `base + response · ε`, so
 /// the modes of ρ·β can be found without running the filter again.
-pub(super) struct Guide {
-    /// The parent's row after all of the step that does not depend on y.
-    prepared: Vec<f64>,
+pub(super) struct Guide<'a> {
+    action_noise: LocalNoise<'a>,
+    search: Search,
+}
+
+/// The modes for one parent, and the room in which they are found.
+struct Search {
     base: Vec<f64>,
     response: Vec<f64>,
     modes: [Mode; STARTS.len()],
@@ -53,15 +59,42 @@ impl Mode {
     }
 }
 
-impl Guide {
-    pub fn new(spec: &Spec) -> Self {
+impl<'a> Guide<'a> {
+    pub fn new(spec: &'a Spec, incidents: &Incidents) -> Self {
+        Self { action_noise: LocalNoise::new(&spec.action, incidents), search: Search::new(spec) }
+    }
+
+    /// Finds the modes for a parent, which `step` has just `prepared`.
+    pub fn aim(&mut self, step: &mut GaussianStep, prepared: &[f64], context: &StepContext) {
+        let search = &mut self.search;
+        let n = search.base.len();
+        let m = search.noise.len();
+        context.expect(&mut search.noise);
+        search.base.copy_from_slice(&prepared[..n]);
+        step.correction.apply(&mut search.base, &search.noise);
+        linalg::product(&mut search.response, step.gain(), context.sensor_noise.root(), n, m, m);
+        // A noise that varies is held at one estimate. The weights make up for that.
+        let noise = self.action_noise.at(&search.base, context.at).marginal(context.action);
+        search.find_modes(context, &noise);
+    }
+
+    /// Draws y, and returns log ρ(y|x) − log q(y).
+    pub fn draw(&mut self, context: &StepContext, stream: &mut Stream, observation: &mut [f64]) -> f64 {
+        let log_ratio = self.search.draw_noise(&context.sensor_noise, stream);
+        observation.copy_from_slice(&self.search.noise);
+        context.spec.observation.add(&context.clean_observation, observation);
+        log_ratio
+    }
+}
+
+impl Search {
+    fn new(spec: &Spec) -> Self {
         let n = spec.state.dimension();
         let m = spec.observation.dimension();
         let p = spec.action.dimension();
         let mode =
             Mode { centre: vec![0.0; m], precision_root: vec![0.0; m * m], sharpness: 0.0, cost: 0.0, share: 0.0 };
         Self {
-            prepared: vec![0.0; n + n * n],
             base: vec![0.0; n],
             response: vec![0.0; n * m],
             modes: std::array::from_fn(|_| mode.clone()),
@@ -78,26 +111,16 @@ impl Guide {
         }
     }
 
-    /// Finds the modes for this parent.
-    pub fn aim(&mut self, step: &mut GaussianStep, parent: &[f64], context: &StepContext) {
+    fn find_modes(&mut self, context: &StepContext, noise: &Noise) {
         let n = self.base.len();
         let m = self.noise.len();
-        let sensor = &context.spec.observation;
-        self.noise.copy_from_slice(sensor.noise.mean());
-        sensor.add(&context.clean_observation, &mut self.noise);
-        self.prepared.copy_from_slice(parent);
-        step.prepare(&mut self.prepared, &self.noise, context.at);
-        self.base.copy_from_slice(&self.prepared[..n]);
-        step.correction.apply(&mut self.base, &self.noise);
-        linalg::product(&mut self.response, step.gain(), sensor.noise.root(), n, m, m);
-
         self.found = 0;
         for start in STARTS {
             self.modes[self.found].centre.fill(start / (m as f64).sqrt());
             let is_new = if self.residual.len() == m {
-                with_common_sizes!(n, m, self.descend(context, n, m, m))
+                with_common_sizes!(n, m, self.descend(context, noise, n, m, m))
             } else {
-                self.descend(context, n, m, self.residual.len())
+                self.descend(context, noise, n, m, self.residual.len())
             };
             self.found += usize::from(is_new);
         }
@@ -114,10 +137,10 @@ impl Guide {
 
     /// Gauss-Newton on the next free mode. Returns whether it ended somewhere new and finite.
     #[inline(always)]
-    fn descend(&mut self, context: &StepContext, n: usize, m: usize, p: usize) -> bool {
+    fn descend(&mut self, context: &StepContext, noise: &Noise, n: usize, m: usize, p: usize) -> bool {
         let (known, free) = self.modes.split_at_mut(self.found);
         let mode = &mut free[0];
-        let noise = &context.action_noise;
+
         for _ in 0..ITERATIONS {
             linalg::fill(&mut self.estimate, n, 1, |i, _| {
                 self.base[i] + linalg::row_dot(&self.response, i, &mode.centre, 0, m)
@@ -156,16 +179,9 @@ impl Guide {
         mode.sharpness > 0.0 && (mode.cost + mode.sharpness + mode.centre.iter().sum::<f64>()).is_finite()
     }
 
-    /// Draws y, writes the child that it leads to, and returns log ρ(y|x) − log q(y).
-    pub fn draw(
-        &mut self,
-        step: &mut GaussianStep,
-        child: &mut [f64],
-        context: &StepContext,
-        stream: &mut Stream,
-    ) -> f64 {
+    /// Draws v into `noise`, and returns the log of its true density over the proposal's.
+    fn draw_noise(&mut self, sensor: &Noise, stream: &mut Stream) -> f64 {
         let m = self.noise.len();
-        let sensor = &context.spec.observation;
         let modes = &self.modes[..self.found];
         let mut pick: f64 = stream.random();
         let chosen = modes.iter().find(|mode| {
@@ -179,20 +195,18 @@ impl Guide {
                 self.white[i] += mode.centre[i];
             }
             self.noise.copy_from_slice(&self.white);
-            sensor.noise.colour(&mut self.noise);
+            sensor.colour(&mut self.noise);
         } else {
-            sensor.noise.sample(stream, &mut self.noise);
-            linalg::fill(&mut self.white, m, 1, |i, _| self.noise[i] - sensor.noise.mean()[i]);
-            linalg::solve_lower(sensor.noise.root(), &mut self.white, m);
+            sensor.sample(stream, &mut self.noise);
+            linalg::fill(&mut self.white, m, 1, |i, _| self.noise[i] - sensor.mean()[i]);
+            linalg::solve_lower(sensor.root(), &mut self.white, m);
         }
-        let log_prior = sensor.noise.log_density(&self.noise);
-        sensor.add(&context.clean_observation, &mut self.noise);
-        child.copy_from_slice(&self.prepared);
-        step.correction.apply(child, &self.noise);
+        let log_prior = sensor.log_density(&self.noise);
+
         if modes.is_empty() {
             return 0.0;
         }
-        let volume: f64 = (0..m).map(|i| sensor.noise.root()[i * m + i]).product();
+        let volume: f64 = (0..m).map(|i| sensor.root()[i * m + i]).product();
         let aimed: f64 = modes
             .iter()
             .map(|mode| {

@@ -1,6 +1,7 @@
 use super::context::StepContext;
 use super::sampler::Sampler;
-use super::{InverseKind, InverseSettings, check_signals};
+use super::{InverseKind, InverseSettings};
+use crate::incident::Incidents;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
 use crate::{Estimate, FilterError, InverseFilter, Moment, Seed, Stream, System, Warning, limits, linalg};
@@ -19,6 +20,7 @@ pub(super) struct InverseParticleFilter<'a> {
     pub weights: Weights,
     pub ancestors: Vec<usize>,
     pub stream: Stream,
+    incidents: Incidents,
     steps_taken: usize,
 }
 
@@ -26,10 +28,12 @@ impl<'a> InverseParticleFilter<'a> {
     pub fn new(system: &'a dyn System, settings: InverseSettings, seed: Seed) -> Self {
         let count = settings.particles(system.spec());
         let width = settings.assumed(system.spec()).row_width(system);
+        let incidents = Incidents::default();
         Self {
             system,
             settings,
-            sampler: Sampler::new(system, settings),
+            sampler: Sampler::new(system, settings, &incidents),
+            incidents,
             width,
             parents: vec![0.0; count * width],
             children: vec![0.0; count * width],
@@ -84,10 +88,13 @@ impl<'a> InverseParticleFilter<'a> {
             return Some(0.0);
         }
         let log_mean = self.weights.multiply(&self.log_factors);
+        if log_mean.is_none() {
+            self.sampler.likelihood.blame(&self.children[..context.state.len()], context.at, &self.incidents);
+        }
         if log_mean.is_none() && self.sampler.is_guided() {
             // The draws chased an impossible action, so they are not the prediction.
             let missing = vec![f64::NAN; context.action.len()];
-            self.sample(&StepContext::new(context.system, context.at, context.state, &missing));
+            self.sample(&StepContext { action: &missing, ..context.clone() });
         }
         log_mean
     }
@@ -117,12 +124,12 @@ impl<'a> InverseParticleFilter<'a> {
 
 impl InverseFilter for InverseParticleFilter<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError> {
-        check_signals(self.system.spec(), state, input, action)?;
+        let context = StepContext::new(self.system, Moment::new(self.steps_taken + 1, input), state, action)?;
         self.steps_taken += 1;
-        let context = StepContext::new(self.system, Moment::new(self.steps_taken, input), state, action);
         if self.steps_taken == 1 {
             self.sampler.scatter(&mut self.parents, self.width, &context, &mut self.stream);
         }
-        self.recurse(&context).checked()
+        let estimate = self.recurse(&context);
+        self.incidents.conclude(estimate)
     }
 }

@@ -10,7 +10,7 @@ mod variants;
 
 pub use settings::{InverseKind, InverseSettings, Start};
 
-use crate::{Estimate, Estimator, FilterError, InverseFilter, Seed, Spec, System};
+use crate::{Estimate, Estimator, FilterError, InverseFilter, Seed, System};
 use gaussian::InverseGaussian;
 use ipf::InverseParticleFilter;
 use std::sync::Arc;
@@ -38,7 +38,7 @@ impl Estimator for KnownModel {
         Ok(if self.settings.kind.uses_particles() {
             Box::new(InverseParticleFilter::new(&*self.system, self.settings, seed))
         } else {
-            Box::new(InverseGaussian::new(&*self.system, self.settings)?)
+            Box::new(InverseGaussian::new(&*self.system, self.settings))
         })
     }
 
@@ -65,10 +65,4 @@ impl InverseFilter for OwnState {
         FilterError::check_complete("x", state, state.len().max(1))?;
         Ok(Estimate::point(state.to_vec()))
     }
-}
-
-fn check_signals(spec: &Spec, state: &[f64], input: &[f64], action: &[f64]) -> Result<(), FilterError> {
-    FilterError::check_complete("x", state, spec.state.dimension())?;
-    FilterError::check_complete("u", input, spec.inputs)?;
-    FilterError::check_width("a", action, spec.action.dimension())
 }

@@ -2,33 +2,40 @@ use super::context::StepContext;
 use super::guide::Guide;
 use super::{InverseKind, InverseSettings, Start};
 use crate::forward::Recursion;
+use crate::incident::Incidents;
+use crate::likelihood::Likelihood;
 use crate::{Map, Stream, System};
 
-/// Plays the attacker for one particle at a time: observes the defender, and runs T.
+/// Plays the attacker for each particle: observes the defender, and runs T.
 pub(super) struct Sampler<'a> {
     pub recursion: Recursion<'a>,
-    guide: Option<Guide>,
+    pub likelihood: Likelihood<'a>,
+    guide: Option<Guide<'a>>,
     start: Start,
     /// Whether a particle's start is a draw of its mean, as for a Gaussian forward filter.
     draws_start: bool,
     observation: Vec<f64>,
-    residual: Vec<f64>,
+
     /// The last parent, moved by all of its step that does not depend on y.
     prepared: Vec<f64>,
+    /// Whether each parent of a block differs from the one before it.
+    is_new: Vec<bool>,
 }
 
 impl<'a> Sampler<'a> {
-    pub fn new(system: &'a dyn System, settings: InverseSettings) -> Self {
+    pub fn new(system: &'a dyn System, settings: InverseSettings, incidents: &Incidents) -> Self {
         let spec = system.spec();
         let assumed = settings.assumed(spec);
         Self {
-            recursion: Recursion::new(system, assumed),
-            guide: (settings.kind == InverseKind::IpfGuided).then(|| Guide::new(spec)),
+            recursion: Recursion::new(system, assumed, incidents),
+            likelihood: Likelihood::new(system, Map::Action, incidents),
+            guide: (settings.kind == InverseKind::IpfGuided).then(|| Guide::new(spec, incidents)),
             start: settings.start,
-            draws_start: settings.start == Start::Paper && assumed.kind.is_gaussian(),
+            draws_start: settings.start == Start::Paper && !assumed.kind.uses_particles(),
             observation: vec![0.0; spec.observation.dimension()],
-            residual: vec![0.0; spec.action.dimension()],
-            prepared: Vec::new(),
+
+            prepared: vec![0.0; spec.state.dimension() * (1 + spec.state.dimension())],
+            is_new: Vec::new(),
         }
     }
 
@@ -53,14 +60,13 @@ impl<'a> Sampler<'a> {
     /// Draws y from ρ(y|x), and moves the row to T(row, y).
     #[inline]
     pub fn draw(&mut self, row: &mut [f64], context: &StepContext, stream: &mut Stream) {
-        context.spec.observation.disturb(&context.clean_observation, stream, &mut self.observation);
+        context.observe(stream, &mut self.observation);
         self.advance(row, context, stream);
     }
 
     /// Moves the row by the mean observation.
     pub fn expect(&mut self, row: &mut [f64], context: &StepContext, stream: &mut Stream) {
-        self.observation.copy_from_slice(context.spec.observation.noise.mean());
-        context.spec.observation.add(&context.clean_observation, &mut self.observation);
+        context.expect(&mut self.observation);
         self.advance(row, context, stream);
     }
 
@@ -84,46 +90,54 @@ impl<'a> Sampler<'a> {
         let width = parents.len() / log_factors.len();
         // A start that depends on y makes the first step non-linear in y, which the guide needs.
         let guided = context.has_action() && (context.at.step > 1 || self.start == Start::Paper);
-        let mut previous: &[f64] = &[];
-        for ((parent, child), log_factor) in
-            parents.chunks_exact(width).zip(children.chunks_exact_mut(width)).zip(log_factors)
-        {
-            // Resampling leaves copies side by side, and they share their gain and their modes.
-            let is_new = std::mem::replace(&mut previous, parent) != parent;
-            let log_correction = match (&mut self.guide, &mut self.recursion) {
-                (Some(guide), Recursion::Gaussian(step)) if guided => {
-                    if is_new {
-                        guide.aim(step, parent, context);
+        let mut guide = self.guide.as_mut().filter(|_| guided);
+        log_factors.fill(0.0);
+        match &mut self.recursion {
+            Recursion::Gaussian(step) if guide.is_some() || context.at.step > 1 => {
+                let rows = step.block_rows();
+                let blocks = parents.chunks(rows * width).zip(children.chunks_mut(rows * width));
+                for ((parents, children), log_factors) in blocks.zip(log_factors.chunks_mut(rows)) {
+                    // Resampling leaves copies side by side, and they share their gain and their modes.
+                    let parents = parents.chunks_exact(width);
+                    self.is_new.clear();
+                    self.is_new.push(true);
+                    self.is_new.extend(parents.clone().zip(parents.clone().skip(1)).map(|(last, next)| last != next));
+                    step.predict(
+                        parents.zip(&self.is_new).filter_map(|(parent, is_new)| is_new.then_some(parent)),
+                        context.at,
+                    );
+                    let mut distinct = 0;
+                    for (i, child) in children.chunks_exact_mut(width).enumerate() {
+                        if self.is_new[i] {
+                            step.prepare(distinct, &mut self.prepared, &context.clean_observation, context.at);
+                            distinct += 1;
+                            if let Some(guide) = &mut guide {
+                                guide.aim(step, &self.prepared, context);
+                            }
+                        }
+                        match &mut guide {
+                            Some(guide) => log_factors[i] = guide.draw(context, stream, &mut self.observation),
+                            None => context.observe(stream, &mut self.observation),
+                        }
+                        child.copy_from_slice(&self.prepared);
+                        step.correction.apply(child, &self.observation);
                     }
-                    guide.draw(step, child, context, stream)
                 }
-                (_, Recursion::Gaussian(step)) if context.at.step > 1 => {
-                    if is_new {
-                        self.prepared.clear();
-                        self.prepared.extend_from_slice(parent);
-                        step.prepare(&mut self.prepared, &context.clean_observation, context.at);
-                    }
-                    child.copy_from_slice(&self.prepared);
-                    context.spec.observation.disturb(&context.clean_observation, stream, &mut self.observation);
-                    step.correction.apply(child, &self.observation);
-                    0.0
-                }
-                _ => {
-                    child.copy_from_slice(parent);
+            }
+            _ => {
+                children.copy_from_slice(parents);
+                for child in children.chunks_exact_mut(width) {
                     self.draw(child, context, stream);
-                    0.0
                 }
-            };
-            *log_factor = log_correction + self.log_likelihood(child, context);
+            }
         }
+        self.likelihood.add_logs(children, context.action, context.at, log_factors);
     }
 
-    /// log β(a|x̂) for the row's estimate.
-    #[inline]
-    pub fn log_likelihood(&mut self, row: &[f64], context: &StepContext) -> f64 {
-        context.system.apply(Map::Action, &row[..context.state.len()], context.at, &mut self.residual);
-        context.spec.action.residual(context.action, &mut self.residual);
-        context.action_noise.log_density(&self.residual)
+    /// Writes log β(a|x̂) for each row's estimate.
+    pub fn log_likelihoods(&mut self, rows: &[f64], context: &StepContext, logs: &mut [f64]) {
+        logs.fill(0.0);
+        self.likelihood.add_logs(rows, context.action, context.at, logs);
     }
 
     /// Whether the filter draws with the action in view.

@@ -1,5 +1,5 @@
 use crate::forward::Rule;
-use crate::{FilterError, ForwardKind, ForwardSettings, GaussianStep, Resampling, Spec, System, limits};
+use crate::{Attacker, FilterError, ForwardKind, ForwardSettings, GaussianStep, Resampling, Spec, System, limits};
 use serde::{Deserialize, Serialize};
 
 /// The inverse filters that need the true models.
@@ -123,8 +123,16 @@ impl InverseSettings {
         assumed.check(system)?;
         limits::check("the number of particles", self.particles(spec), limits::PARTICLES)?;
         let refuse = |cause: String| Err(FilterError::Invalid(cause));
-        if let Some(own) = self.kind.inverts().filter(|&own| own != assumed.kind) {
-            return refuse(format!("{} always assumes {own}; only the I-PF can assume {}", self.kind, assumed.kind));
+        if let Some(own) =
+            self.kind.inverts().filter(|&own| own != assumed.kind && assumed.kind != ForwardKind::FixedGain)
+        {
+            return refuse(format!(
+                "{} assumes {own} or fixed-gain; only the I-PF can assume {}",
+                self.kind, assumed.kind
+            ));
+        }
+        if self.kind == InverseKind::Ikf && !(spec.linear && Attacker::model_of(system).spec().linear) {
+            return refuse(format!("`{}` is not linear, so ikf does not apply; use iekf", spec.name));
         }
         if let Some(share) = self.ess_threshold.filter(|share| !(0.0..=1.0).contains(share)) {
             return refuse(format!("the ESS threshold is a share between 0 and 1, not {share}"));

@@ -20,10 +20,10 @@ impl InverseParticleFilter<'_> {
             return 0.0;
         }
         self.children.copy_from_slice(&self.parents);
-        for (child, promise) in self.children.chunks_exact_mut(self.width).zip(&mut self.log_factors) {
+        for child in self.children.chunks_exact_mut(self.width) {
             self.sampler.expect(child, context, &mut self.stream);
-            *promise = self.sampler.log_likelihood(child, context);
         }
+        self.sampler.log_likelihoods(&self.children, context, &mut self.log_factors);
         let Some(log_mean) = self.weights.clone().multiply(&self.log_factors) else { return 0.0 };
         // The expected child can be far from the real one. Leaving half of the choice to the old
         // weights bounds the correction by two.
@@ -78,7 +78,9 @@ impl InverseParticleFilter<'_> {
         copy_rows(&self.parents, &self.ancestors, &mut moved);
         for (row, &ancestor) in moved.chunks_exact_mut(self.width).zip(&self.ancestors) {
             self.sampler.draw(row, context, &mut self.stream);
-            let log_ratio = self.sampler.log_likelihood(row, context) - self.log_factors[ancestor];
+            let mut offered = [0.0];
+            self.sampler.log_likelihoods(row, context, &mut offered);
+            let log_ratio = offered[0] - self.log_factors[ancestor];
             let accepted = self.stream.random::<f64>().ln() < log_ratio;
             if !accepted {
                 row.copy_from_slice(&self.children[ancestor * self.width..][..self.width]);

@@ -16,6 +16,8 @@ pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
             part.entry("kind").or_insert(kind.clone());
         }
     }
+    flatten_attacker(config, "data", "parameters");
+    flatten_attacker(config, "model", "learn");
     let stages = config.get_mut("stages").and_then(Value::as_array_mut).into_iter().flatten();
     for (number, stage) in stages.filter_map(Value::as_table_mut).enumerate() {
         let in_stage = |cause: &toml::de::Error| format!("stages.{number}: {}", one_line(cause));
@@ -30,6 +32,18 @@ pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
         stage.clone().try_into::<Stage>().map_err(|cause| in_stage(&cause))?;
     }
     Ok(())
+}
+
+/// TOML reads the unquoted key `attacker.NAME` as a table, where a list of parameters means one name.
+fn flatten_attacker(config: &mut Table, section: &str, key: &str) {
+    let Some(parameters) = config.get_mut(section).and_then(|section| section.get_mut(key)?.as_table_mut()) else {
+        return;
+    };
+    if parameters.get("attacker").is_some_and(Value::is_table)
+        && let Some(Value::Table(own)) = parameters.remove("attacker")
+    {
+        parameters.extend(own.into_iter().map(|(name, value)| (format!("attacker.{name}"), value)));
+    }
 }
 
 /// Applies `KEY=VALUE`. A value that is not TOML is text, and an empty one restores the default.

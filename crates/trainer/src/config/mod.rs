@@ -7,11 +7,12 @@ mod stage;
 
 pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind, StagePosition};
 
-use crate::error::{Result, TrainError};
+use crate::error::{Result, TrainError, ensure};
 use dipf_data::{ColumnNames, DataError, SystemSource, files};
 use dipf_filters::ForwardKind;
 use dipf_model::{BuildLikelihood, ModelConfig};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use toml::Table;
 
@@ -32,6 +33,9 @@ pub(crate) struct DataConfig {
     pub file: Option<PathBuf>,
     pub system: Option<String>,
     pub attacker: Option<ForwardKind>,
+    /// Values that replace the system's own.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub parameters: BTreeMap<String, f64>,
     /// The numbers of simulated series, and their length.
     pub series: usize,
     pub validation: usize,
@@ -56,6 +60,7 @@ impl Default for DataConfig {
             file: None,
             system: None,
             attacker: None,
+            parameters: BTreeMap::new(),
             series: 4000,
             validation: 500,
             test: 500,
@@ -71,6 +76,19 @@ impl Default for DataConfig {
 }
 
 impl DataConfig {
+    /// The system, with its parameters set.
+    pub fn system(&self) -> Result<Option<SystemSource>> {
+        let Some(name) = &self.system else {
+            ensure(self.parameters.is_empty(), "a parameter is set, but there is no system; set data.system")?;
+            return Ok(None);
+        };
+        let mut source = SystemSource::open(name)?;
+        for (name, &value) in &self.parameters {
+            source = source.with(name, value)?;
+        }
+        Ok(Some(source))
+    }
+
     /// What a config without a `[data]` table means.
     fn unwritten() -> Self {
         Self { partial_labels: false, ..Self::default() }
@@ -166,6 +184,13 @@ impl Config {
     #[must_use]
     pub fn with_data(mut self, file: impl Into<PathBuf>) -> Self {
         self.data.file = Some(file.into());
+        self
+    }
+
+    /// Sets a parameter of the system, as [`SystemSource::with`] does.
+    #[must_use]
+    pub fn with_parameter(mut self, name: &str, value: f64) -> Self {
+        self.data.parameters.insert(name.to_owned(), value);
         self
     }
 

@@ -2,7 +2,7 @@
 
 use crate::config::Config;
 use crate::error::{Result, ensure};
-use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Series, Signal, Simulator, SystemSource};
+use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Series, Signal, Simulator};
 use dipf_filters::Seed;
 use dipf_model::Origin;
 use rand::seq::SliceRandom;
@@ -27,7 +27,7 @@ pub(crate) struct Splits {
 impl Splits {
     pub fn new(config: &Config) -> Result<Self> {
         let mut origin = Origin::default();
-        origin.system = config.data.system.as_deref().map(SystemSource::open).transpose()?;
+        origin.system = config.data.system()?;
         origin.attacker = config.data.attacker;
         origin.columns = config.data.columns.clone();
         let mut splits = match &config.data.file {
@@ -91,7 +91,7 @@ impl Splits {
             validation: simulator.dataset("validation-", data.validation, seed)?,
             test: simulator.dataset(TEST_PREFIX, data.test, seed)?,
             origin,
-            notes: Vec::new(),
+            notes: simulator.take_warnings(),
             fingerprint: None,
         })
     }

@@ -11,7 +11,9 @@ use std::sync::Arc;
 pub const SYSTEM: BuiltIn = BuiltIn {
     name: "bearing",
     defaults: &[("process_noise", 0.01), ("sensor_noise", square_degrees(3.0)), ("action_noise", square_degrees(5.0))],
-    build,
+    spec,
+    build: |spec| Arc::new(Bearing(spec)),
+    gain: None,
 };
 
 /// The sensor's distance from the defender's line of travel.
@@ -24,7 +26,7 @@ pub const fn square_degrees(deviation: f64) -> f64 {
 
 struct Bearing(Spec);
 
-fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
+fn spec(parameters: &Parameters) -> Result<Spec, FilterError> {
     let process = Noise::gaussian(&[0.0; 2], &[0.25, 0.5, 0.5, 1.0].map(|entry| entry * parameters["process_noise"]))?;
     let mut spec = Spec::new(
         SYSTEM.name,
@@ -39,7 +41,7 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     spec.attacker_start = Noise::diagonal(&[16.0, 1.0])?;
     spec.inverse_start = Noise::gaussian(&[80.0, 1.0], &[1.0, 0.0, 0.0, 1.0])?;
     spec.steps = 20;
-    Ok(Arc::new(Bearing(spec)))
+    Ok(spec)
 }
 
 impl System for Bearing {

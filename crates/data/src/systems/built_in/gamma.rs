@@ -6,12 +6,17 @@ use dipf_filters::{FilterError, ForwardKind, Law, Map, Moment, Noise, Spec, Syst
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-pub const SYSTEM: BuiltIn =
-    BuiltIn { name: "gamma", defaults: &[("sensor_noise", 1e-5), ("action_noise", 1.0)], build };
+pub const SYSTEM: BuiltIn = BuiltIn {
+    name: "gamma",
+    defaults: &[("sensor_noise", 1e-5), ("action_noise", 1.0)],
+    spec,
+    build: |spec| Arc::new(Gamma(spec)),
+    gain: None,
+};
 
 struct Gamma(Spec);
 
-fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
+fn spec(parameters: &Parameters) -> Result<Spec, FilterError> {
     // The paper's Gaussian filters take the variance to be 6, though it is 12.
     let process = Noise::independent(&[Law::Gamma { shape: 3.0, scale: 2.0 }])?.assuming_variances(&[6.0])?;
     let mut spec = Spec::new(
@@ -27,7 +32,7 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     spec.inverse_particles = 300;
     spec.assumed = ForwardKind::Ukf.into();
     spec.assumed.lambda = Some(2.0);
-    Ok(Arc::new(Gamma(spec)))
+    Ok(spec)
 }
 
 /// sin 0.4πk, which repeats every five steps.

@@ -8,7 +8,9 @@ use std::sync::Arc;
 pub const SYSTEM: BuiltIn = BuiltIn {
     name: "growth",
     defaults: &[("process_noise", 10.0), ("sensor_noise", 1.0), ("action_noise", 5.0)],
-    build,
+    spec,
+    build: |spec| Arc::new(Growth { spec, forcing: std::array::from_fn(forcing) }),
+    gain: None,
 };
 
 struct Growth {
@@ -21,7 +23,7 @@ fn forcing(step: usize) -> f64 {
     8.0 * (1.2 * step as f64).cos()
 }
 
-fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
+fn spec(parameters: &Parameters) -> Result<Spec, FilterError> {
     let noise = |name| noise_of(parameters, &[name]);
     let mut spec = Spec::new(SYSTEM.name, noise("process_noise")?, noise("sensor_noise")?, noise("action_noise")?);
     spec.true_start = Noise::diagonal(&[5.0])?;
@@ -30,7 +32,7 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     spec.steps = 50;
     spec.attacker_particles = 25;
     spec.inverse_particles = 50;
-    Ok(Arc::new(Growth { spec, forcing: std::array::from_fn(forcing) }))
+    Ok(spec)
 }
 
 impl System for Growth {

@@ -8,7 +8,9 @@ use std::sync::Arc;
 pub const SYSTEM: BuiltIn = BuiltIn {
     name: "linear",
     defaults: &[("process_noise", 0.1), ("sensor_noise", 4.0), ("action_noise", 1.0)],
-    build,
+    spec,
+    build: |spec| Arc::new(Linear(spec)),
+    gain: Some(alpha_beta),
 };
 
 /// The Jacobian of [`coast`].
@@ -21,9 +23,14 @@ pub fn coast(state: &[f64], next: &mut [f64]) {
     next.copy_from_slice(&[state[0] + state[1], state[1]]);
 }
 
+/// The gain of the alpha-beta filter, with a step of 1.
+fn alpha_beta(parameters: &Parameters) -> Vec<f64> {
+    vec![parameters["alpha"], parameters["beta"]]
+}
+
 struct Linear(Spec);
 
-fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
+fn spec(parameters: &Parameters) -> Result<Spec, FilterError> {
     let process = Noise::gaussian(&[0.0; 2], &WHITE_ACCELERATION.map(|entry| entry * parameters["process_noise"]))?;
     let mut spec = Spec::new(
         SYSTEM.name,
@@ -33,7 +40,7 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     );
     spec.linear = true;
     spec.assumed = ForwardKind::Kf.into();
-    Ok(Arc::new(Linear(spec)))
+    Ok(spec)
 }
 
 impl System for Linear {

@@ -21,7 +21,9 @@ pub const SYSTEM: BuiltIn = BuiltIn {
         ("pointing_noise", square_degrees(0.3)),
         ("gate_noise", 400.0),
     ],
-    build,
+    spec,
+    build: |spec| Arc::new(Radar(spec)),
+    gain: None,
 };
 
 /// How far from the defender's start the radar stands, in metres.
@@ -38,7 +40,7 @@ fn per_axis(matrix: [f64; 4]) -> [f64; 16] {
     })
 }
 
-fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
+fn spec(parameters: &Parameters) -> Result<Spec, FilterError> {
     let process =
         Noise::gaussian(&[0.0; 4], &per_axis(WHITE_ACCELERATION.map(|entry| entry * parameters["process_noise"])))?;
     let sensor = noise_of(parameters, &["range_noise", "bearing_noise"])?;
@@ -50,7 +52,7 @@ fn build(parameters: &Parameters) -> Result<Arc<dyn System>, FilterError> {
     spec.attacker_start = Noise::diagonal(&[900.0; 4])?;
     spec.inverse_start = spec.attacker_start.clone();
     spec.attacker_particles = 1000;
-    Ok(Arc::new(Radar(spec)))
+    Ok(spec)
 }
 
 impl System for Radar {

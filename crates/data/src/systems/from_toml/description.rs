@@ -4,6 +4,7 @@ use crate::DataError;
 use crate::systems::parameters::Parameters;
 use dipf_filters::ForwardKind;
 use serde::Deserialize;
+use std::collections::BTreeMap;
 
 pub fn parse(file: &str, text: &str) -> Result<Description, DataError> {
     toml::from_str(text).map_err(|error| DataError::content(file, error.to_string().trim_end()))
@@ -21,11 +22,13 @@ pub struct Description {
     pub linear: bool,
     #[serde(default)]
     pub parameters: Parameters,
-    pub state: Function,
-    pub observation: Function,
-    pub action: Function,
+    pub state: MapTable,
+    pub observation: MapTable,
+    pub action: MapTable,
     pub inputs: Option<Inputs>,
     pub start: Starts,
+    #[serde(default)]
+    pub attacker: AttackerTable,
 }
 
 /// A number, or a formula.
@@ -36,10 +39,42 @@ pub enum Term {
     Formula(String),
 }
 
+pub type Matrix = Vec<Vec<Term>>;
+
+/// What the attacker, or one mode of its IMM, takes f or h to be. The rest is inherited.
+#[derive(Deserialize, Default)]
+#[serde(deny_unknown_fields)]
+pub struct Override {
+    pub formulas: Option<Vec<Term>>,
+    pub matrix: Option<Matrix>,
+    pub noise: Option<Distribution>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, deny_unknown_fields)]
+pub struct AttackerTable {
+    pub parameters: BTreeMap<String, Term>,
+    pub state: Override,
+    pub observation: Override,
+    pub gain: Option<Matrix>,
+    pub modes: Vec<ModeTable>,
+    pub switching: Option<Matrix>,
+    pub probabilities: Option<Vec<Term>>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModeTable {
+    pub parameters: BTreeMap<String, Term>,
+    pub state: Override,
+    pub observation: Override,
+}
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Function {
-    pub formulas: Vec<Term>,
+pub struct MapTable {
+    pub formulas: Option<Vec<Term>>,
+    pub matrix: Option<Matrix>,
     /// The components that are angles, counted from 0.
     #[serde(default)]
     pub angles: Vec<usize>,
@@ -66,13 +101,13 @@ pub struct Starts {
 pub struct Start {
     pub mean: Vec<Term>,
     pub variance: Option<Vec<Term>>,
-    pub covariance: Option<Vec<Vec<Term>>>,
+    pub covariance: Option<Matrix>,
 }
 
 #[derive(Deserialize)]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Distribution {
-    Gaussian { mean: Option<Vec<Term>>, variance: Option<Vec<Term>>, covariance: Option<Vec<Vec<Term>>> },
+    Gaussian { mean: Option<Vec<Term>>, variance: Option<Vec<Term>>, covariance: Option<Matrix> },
     StudentT { dof: Vec<Term>, scale: Vec<Term> },
     Gamma { shape: Vec<Term>, scale: Vec<Term>, assumed_variance: Option<Vec<Term>> },
     Uniform { low: Vec<Term>, high: Vec<Term> },

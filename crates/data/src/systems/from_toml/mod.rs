@@ -1,11 +1,10 @@
 //! Users' systems, written as formulas in a TOML file.
 
+mod attacker;
 mod description;
-mod feature;
-mod formula;
-mod syntax;
+mod key;
+mod noise;
 mod user;
 
+pub use attacker::build;
 pub use description::parse;
-pub use feature::FeatureFormula;
-pub use user::build;

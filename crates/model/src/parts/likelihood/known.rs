@@ -56,7 +56,13 @@ impl Likelihood for Known {
                 }
                 system.apply(Map::Action, &estimate, row.moment(), &mut residual);
                 channel.residual(row.action(), &mut residual);
-                log_likelihood[0] = (noise.log_density(&residual) - row.log_jacobian).max(IMPOSSIBLE);
+                let log_density = match channel.dependence() {
+                    None => noise.log_density(&residual),
+                    Some(_) => channel
+                        .noise_at(&estimate, row.moment())
+                        .map_or(IMPOSSIBLE, |noise| noise.marginal(row.action()).log_density(&residual)),
+                };
+                log_likelihood[0] = (log_density - row.log_jacobian).max(IMPOSSIBLE);
             })
         })
     }

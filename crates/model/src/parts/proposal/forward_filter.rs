@@ -9,7 +9,7 @@ use crate::particles::FilterContext;
 use crate::scaling::Axis;
 use burn::tensor::Tensor;
 use dipf_data::Signal;
-use dipf_filters::{ForwardKind, ForwardSettings, GaussianStep, Map, Seed};
+use dipf_filters::{Attacker, ForwardKind, ForwardSettings, GaussianStep, Map, Seed};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -58,17 +58,22 @@ impl Proposal for ForwardFilter {
         let particles = self.system.apply(parents, width, |system| {
             let mut filter = GaussianStep::new(system, self.assumed)?;
             let spec = system.spec();
+            let model = Attacker::model_of(system);
             let mut clean = vec![0.0; spec.observation.dimension()];
             let mut observation = vec![0.0; spec.observation.dimension()];
             Ok(move |series: usize, particle: usize, parent: &[f64], child: &mut [f64]| {
                 let row = &input.rows[series];
                 let mut stream = seeds[series].numbered((particle % count) as u64).stream();
                 system.apply(Map::Observation, row.state(), row.moment(), &mut clean);
-                spec.observation.disturb(&clean, &mut stream, &mut observation);
+                match spec.observation.noise_at(row.state(), row.moment()) {
+                    Ok(noise) => spec.observation.disturb_by(&noise, &clean, &mut stream, &mut observation),
+                    // An estimate that is not finite is refused further on.
+                    Err(_) => return child.fill(f64::NAN),
+                }
                 if row.starts {
-                    child[..n].copy_from_slice(spec.attacker_start.mean());
-                    child[n..].copy_from_slice(spec.attacker_start.covariance());
-                    system.place_attacker_start(&observation, row.moment(), &mut child[..n]);
+                    child[..n].copy_from_slice(model.spec().attacker_start.mean());
+                    child[n..].copy_from_slice(model.spec().attacker_start.covariance());
+                    model.place_attacker_start(&observation, row.moment(), &mut child[..n]);
                 } else {
                     child.copy_from_slice(parent);
                     let before = row.series.state(row.index.saturating_sub(1));

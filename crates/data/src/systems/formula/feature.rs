@@ -1,6 +1,7 @@
 //! A formula that a user adds to a learned filter's inputs.
 
-use super::formula::{Formula, Scope};
+use super::function::{Formulas, Function};
+use super::scope::Scope;
 use crate::systems::parameters::Parameters;
 use dipf_filters::{Moment, limits};
 use serde::{Deserialize, Serialize};
@@ -18,7 +19,7 @@ struct Source {
 #[serde(try_from = "Source", into = "Source")]
 pub struct FeatureFormula {
     source: Source,
-    formula: Arc<Formula>,
+    formula: Arc<Function>,
 }
 
 impl FeatureFormula {
@@ -42,12 +43,14 @@ impl FeatureFormula {
 
     /// Its value.
     pub fn value(&self, state: &[f64], at: Moment) -> f64 {
-        self.formula.value(state, at)
+        let mut value = [0.0];
+        self.formula.apply(state, state.len(), at, &mut value);
+        value[0]
     }
 
     /// Writes its derivative by each component of x.
     pub fn gradient(&self, state: &[f64], at: Moment, gradient: &mut [f64]) {
-        self.formula.value_and_gradient(state, at, gradient);
+        self.formula.linearise(state, state.len(), at, &mut [0.0], gradient);
     }
 }
 
@@ -57,9 +60,10 @@ impl TryFrom<Source> for FeatureFormula {
     fn try_from(source: Source) -> Result<Self, String> {
         let width = source.states.min(limits::DIMENSION);
         let inputs = Some(source.inputs.min(limits::DIMENSION));
-        let formula =
-            Formula::parse(&source.text, Scope { parameters: &Parameters::new(), argument: &["x"], width, inputs })?;
-        Ok(Self { source, formula: Arc::new(formula) })
+        let parameters = Parameters::new();
+        let mut formulas = Formulas::new(Scope { argument: &["x"], width, inputs, ..Scope::constants(&parameters) });
+        formulas.push(&source.text)?;
+        Ok(Self { source, formula: Arc::new(formulas.compile()) })
     }
 }
 

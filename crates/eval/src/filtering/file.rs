@@ -1,0 +1,202 @@
+use super::job::{FilterJob, rows_of};
+use super::output::Output;
+use super::spool::{self, Spool};
+use super::watch::Watch;
+use crate::running::run_on;
+use dipf_data::{DataError, RowReader, Series, StepOrder};
+use rayon::prelude::*;
+use std::collections::HashSet;
+use std::fs::File;
+use std::hash::BuildHasher;
+use std::io::{Seek, Write};
+use std::path::Path;
+
+/// Rows that are held at once, or fewer if their estimates would take more numbers than that.
+/// A longer series is filtered a stretch at a time.
+const BUFFERED_ROWS: usize = 1 << 16;
+const BUFFERED_NUMBERS: usize = 1 << 22;
+/// Temporary files that may be open at once.
+const MOST_SPOOLS: usize = 256;
+
+impl FilterJob {
+    /// Filters a file. Its memory is constant if each series' rows come together and in order.
+    ///
+    /// # Errors
+    /// If the file is malformed or does not fit the filter, a step fails, or writing does.
+    pub fn over_file(
+        &self,
+        path: &Path,
+        out: &mut dyn Write,
+        out_name: &str,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<(), DataError> {
+        let open = || {
+            Ok::<_, DataError>(
+                RowReader::open(path, &self.columns, &self.subject.remembered)?.requiring(self.subject.complete),
+            )
+        };
+        let mut reader = open()?;
+        let columns = self.admit(&reader)?;
+        // A pipe cannot be read twice.
+        let contiguous = if path.is_file() { contiguous_series(&mut open()?)? } else { None };
+        let whole = if contiguous.is_some() { None } else { Some(reader.dataset()?) };
+        let mut queue = Queue {
+            job: self,
+            most_rows: BUFFERED_ROWS.min(BUFFERED_NUMBERS / columns.width.pow(2)),
+            output: Output::new(out, out_name, columns, self.subject.profile.as_ref(), warn)?,
+            short: Vec::new(),
+            rows: 0,
+            spooled: Vec::new(),
+            long: 0,
+        };
+        match whole {
+            Some(data) => {
+                for series in data.series() {
+                    queue.push_whole(series.clone())?;
+                }
+            }
+            None => queue.read(&mut reader, contiguous > Some(1))?,
+        }
+        queue.run_short()?;
+        queue.run_spooled()?;
+        queue.output.finish(reader.notes())
+    }
+}
+
+/// Series that wait until there is work for every thread. Only one of its lists is in use at a
+/// time, which keeps the file's order.
+struct Queue<'a, 'o> {
+    job: &'a FilterJob,
+    output: Output<'o>,
+    most_rows: usize,
+    short: Vec<Series>,
+    rows: usize,
+    spooled: Vec<Spool>,
+    /// How many of those are there for their length, and not only for their place in the file.
+    long: usize,
+}
+
+impl<'a: 'o, 'o> Queue<'a, 'o> {
+    /// Reads series whose rows come together and in order.
+    fn read(&mut self, reader: &mut RowReader, has_several: bool) -> Result<(), DataError> {
+        let mut has_row = reader.advance()?;
+        while has_row {
+            let name = reader.row().series.clone();
+            let most_rows = self.most_rows;
+            let mut next_stretch = || {
+                let mut stretch = Series::new(&name);
+                while has_row && reader.row().series == name && stretch.steps() < most_rows {
+                    stretch.push(|signal| reader.row().get(signal));
+                    has_row = reader.advance()?;
+                }
+                Ok::<_, DataError>(stretch)
+            };
+            let mut stretch = next_stretch()?;
+            if stretch.steps() < most_rows {
+                self.push_whole(stretch)?;
+                continue;
+            }
+            self.run_short()?;
+            if has_several && rayon::current_num_threads() > 1 {
+                let mut spool = Spool::new(&name)?;
+                while stretch.steps() > 0 {
+                    spool.push(&stretch)?;
+                    stretch = next_stretch()?;
+                }
+                self.long += 1;
+                self.push_spooled(spool)?;
+            } else {
+                let mut live = self.job.begin(&name, 1)?;
+                while stretch.steps() > 0 {
+                    let rows = live.advance(&stretch, &self.output.columns, &mut self.output.watch)?;
+                    self.output.append(&rows[..])?;
+                    stretch = next_stretch()?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn push_whole(&mut self, series: Series) -> Result<(), DataError> {
+        if !self.spooled.is_empty() {
+            let mut spool = Spool::new(series.name())?;
+            spool.push(&series)?;
+            return self.push_spooled(spool);
+        }
+        self.rows += series.steps();
+        self.short.push(series);
+        let is_full = self.rows >= self.most_rows && self.short.len().is_multiple_of(rayon::current_num_threads());
+        if is_full { self.run_short() } else { Ok(()) }
+    }
+
+    fn push_spooled(&mut self, spool: Spool) -> Result<(), DataError> {
+        self.spooled.push(spool);
+        let is_full = self.long == rayon::current_num_threads() || self.spooled.len() == MOST_SPOOLS;
+        if is_full { self.run_spooled() } else { Ok(()) }
+    }
+
+    fn run_short(&mut self) -> Result<(), DataError> {
+        let batch = std::mem::take(&mut self.short);
+        self.rows = 0;
+        let estimates = run_on(&*self.job.subject.estimator, &batch, self.job.subject.measured, self.job.seed)?;
+        let columns = &self.output.columns;
+        let rows: Vec<Vec<u8>> = batch
+            .par_iter()
+            .zip(&estimates)
+            .map(|(series, estimates)| rows_of(series, 0, estimates, columns))
+            .collect();
+        for (series, estimates) in batch.iter().zip(&estimates) {
+            for (index, estimate) in estimates.iter().enumerate() {
+                self.output.watch.observe(series.name(), index + 1, |signal| series.row(signal, index), estimate);
+            }
+        }
+        self.output.append(&rows.concat()[..])
+    }
+
+    fn run_spooled(&mut self) -> Result<(), DataError> {
+        let job = self.job;
+        let columns = &self.output.columns;
+        let filter = |spool: Spool| -> Result<(File, Watch), DataError> {
+            let mut live = job.begin(spool.name(), rayon::current_num_threads())?;
+            let mut watch = Watch::new(job.subject.profile.as_ref());
+            let mut file = tempfile::tempfile().map_err(spool::failed)?;
+            spool.replay(|stretch| {
+                file.write_all(&live.advance(stretch, columns, &mut watch)?).map_err(spool::failed)
+            })?;
+            file.rewind().map_err(spool::failed)?;
+            Ok((file, watch))
+        };
+        self.long = 0;
+        let filtered: Vec<_> = std::mem::take(&mut self.spooled).into_par_iter().with_max_len(1).map(filter).collect();
+        for outcome in filtered {
+            let (file, watch) = outcome?;
+            self.output.watch.absorb(watch);
+            self.output.append(file)?;
+        }
+        Ok(())
+    }
+}
+
+/// The number of series, if each one's rows come together and in order. It reads the whole file if they do.
+fn contiguous_series(reader: &mut RowReader) -> Result<Option<usize>, DataError> {
+    let mut order = StepOrder::default();
+    let mut current = String::new();
+    let mut steps = 0;
+    // Two names with one hash only send the file the slower way.
+    let mut seen = HashSet::<u64>::new();
+    while reader.advance()? {
+        let row = reader.row();
+        if row.series != current {
+            if !seen.insert(seen.hasher().hash_one(&row.series)) {
+                return Ok(None);
+            }
+            current = row.series.clone();
+            steps = 0;
+        }
+        if order.check(row, steps).is_err() {
+            return Ok(None);
+        }
+        steps += 1;
+    }
+    Ok(Some(seen.len()))
+}

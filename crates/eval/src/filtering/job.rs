@@ -1,0 +1,65 @@
+use super::subject::Subject;
+use super::table::Columns;
+use super::watch::Watch;
+use crate::running::check_memory;
+use dipf_data::{ColumnNames, CsvWriter, DataError, RowReader, Series, Signal};
+use dipf_filters::{Estimate, InverseFilter, Seed};
+
+/// A filter, and how to feed it from a file.
+pub struct FilterJob {
+    /// The filter.
+    pub subject: Subject,
+    /// The names that the user gave the columns.
+    pub columns: ColumnNames,
+    /// The key of the filter's noise.
+    pub seed: Seed,
+}
+
+/// A series under way.
+pub(super) struct Live<'a> {
+    filter: Box<dyn InverseFilter + 'a>,
+    measured: Signal,
+    pub steps: usize,
+}
+
+impl FilterJob {
+    /// The columns of the estimates for what `reader` reads, or why the filter cannot run on that.
+    pub(super) fn admit(&self, reader: &RowReader) -> Result<Columns, DataError> {
+        Ok(Columns { width: self.subject.admit(reader.layout()).map_err(|cause| reader.error(cause))? })
+    }
+
+    /// Starts a series, as one of so many `filters` that run at once.
+    pub(super) fn begin(&self, name: &str, filters: usize) -> Result<Live<'_>, DataError> {
+        check_memory(&*self.subject.estimator, filters)?;
+        let filter = self.subject.estimator.start(self.seed.for_filtering(name))?;
+        Ok(Live { filter, measured: self.subject.measured, steps: 0 })
+    }
+}
+
+impl Live<'_> {
+    /// Filters the series' next steps, and returns their estimates as rows of CSV.
+    pub fn advance(&mut self, stretch: &Series, columns: &Columns, watch: &mut Watch) -> Result<Vec<u8>, DataError> {
+        let earlier = self.steps;
+        let mut estimates = Vec::new();
+        for index in 0..stretch.steps() {
+            let row = |signal| stretch.row(signal, index);
+            self.steps += 1;
+            let estimate = self.filter.step(row(Signal::State), row(Signal::Input), row(self.measured));
+            let estimate = estimate.map_err(|error| error.at(stretch.name(), self.steps))?;
+            watch.observe(stretch.name(), self.steps, row, &estimate);
+            estimates.push(estimate);
+        }
+        Ok(rows_of(stretch, earlier, &estimates, columns))
+    }
+}
+
+/// The estimates of a stretch that follows so many `earlier` steps, as rows of CSV.
+pub(super) fn rows_of(stretch: &Series, earlier: usize, estimates: &[Estimate], columns: &Columns) -> Vec<u8> {
+    let mut rows = Vec::new();
+    let mut table = CsvWriter::continuing(&mut rows);
+    for (index, estimate) in estimates.iter().enumerate() {
+        columns.write(&mut table, stretch.name(), earlier + index + 1, estimate).expect("memory takes any write");
+    }
+    drop(table);
+    rows
+}

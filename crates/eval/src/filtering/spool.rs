@@ -1,0 +1,58 @@
+use dipf_data::{DataError, Series, Signal};
+use std::fs::File;
+use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
+
+/// A long series in a temporary file, where it waits for a thread.
+pub struct Spool {
+    name: String,
+    file: BufWriter<File>,
+    /// The steps of each stretch that was put in.
+    stretches: Vec<usize>,
+    widths: Vec<usize>,
+}
+
+pub fn failed(cause: io::Error) -> DataError {
+    DataError::io("use a temporary file in", &std::env::temp_dir())(cause)
+}
+
+impl Spool {
+    pub fn new(name: &str) -> Result<Self, DataError> {
+        let file = BufWriter::new(tempfile::tempfile().map_err(failed)?);
+        Ok(Self { name: name.to_owned(), file, stretches: Vec::new(), widths: Vec::new() })
+    }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub fn push(&mut self, stretch: &Series) -> Result<(), DataError> {
+        self.stretches.push(stretch.steps());
+        self.widths = Signal::ALL.iter().map(|&signal| stretch.row(signal, 0).len()).collect();
+        for index in 0..stretch.steps() {
+            for value in Signal::ALL.iter().flat_map(|&signal| stretch.row(signal, index)) {
+                self.file.write_all(&value.to_ne_bytes()).map_err(failed)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Hands the stretches back, in order.
+    pub fn replay(mut self, mut take: impl FnMut(&Series) -> Result<(), DataError>) -> Result<(), DataError> {
+        self.file.rewind().map_err(failed)?;
+        let mut file = BufReader::new(self.file.get_ref());
+        let mut row: Vec<Vec<f64>> = self.widths.iter().map(|&width| vec![0.0; width]).collect();
+        for &steps in &self.stretches {
+            let mut stretch = Series::new(&self.name);
+            for _ in 0..steps {
+                for value in row.iter_mut().flatten() {
+                    let mut bytes = [0; 8];
+                    file.read_exact(&mut bytes).map_err(failed)?;
+                    *value = f64::from_ne_bytes(bytes);
+                }
+                stretch.push(|signal| &row[signal as usize]);
+            }
+            take(&stretch)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,57 @@
+use dipf_data::{Monitor, Profile, Signal};
+use dipf_filters::Estimate;
+
+/// The warnings that are spelt out. The rest are counted.
+const WARNINGS_SHOWN: usize = 20;
+
+/// Collects what the user should be told about the steps of a job.
+pub struct Watch<'a> {
+    /// Not yet passed on.
+    pub messages: Vec<String>,
+    warned: usize,
+    /// Dropped once it has warned.
+    monitor: Option<Monitor<'a>>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(profile: Option<&'a Profile>) -> Self {
+        Self { messages: Vec::new(), warned: 0, monitor: profile.map(Profile::monitor) }
+    }
+
+    pub fn observe<'r>(&mut self, series: &str, step: usize, row: impl Fn(Signal) -> &'r [f64], estimate: &Estimate) {
+        if let Some(monitor) = &mut self.monitor {
+            monitor.observe(step, row, estimate);
+        }
+        if let Some(warning) = estimate.warning_text() {
+            self.warned += 1;
+            if self.warned <= WARNINGS_SHOWN {
+                self.messages.push(format!("series {series:?}, step {step}: {warning}"));
+            }
+        }
+    }
+
+    /// Takes over what was found in a long series that was filtered apart.
+    pub fn absorb(&mut self, other: Self) {
+        self.messages.extend(other.messages.into_iter().take(WARNINGS_SHOWN.saturating_sub(self.warned)));
+        self.warned += other.warned;
+        if self.monitor.is_some() && other.monitor.as_ref().is_some_and(|monitor| monitor.warning().is_some()) {
+            self.monitor = other.monitor;
+            self.check_familiarity();
+        }
+    }
+
+    /// Warns, at most once, if the rows so far are unlike the training data.
+    pub fn check_familiarity(&mut self) {
+        if let Some(warning) = self.monitor.as_ref().and_then(Monitor::warning) {
+            self.messages.push(warning);
+            self.monitor = None;
+        }
+    }
+
+    pub fn finish(&mut self) {
+        self.check_familiarity();
+        if self.warned > WARNINGS_SHOWN {
+            self.messages.push(format!("and {} more steps like these", self.warned - WARNINGS_SHOWN));
+        }
+    }
+}

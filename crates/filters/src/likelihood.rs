@@ -1,0 +1,56 @@
+use crate::channel::LocalNoise;
+use crate::incident::Incidents;
+use crate::{Channel, Dependence, Map, Moment, System, Warning};
+
+/// Particles whose expected measurements are held at once.
+const BLOCK: usize = 256;
+
+/// The density of an observation or an action, at each particle of a cloud.
+pub(crate) struct Likelihood<'a> {
+    system: &'a dyn System,
+    map: Map,
+    channel: &'a Channel,
+    noise: LocalNoise<'a>,
+    expected: Vec<f64>,
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(system: &'a dyn System, map: Map, incidents: &Incidents) -> Self {
+        let channel = system.spec().channel(map);
+        Self { system, map, channel, noise: LocalNoise::new(channel, incidents), expected: Vec::new() }
+    }
+
+    /// Adds log p(`measured` | state) to each factor, for the state with which its row begins.
+    pub fn add_logs(&mut self, rows: &[f64], measured: &[f64], at: Moment, log_factors: &mut [f64]) {
+        let n = self.system.spec().state.dimension();
+        let m = measured.len();
+        let width = rows.len() / log_factors.len();
+        for (rows, log_factors) in rows.chunks(BLOCK * width).zip(log_factors.chunks_mut(BLOCK)) {
+            self.expected.resize(log_factors.len() * m, 0.0);
+            self.system.apply_to_rows(self.map, rows, width, at, &mut self.expected);
+            let residuals = self.expected.chunks_exact_mut(m).zip(log_factors);
+            if self.channel.dependence() == Some(Dependence::State) {
+                for (row, (residual, log_factor)) in rows.chunks_exact(width).zip(residuals) {
+                    self.channel.residual(measured, residual);
+                    *log_factor += self.noise.at(&row[..n], at).marginal(measured).log_density(residual);
+                }
+            } else {
+                let noise = self.noise.at(&rows[..n], at).marginal(measured);
+                for (residual, log_factor) in residuals {
+                    self.channel.residual(measured, residual);
+                    *log_factor += noise.log_density(residual);
+                }
+            }
+        }
+    }
+
+    /// After a step in which no particle got any weight, names the function if it is to blame.
+    pub fn blame(&mut self, state: &[f64], at: Moment, incidents: &Incidents) {
+        self.expected.resize(self.channel.dimension(), 0.0);
+        self.system.apply(self.map, state, at, &mut self.expected);
+        if let Some(component) = self.expected.iter().position(|value| value.is_nan()) {
+            let label = self.channel.label(self.map, component);
+            incidents.warn(Warning::ValueNotFinite, || format!("{label} is not finite at {state:?}"));
+        }
+    }
+}
