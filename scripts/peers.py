@@ -1,9 +1,12 @@
 """Installs the Python peers, times them and dipf in alternation, and prints the ratios."""
 
 import argparse
+import csv
+import math
 import os
 import statistics
 import sys
+import time
 from pathlib import Path
 
 from common import DIPF, PROJECT, dipf_json, output, print_table
@@ -11,6 +14,8 @@ from common import DIPF, PROJECT, dipf_json, output, print_table
 PACKAGES = ["torch", "numpy", "pandas", "polars", "joblib", "numpydoc", "jax", "ott-jax", "optax"]
 PEERS = {"PyDPF": "pydpf_step.py", "JAX": "jax_step.py"}
 PARTICLES = 64
+FILTER_PARTICLES = 1000
+LINEAR_25 = PROJECT / "configs" / "systems" / "linear-25.toml"
 
 
 def install(environment: Path) -> Path:
@@ -39,18 +44,50 @@ def compare(python: Path, data: Path, resampler: str, rounds: int) -> list[str]:
     return [resampler, f"{ours:.3f} s", *(f"{seconds:.3f} s ({seconds / ours:.1f}×)" for seconds in medians)]
 
 
+def means(estimates: Path) -> list[list[float]]:
+    with estimates.open() as file:
+        return [[float(row[name]) for name in row if name.startswith("mean_")] for row in csv.DictReader(file)]
+
+
+def compare_filtering(python: Path, folder: Path, rounds: int) -> list[str]:
+    """One row: each side's median time per particle and step, and dipf's distance from the Kalman filter."""
+    data = folder / "linear-25.csv"
+    output(DIPF, "simulate", "--system", LINEAR_25, "--attacker", "kf", "--series", 16, "--out", data)
+
+    def seconds(name: str, *flags: object) -> float:
+        start = time.perf_counter()
+        output(DIPF, "filter", data, "--system", LINEAR_25, "--with", name, *flags, "--out", folder / f"{name}.csv")
+        return time.perf_counter() - start
+
+    own: list[float] = []
+    theirs: list[float] = []
+    for _ in range(rounds):
+        own.append(seconds("pf", "--particles", FILTER_PARTICLES, "--threads", 2))
+        printed = output(python, PROJECT / "scripts" / "workloads" / "pydpf_filter.py", data, FILTER_PARTICLES)
+        theirs.append(float(printed.split()[-1]))
+    seconds("kf")
+    distances = [math.dist(*pair) ** 2 for pair in zip(means(folder / "pf.csv"), means(folder / "kf.csv"), strict=True)]
+    ours, peer = (statistics.median(times) * 1e9 / len(distances) / FILTER_PARTICLES for times in (own, theirs))
+    return [f"{ours:.0f} ns", f"{peer:.0f} ns ({peer / ours:.1f}×)", f"{statistics.mean(distances):.3f}"]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--environment", type=Path, default=Path("runs/peers"), help="where the peers are installed")
     parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--only", choices=["training", "filtering"], help="run one of the two workloads")
     arguments = parser.parse_args()
     python, data = install(arguments.environment), arguments.environment / "bench.csv"
     if sys.platform == "linux":
         # JAX has no setting for its threads, so every side is held to the same two cores.
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    output(DIPF, "simulate", "--system", "growth", "--attacker", "pf", "--series", 32, "--out", data)
-    rows = (compare(python, data, resampler, arguments.rounds) for resampler in ("ot", "soft"))
-    print_table(["Resampler", "dipf", *PEERS], rows)
+    if arguments.only != "filtering":
+        output(DIPF, "simulate", "--system", "growth", "--attacker", "pf", "--series", 32, "--out", data)
+        rows = (compare(python, data, resampler, arguments.rounds) for resampler in ("ot", "soft"))
+        print_table(["Resampler", "dipf", *PEERS], rows)
+    if arguments.only != "training":
+        row = compare_filtering(python, arguments.environment, arguments.rounds)
+        print_table(["dipf", "PyDPF", "Squared distance from the Kalman filter"], [row])
 
 
 if __name__ == "__main__":

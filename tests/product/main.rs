@@ -12,7 +12,9 @@ mod familiarity;
 mod faults;
 mod labels;
 mod learned;
+mod parameters;
 mod stored;
+mod threads;
 mod training;
 
 use std::path::{Path, PathBuf};

@@ -1,11 +1,11 @@
 use crate::angle;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 /// From so many components on, the moments are worth vector instructions.
 const WIDE: usize = 6;
-/// The covariance is summed in tiles of this many rows and columns, over so many points at a time.
-const TILE_ROWS: usize = 4;
-const TILE_COLUMNS: usize = 8;
+/// The covariance is summed in tiles of this many rows and one vector of columns, over so many points at a time.
+/// No vector holds more numbers than a tile has rows.
+const TILE_ROWS: usize = 8;
 const TILE_POINTS: usize = 64;
 
 /// Weighted points: the first `angles.len()` numbers of each row.
@@ -25,10 +25,7 @@ impl Cloud<'_> {
 
     pub fn mean(&self, mean: &mut [f64]) {
         if mean.len() >= WIDE && !self.angles.contains(&true) {
-            return Arch::new().dispatch(
-                #[inline(always)]
-                || self.wide_mean(mean),
-            );
+            return Arch::new().dispatch(WideMean { cloud: self, mean });
         }
         for (i, (mean, &is_angle)) in mean.iter_mut().zip(self.angles).enumerate() {
             // Offsets from a point of the cloud keep precision far from the origin, and across ±π.
@@ -46,10 +43,7 @@ impl Cloud<'_> {
     pub fn covariance(&self, mean: &[f64], covariance: &mut [f64]) {
         let n = mean.len();
         if n >= WIDE {
-            return Arch::new().dispatch(
-                #[inline(always)]
-                || self.wide_covariance(mean, covariance),
-            );
+            return Arch::new().dispatch(WideCovariance { cloud: self, mean, covariance });
         }
         let offset = |row: &[f64], i: usize| angle::difference(row[i], mean[i], self.angles[i]);
         for i in 0..n {
@@ -60,13 +54,23 @@ impl Cloud<'_> {
             }
         }
     }
+}
 
-    /// The same sums in the same order, a point at a time.
+/// The same sums in the same order, a point at a time.
+struct WideMean<'a> {
+    cloud: &'a Cloud<'a>,
+    mean: &'a mut [f64],
+}
+
+impl WithSimd for WideMean<'_> {
+    type Output = ();
+
     #[inline(always)]
-    fn wide_mean(&self, mean: &mut [f64]) {
+    fn with_simd<S: Simd>(self, _: S) {
+        let Self { cloud, mean } = self;
         mean.fill(0.0);
-        let Some((origin, _)) = self.points().next() else { return };
-        for (row, weight) in self.points() {
+        let Some((origin, _)) = cloud.points().next() else { return };
+        for (row, weight) in cloud.points() {
             for ((total, value), origin) in mean.iter_mut().zip(row).zip(origin) {
                 *total += weight * (value - origin);
             }
@@ -75,17 +79,28 @@ impl Cloud<'_> {
             *total += origin;
         }
     }
+}
 
-    /// The same sums in the same order, a tile at a time.
+/// The same sums in the same order, a tile at a time.
+struct WideCovariance<'a> {
+    cloud: &'a Cloud<'a>,
+    mean: &'a [f64],
+    covariance: &'a mut [f64],
+}
+
+impl WithSimd for WideCovariance<'_> {
+    type Output = ();
+
     #[inline(always)]
-    fn wide_covariance(&self, mean: &[f64], covariance: &mut [f64]) {
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { cloud, mean, covariance } = self;
         let n = mean.len();
-        let padded = n.next_multiple_of(TILE_COLUMNS);
-        let has_angles = self.angles.contains(&true);
+        let padded = n.next_multiple_of(TILE_ROWS);
+        let has_angles = cloud.angles.contains(&true);
         let mut totals = vec![0.0; padded * padded];
         let mut offsets = vec![0.0; TILE_POINTS * padded];
         let mut weighted = vec![0.0; TILE_POINTS * padded];
-        let mut points = self.points().peekable();
+        let mut points = cloud.points().peekable();
         while points.peek().is_some() {
             let mut filled = 0;
             for (row, weight) in points.by_ref().take(TILE_POINTS) {
@@ -94,14 +109,14 @@ impl Cloud<'_> {
                     *offset = value - mean;
                 }
                 if has_angles {
-                    angle::wrap_marked(offset, self.angles);
+                    angle::wrap_marked(offset, cloud.angles);
                 }
                 for (weighted, offset) in weighted[filled..].iter_mut().zip(offset) {
                     *weighted = weight * *offset;
                 }
                 filled += padded;
             }
-            add_products(&mut totals, &weighted[..filled], &offsets[..filled], n, padded);
+            add_products(simd, &mut totals, &weighted[..filled], &offsets[..filled], n, padded);
         }
         crate::linalg::fill_symmetric(covariance, n, |i, j| totals[i * padded + j]);
     }
@@ -109,24 +124,23 @@ impl Cloud<'_> {
 
 /// Adds `leftᵀ · right` to the tiles of `totals` that hold its lower triangle.
 #[inline(always)]
-fn add_products(totals: &mut [f64], left: &[f64], right: &[f64], n: usize, padded: usize) {
+fn add_products<S: Simd>(simd: S, totals: &mut [f64], left: &[f64], right: &[f64], n: usize, padded: usize) {
+    let vectors = padded / S::F64_LANES;
+    let (totals, _) = S::as_mut_simd_f64s(totals);
+    let (right, _) = S::as_simd_f64s(right);
     for top in (0..n).step_by(TILE_ROWS) {
-        for first in (0..top + TILE_ROWS).step_by(TILE_COLUMNS) {
-            let mut tile = [[0.0; TILE_COLUMNS]; TILE_ROWS];
-            for (i, row) in tile.iter_mut().enumerate() {
-                row.copy_from_slice(&totals[(top + i) * padded + first..][..TILE_COLUMNS]);
+        for column in 0..n.min(top + TILE_ROWS).div_ceil(S::F64_LANES) {
+            let mut tile = [simd.splat_f64s(0.0); TILE_ROWS];
+            for (i, total) in tile.iter_mut().enumerate() {
+                *total = totals[(top + i) * vectors + column];
             }
-            for (left, right) in left.chunks_exact(padded).zip(right.chunks_exact(padded)) {
-                let left = &left[top..][..TILE_ROWS];
-                let right = &right[first..][..TILE_COLUMNS];
-                for i in 0..TILE_ROWS {
-                    for j in 0..TILE_COLUMNS {
-                        tile[i][j] += left[i] * right[j];
-                    }
+            for (left, right) in left.chunks_exact(padded).zip(right.chunks_exact(vectors)) {
+                for (total, &factor) in tile.iter_mut().zip(&left[top..][..TILE_ROWS]) {
+                    *total = simd.add_f64s(*total, simd.mul_f64s(simd.splat_f64s(factor), right[column]));
                 }
             }
-            for (i, row) in tile.iter().enumerate() {
-                totals[(top + i) * padded + first..][..TILE_COLUMNS].copy_from_slice(row);
+            for (i, total) in tile.into_iter().enumerate() {
+                totals[(top + i) * vectors + column] = total;
             }
         }
     }

@@ -1,6 +1,6 @@
 //! What went wrong deep inside a step, on its way to that step's estimate.
 
-use crate::{Estimate, FilterError, Warning};
+use crate::{Estimate, FilterError, Map, Moment, System, Warning};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[derive(Default)]
@@ -20,6 +20,18 @@ impl Incidents {
 
     pub fn warn(&self, warning: Warning, explain: impl FnOnce() -> String) {
         self.firsts().warning.get_or_insert_with(|| (warning, explain()));
+    }
+
+    /// After a step in which no particle got any weight, names `map` if it is undefined at `state`.
+    pub fn blame(&self, system: &dyn System, map: Map, state: &[f64], at: Moment) {
+        let channel = system.spec().channel(map);
+        let mut value = vec![0.0; channel.dimension()];
+        system.apply(map, state, at, &mut value);
+        if let Some(component) = value.iter().position(|value| value.is_nan()) {
+            self.warn(Warning::ValueNotFinite, || {
+                format!("{} is not finite at {state:?}", channel.label(map, component))
+            });
+        }
     }
 
     pub fn fail(&self, error: FilterError) {

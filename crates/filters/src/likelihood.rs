@@ -1,6 +1,6 @@
 use crate::channel::LocalNoise;
 use crate::incident::Incidents;
-use crate::{Channel, Dependence, Map, Moment, System, Warning};
+use crate::{Channel, Dependence, Map, Moment, System};
 
 /// Particles whose expected measurements are held at once.
 const BLOCK: usize = 256;
@@ -41,16 +41,6 @@ impl<'a> Likelihood<'a> {
                     *log_factor += noise.log_density(residual);
                 }
             }
-        }
-    }
-
-    /// After a step in which no particle got any weight, names the function if it is to blame.
-    pub fn blame(&mut self, state: &[f64], at: Moment, incidents: &Incidents) {
-        self.expected.resize(self.channel.dimension(), 0.0);
-        self.system.apply(self.map, state, at, &mut self.expected);
-        if let Some(component) = self.expected.iter().position(|value| value.is_nan()) {
-            let label = self.channel.label(self.map, component);
-            incidents.warn(Warning::ValueNotFinite, || format!("{label} is not finite at {state:?}"));
         }
     }
 }

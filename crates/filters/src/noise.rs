@@ -16,7 +16,8 @@ pub struct Noise {
     /// Empty for a Gaussian. `None` is a component that has been marginalised out.
     laws: Vec<Option<Law>>,
     log_normaliser: f64,
-    is_diagonal: bool,
+    /// The standard deviations, if the components are independent. Otherwise empty.
+    deviations: Vec<f64>,
 }
 
 impl Noise {
@@ -75,8 +76,15 @@ impl Noise {
     fn factorised(mean: Vec<f64>, covariance: Vec<f64>) -> Self {
         let root = vec![0.0; covariance.len()];
         let inverse_root = root.clone();
-        let mut noise =
-            Self { mean, covariance, root, inverse_root, laws: Vec::new(), log_normaliser: 0.0, is_diagonal: false };
+        let mut noise = Self {
+            mean,
+            covariance,
+            root,
+            inverse_root,
+            laws: Vec::new(),
+            log_normaliser: 0.0,
+            deviations: Vec::new(),
+        };
         noise.factorise();
         noise
     }
@@ -87,7 +95,10 @@ impl Noise {
         linalg::cholesky(&mut self.root, &self.covariance, n);
         linalg::invert_lower(&mut self.inverse_root, &self.root, n);
         self.log_normaliser = linalg::log_peak(&self.root, n);
-        self.is_diagonal = (0..n).all(|i| self.root[i * n..][..i].iter().all(|&entry| entry == 0.0));
+        self.deviations.clear();
+        if (0..n).all(|i| self.root[i * n..][..i].iter().all(|&entry| entry == 0.0)) {
+            self.deviations.extend(self.root.iter().step_by(n + 1));
+        }
     }
 
     /// Becomes [`gaussian`](Self::gaussian) of these moments, without allocating.
@@ -161,8 +172,8 @@ impl Noise {
     #[inline]
     pub(crate) fn colour(&self, value: &mut [f64]) {
         let n = self.dimension();
-        if self.is_diagonal {
-            for ((value, mean), deviation) in value.iter_mut().zip(&self.mean).zip(self.root.iter().step_by(n + 1)) {
+        if !self.deviations.is_empty() {
+            for ((value, mean), deviation) in value.iter_mut().zip(&self.mean).zip(&self.deviations) {
                 *value = mean + deviation * *value;
             }
             return;

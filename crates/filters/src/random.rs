@@ -1,5 +1,6 @@
-use rand::{RngExt, SeedableRng};
+use rand::{RngExt, SeedableRng, TryRng};
 use rand_distr::StandardNormal;
+use std::convert::Infallible;
 
 /// The generator behind every random draw.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
@@ -45,4 +46,35 @@ impl Seed {
 #[inline]
 pub(crate) fn fill_normal(values: &mut [f64], stream: &mut Stream) {
     values.fill_with(|| stream.sample(StandardNormal));
+}
+
+/// [`fill_normal`] for a whole cloud, with the same numbers.
+pub(crate) fn fill_many_normals(values: &mut [f64], stream: &mut Stream) {
+    /// A type of its own gets a sampler of its own, which the compiler then inlines, with the
+    /// generator in registers.
+    struct Local(Stream);
+
+    impl TryRng for Local {
+        type Error = Infallible;
+
+        #[inline(always)]
+        fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+            self.0.try_next_u32()
+        }
+
+        #[inline(always)]
+        fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+            self.0.try_next_u64()
+        }
+
+        fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+            self.0.try_fill_bytes(bytes)
+        }
+    }
+
+    let mut local = Local(stream.clone());
+    for value in values {
+        *value = local.sample(StandardNormal);
+    }
+    *stream = local.0;
 }

@@ -150,7 +150,10 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
                 self.output.watch.observe(series.name(), index + 1, |signal| series.row(signal, index), estimate);
             }
         }
-        self.output.append(&rows.concat()[..])
+        for rows in rows {
+            self.output.append(&rows[..])?;
+        }
+        Ok(())
     }
 
     fn run_spooled(&mut self) -> Result<(), DataError> {

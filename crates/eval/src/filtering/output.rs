@@ -32,8 +32,13 @@ impl<'a> Output<'a> {
 
     /// Writes rows that are already CSV, and passes on the warnings so far.
     pub fn append(&mut self, mut rows: impl Read) -> Result<(), DataError> {
-        let written = io::copy(&mut rows, self.out).and_then(|_| self.out.flush());
+        let written = io::copy(&mut rows, self.out).map(drop);
         self.pass_on(written)
+    }
+
+    pub fn flush(&mut self) -> Result<(), DataError> {
+        let flushed = self.out.flush();
+        self.pass_on(flushed)
     }
 
     fn pass_on(&mut self, written: io::Result<()>) -> Result<(), DataError> {
@@ -46,6 +51,6 @@ impl<'a> Output<'a> {
     pub fn finish(mut self, notes: Vec<String>) -> Result<(), DataError> {
         self.watch.finish();
         self.watch.messages.extend(notes);
-        self.append(io::empty())
+        self.flush()
     }
 }

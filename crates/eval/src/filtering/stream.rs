@@ -67,6 +67,7 @@ impl FilterJob {
                 output.watch.check_familiarity();
             }
             output.append(&estimate[..])?;
+            output.flush()?;
             live.insert(row.series.clone(), Recent { series, last_line: row.line });
         }
         output.finish(reader.notes())

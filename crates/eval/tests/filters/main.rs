@@ -1,8 +1,12 @@
 //! The known-model filters, against exact answers and an independent implementation's.
 
+mod attackers;
+mod conditioning;
 mod exact;
 mod hard_cases;
 mod reference;
+mod slopes;
+mod varying_noise;
 
 use dipf_data::{Dataset, Series, Signal, Simulator, SystemSource};
 use dipf_filters::{Estimate, ForwardFilter, ForwardKind, ForwardSettings, InverseSettings, KnownModel, Seed, System};
@@ -10,6 +14,25 @@ use std::sync::Arc;
 
 fn system(name: &str) -> Arc<dyn System> {
     SystemSource::open(name).unwrap().build().unwrap()
+}
+
+fn from_toml(text: &str) -> Arc<dyn System> {
+    SystemSource::from_toml("own.toml", text).unwrap().build().unwrap()
+}
+
+/// A forward filter's estimates on these observations, for a system without inputs.
+fn observe(system: &Arc<dyn System>, settings: impl Into<ForwardSettings>, observations: &[&[f64]]) -> Vec<Estimate> {
+    let mut filter = ForwardFilter::new(&**system, settings.into(), Seed::new(0)).unwrap();
+    observations.iter().map(|observation| filter.step(observation, &[]).unwrap()).collect()
+}
+
+/// The text of a system in `tests/cases`.
+fn case(name: &str) -> String {
+    std::fs::read_to_string(format!("tests/cases/{name}.toml")).unwrap()
+}
+
+fn case_data(name: &str) -> Dataset {
+    Dataset::read(format!("tests/cases/{name}.csv")).unwrap()
 }
 
 fn simulate(system: &Arc<dyn System>, attacker: ForwardKind, count: usize) -> Dataset {

@@ -110,6 +110,7 @@ impl<'a> Approximation<'a> {
     fn inspect(&mut self, index: usize, mean: &[f64], at: Moment) {
         let n = self.n;
         let m = self.channel.dimension();
+        let mut unsloped = Vec::new();
         for i in 0..m {
             let label = || self.channel.label(self.map, i);
             if !self.values[index * m + i].is_finite() {
@@ -121,13 +122,20 @@ impl<'a> Approximation<'a> {
             for j in 0..n {
                 let entry = (index * m + i) * n + j;
                 if self.jacobians.get(entry).is_some_and(|slope| !slope.is_finite()) {
-                    let slope = self.mean_slope(mean, i, j, at);
-                    self.incidents.warn(Warning::SlopeNotFinite, || {
-                        format!("the slope of {} is not finite at {mean:?}, so the filter takes it as {slope}", label())
-                    });
-                    self.jacobians[entry] = slope;
+                    self.jacobians[entry] = self.mean_slope(mean, i, j, at);
+                    unsloped.push(i);
                 }
             }
+        }
+        unsloped.dedup();
+        if !unsloped.is_empty() {
+            self.incidents.warn(Warning::SlopeNotFinite, || {
+                let labels: Vec<String> = unsloped.iter().map(|&i| self.channel.label(self.map, i)).collect();
+                format!(
+                    "the slope of {} is not finite at {mean:?}; the filter takes a central difference or else 0, and may not move",
+                    labels.join(" and of ")
+                )
+            });
         }
     }
 

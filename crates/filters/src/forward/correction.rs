@@ -12,6 +12,9 @@ const SHARP: f64 = 1e8;
 /// covariance matrix, and too large to be the rounding error of an exact zero.
 const LOST: std::ops::Range<f64> = 1e-26..1e-13;
 
+/// Past this ratio of variances, the rounding of the sigma points is as large as the noise.
+const UNRESOLVED: f64 = 1e27;
+
 /// The measurement update of a Gaussian filter, on observations or on actions.
 ///
 /// Both kinds of filter see the measurement as `slope · ξ + error`, where the state is
@@ -184,7 +187,10 @@ impl<'a> Correction<'a> {
         linalg::fill(&mut self.remainder, n, n, |i, j| f64::from(i == j) - taken(i, j));
         let mut covariance = vec![0.0; n * n];
         linalg::fill_symmetric(&mut covariance, n, |i, j| linalg::row_dot(&lower(i)[m..], 0, &lower(j)[m..], 0, n));
-        if (0..n).any(|i| LOST.contains(&(lower(i)[m + i].powi(2) / covariance[i * n + i]))) {
+        let is_unresolved = |i: usize| self.innovation[i * m + i] > UNRESOLVED * self.error[i * m + i];
+        if (0..n).any(|i| LOST.contains(&(lower(i)[m + i].powi(2) / covariance[i * n + i])))
+            || self.sensor.points.is_some() && (0..m).any(is_unresolved)
+        {
             self.sensor.incidents.warn(Warning::PrecisionLost, || Warning::PrecisionLost.to_string());
         }
         covariance

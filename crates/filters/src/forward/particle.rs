@@ -4,10 +4,10 @@ use crate::channel::LocalNoise;
 use crate::cloud::Cloud;
 use crate::incident::Incidents;
 use crate::likelihood::Likelihood;
-use crate::random::fill_normal;
+use crate::random::{fill_many_normals, fill_normal};
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
-use crate::{Map, Moment, Noise, Resampling, Spec, Stream, System, linalg};
+use crate::{Dependence, Map, Moment, Noise, Resampling, Spec, Stream, System, angle, linalg};
 
 /// The recursion of the attacker's bootstrap or unscented particle filter.
 ///
@@ -82,14 +82,20 @@ impl<'a> ParticleStep<'a> {
         // An observation too large to square would drag the unscented proposal to infinity.
         let informative = observation.iter().all(|value| !(value * value).is_infinite());
         self.system.apply_to_rows(Map::Transition, particles, self.width, at.before(), &mut self.drifts);
-        for (i, particle) in particles.chunks_exact(self.width).enumerate() {
-            self.log_factors[i] = self.propose(i, particle, informative.then_some(observation), at, stream);
+        let state = &self.spec.state;
+        if self.unscented.is_none() && state.noise.is_gaussian() && state.dependence() != Some(Dependence::State) {
+            self.disturb_together(&particles[..n], at, stream);
+        } else {
+            for (i, particle) in particles.chunks_exact(self.width).enumerate() {
+                self.log_factors[i] = self.propose(i, particle, informative.then_some(observation), at, stream);
+            }
         }
         self.likelihood.add_logs(&self.moved, observation, at, &mut self.log_factors);
         self.weights.reset();
         let log_likelihood = self.weights.multiply(&self.log_factors);
         if log_likelihood.is_none() {
-            self.likelihood.blame(&self.moved[..n], at, &self.incidents);
+            self.incidents.blame(self.system, Map::Transition, &particles[..n], at.before());
+            self.incidents.blame(self.system, Map::Observation, &self.moved[..n], at);
         }
 
         let (mean, covariance) = moments.split_at_mut(n);
@@ -104,6 +110,26 @@ impl<'a> ParticleStep<'a> {
         Resampling::Multinomial.draw(self.weights.values(), stream, &mut self.ancestors);
         copy_rows(&self.moved, &self.ancestors, particles);
         if observation.iter().all(|value| value.is_nan()) { Some(0.0) } else { log_likelihood }
+    }
+
+    /// The bootstrap proposal where all particles have the Gaussian noise of the `first`.
+    fn disturb_together(&mut self, first: &[f64], at: Moment, stream: &mut Stream) {
+        let n = first.len();
+        let noise = self.process_noise.at(first, at.before());
+        let angles = &self.spec.state.angles;
+        fill_many_normals(&mut self.moved, stream);
+        for moved in self.moved.chunks_exact_mut(n) {
+            noise.colour(moved);
+        }
+        for (moved, drift) in self.moved.iter_mut().zip(&self.drifts) {
+            *moved += drift;
+        }
+        if angles.contains(&true) {
+            for moved in self.moved.chunks_exact_mut(n) {
+                angle::wrap_marked(moved, angles);
+            }
+        }
+        self.log_factors.fill(0.0);
     }
 
     /// Moves particle `i`, and returns the log of transition density over proposal density.

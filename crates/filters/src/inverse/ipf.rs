@@ -4,7 +4,7 @@ use super::{InverseKind, InverseSettings};
 use crate::incident::Incidents;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
-use crate::{Estimate, FilterError, InverseFilter, Moment, Seed, Stream, System, Warning, limits, linalg};
+use crate::{Estimate, FilterError, InverseFilter, Map, Moment, Seed, Stream, System, Warning, limits, linalg};
 
 /// The inverse particle filter. Each particle is a whole forward filter, held as one row.
 pub(super) struct InverseParticleFilter<'a> {
@@ -89,7 +89,7 @@ impl<'a> InverseParticleFilter<'a> {
         }
         let log_mean = self.weights.multiply(&self.log_factors);
         if log_mean.is_none() {
-            self.sampler.likelihood.blame(&self.children[..context.state.len()], context.at, &self.incidents);
+            self.incidents.blame(self.system, Map::Action, &self.children[..context.state.len()], context.at);
         }
         if log_mean.is_none() && self.sampler.is_guided() {
             // The draws chased an impossible action, so they are not the prediction.

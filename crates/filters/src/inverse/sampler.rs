@@ -9,7 +9,7 @@ use crate::{Map, Stream, System};
 /// Plays the attacker for each particle: observes the defender, and runs T.
 pub(super) struct Sampler<'a> {
     pub recursion: Recursion<'a>,
-    pub likelihood: Likelihood<'a>,
+    likelihood: Likelihood<'a>,
     guide: Option<Guide<'a>>,
     start: Start,
     /// Whether a particle's start is a draw of its mean, as for a Gaussian forward filter.

@@ -3,7 +3,7 @@
 use super::graph::{Graph, Id, Node, Shape};
 use super::operation::{Binary, Unary};
 use dipf_filters::Moment;
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use std::cell::RefCell;
 
 /// The particles of a block, and of a small one such as a set of sigma points.
@@ -180,17 +180,7 @@ impl Program {
             }
             let skipped = memory.as_ptr().align_offset(64).min(LANES);
             let job = Job { program: self, rows, width, count, at, tables, memory: &mut memory[skipped..] };
-            match count {
-                0 | 1 => job.run::<1>(),
-                2..=FEW_LANES => Arch::new().dispatch(
-                    #[inline(always)]
-                    || job.run::<FEW_LANES>(),
-                ),
-                _ => Arch::new().dispatch(
-                    #[inline(always)]
-                    || job.run::<LANES>(),
-                ),
-            }
+            if count == 1 { job.run::<1>() } else { Arch::new().dispatch(job) }
         });
     }
 }
@@ -203,6 +193,15 @@ struct Job<'a> {
     at: Moment<'a>,
     tables: [&'a mut [f64]; 2],
     memory: &'a mut [f64],
+}
+
+impl WithSimd for Job<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        if self.count <= FEW_LANES { self.run::<FEW_LANES>() } else { self.run::<LANES>() }
+    }
 }
 
 impl Job<'_> {

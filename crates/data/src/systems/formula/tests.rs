@@ -177,7 +177,7 @@ fn difference(function: impl Fn(f64) -> f64, x: f64, step: f64) -> Option<[f64; 
     let slope = behind.midpoint(ahead);
     let far = (function(x + 3.0 * step) - function(x - 3.0 * step)) / (6.0 * step);
     let is_smooth = (ahead - behind).abs().max((far - slope).abs()) <= 1e-3 * slope.abs();
-    (is_smooth && slope.is_finite()).then_some([slope, 1e-4 * slope.abs() + rounding])
+    (is_smooth && slope.is_finite()).then_some([slope, 1e-4 * slope.abs() + rounding + f64::MIN_POSITIVE])
 }
 
 proptest! {

@@ -112,3 +112,41 @@ pub enum Distribution {
     Gamma { shape: Vec<Term>, scale: Vec<Term>, assumed_variance: Option<Vec<Term>> },
     Uniform { low: Vec<Term>, high: Vec<Term> },
 }
+
+impl Override {
+    fn terms(&self) -> impl Iterator<Item = &Term> {
+        let noise: Vec<&Vec<Term>> = match &self.noise {
+            None => Vec::new(),
+            Some(Distribution::Gaussian { mean, variance, covariance }) => {
+                mean.iter().chain(variance).chain(covariance.iter().flatten()).collect()
+            }
+            Some(Distribution::StudentT { dof, scale }) => vec![dof, scale],
+            Some(Distribution::Gamma { shape, scale, assumed_variance }) => {
+                [shape, scale].into_iter().chain(assumed_variance).collect()
+            }
+            Some(Distribution::Uniform { low, high }) => vec![low, high],
+        };
+        self.formulas.iter().chain(self.matrix.iter().flatten()).chain(noise).flatten()
+    }
+}
+
+impl AttackerTable {
+    /// Whether any of its formulas has this name in it.
+    pub fn mentions(&self, name: &str) -> bool {
+        let matrices = self.gain.iter().chain(&self.switching).flatten().chain(&self.probabilities).flatten();
+        let modes = self
+            .modes
+            .iter()
+            .flat_map(|mode| mode.parameters.values().chain(mode.state.terms()).chain(mode.observation.terms()));
+        let mut terms = matrices.chain(modes).chain(self.state.terms()).chain(self.observation.terms());
+        terms.any(|term| term.mentions(name))
+    }
+}
+
+impl Term {
+    fn mentions(&self, name: &str) -> bool {
+        let Self::Formula(text) = self else { return false };
+        text.split(|letter: char| !(letter.is_alphanumeric() || letter == '_' || letter == '.'))
+            .any(|word| word == name)
+    }
+}
