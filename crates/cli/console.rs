@@ -38,8 +38,3 @@ pub fn write_to<T>(file: Option<&Path>, fill: impl FnOnce(&mut dyn Write, &str) 
     file.finish()?;
     Ok(result)
 }
-
-/// Whether writing `output` would replace `input`.
-pub fn is_same_file(input: &Path, output: Option<&Path>) -> bool {
-    input.canonicalize().is_ok_and(|input| output.and_then(|output| output.canonicalize().ok()) == Some(input))
-}

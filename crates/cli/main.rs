@@ -48,8 +48,8 @@ fn run(Arguments { command, global }: Arguments) -> Outcome {
     match command {
         Command::Simulate(command) => command.run(&global),
         Command::Train(command) => command.run(&global, &compute),
-        Command::Filter(command) => command.run(&compute),
-        Command::Eval(command) => command.run(&compute),
+        Command::Filter(command) => command.run(&global, &compute),
+        Command::Eval(command) => command.run(&global, &compute),
         Command::Reproduce(command) => command.run(&global),
         Command::Init(command) => command.run(),
         Command::Bench(command) => command.run(&compute),

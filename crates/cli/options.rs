@@ -4,8 +4,9 @@ use crate::console;
 use crate::failure::{Failure, Outcome};
 use clap::Args;
 use dipf::{Compute, Config, DataError, DeviceKind, SystemSource};
-use dipf_data::ColumnNames;
+use dipf_data::{ColumnNames, Sources};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
+use std::path::{Path, PathBuf};
 
 /// Reads a name as a config would spell it.
 pub fn choice<T: DeserializeOwned>(name: &str) -> Result<T, value::Error> {
@@ -97,19 +98,71 @@ impl Parameters {
 
 #[derive(Args)]
 pub struct Columns {
-    /// The file's own names for a role (series, step, x, u, y, xhat or a), such as x=east,north or 'a=obs_*'
+    /// The file's own names for a role (series, step, time, x, u, y, xhat or a), such as x=east,north or 'a=obs_*'
     #[arg(long = "column", value_name = "ROLE=NAMES")]
     columns: Vec<String>,
     /// Columns that are angles, in radians
     #[arg(long, alias = "angle", value_name = "NAMES", value_delimiter = ',')]
     angles: Vec<String>,
+    /// Columns that are angles, in degrees
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    degrees: Vec<String>,
+    /// Columns that are angles in radians, even if they look like degrees or a checkpoint's were
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    radians: Vec<String>,
+    /// Actions that are labels, such as a radar's mode
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    categories: Vec<String>,
+    #[command(flatten)]
+    spelling: Spelling,
+}
+
+/// What settles a file that can be read in two ways.
+#[derive(Args)]
+pub struct Spelling {
+    /// The unit of times that are numbers: ns, us, ms, s, min, h or days [default: s, or the header's]
+    #[arg(long, value_name = "UNIT")]
+    time_unit: Option<String>,
+    /// The spelling of the times, such as '%d/%m/%Y' or '%H%M%S' [default: found from the file]
+    #[arg(long, value_name = "FORMAT", conflicts_with = "time_unit")]
+    time_format: Option<String>,
+    /// The decimal mark [default: found from the file]
+    #[arg(long, value_name = "MARK", value_parser = ["comma", "point"])]
+    decimal: Option<String>,
+}
+
+impl Spelling {
+    pub fn apply(&self, names: &mut ColumnNames) {
+        if self.time_unit.is_some() || self.time_format.is_some() {
+            names.time_unit.clone_from(&self.time_unit);
+            names.time_format.clone_from(&self.time_format);
+        }
+        if self.decimal.is_some() {
+            names.decimal.clone_from(&self.decimal);
+        }
+    }
+}
+
+/// Finds the files, and refuses an `output`, given by `flag`, that would replace one of them.
+pub fn find_sources(paths: &[PathBuf], flag: &str, output: Option<&Path>) -> Outcome<Sources> {
+    let sources = Sources::find(paths)?;
+    if output.is_some_and(|output| sources.include(output)) {
+        return Err(Failure::usage(format!("{flag} would replace the data; choose another file")));
+    }
+    Ok(sources)
 }
 
 impl Columns {
     pub fn apply(&self, names: &mut ColumnNames) -> Outcome {
-        if !self.angles.is_empty() {
-            names.angles.clone_from(&self.angles);
+        let given = [&self.angles, &self.degrees, &self.radians, &self.categories];
+        for (given, kept) in
+            given.into_iter().zip([&mut names.angles, &mut names.degrees, &mut names.radians, &mut names.categories])
+        {
+            if !given.is_empty() {
+                kept.clone_from(given);
+            }
         }
+        self.spelling.apply(names);
         for text in &self.columns {
             names.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")))?;
         }

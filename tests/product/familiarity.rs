@@ -49,12 +49,10 @@ fn swapped_columns_are_warned_of() {
 }
 
 #[test]
-fn degrees_for_radians_are_warned_of() {
-    scaled("bearing", &["a_0"], 1_f64.to_degrees()).says(
-        "filter changed.csv --with @checkpoints/bearing-ekf",
-        0,
-        &[UNLIKE, "`a_0`"],
-    );
+fn degrees_for_radians_are_refused_and_warned_of_if_the_user_insists() {
+    let workdir = scaled("bearing", &["a_0"], 1_f64.to_degrees());
+    workdir.says("filter changed.csv --with @checkpoints/bearing-ekf", 1, &["--degrees a_0"]);
+    workdir.says("filter changed.csv --with @checkpoints/bearing-ekf --radians a_0", 0, &[UNLIKE, "`a_0`"]);
 }
 
 #[test]

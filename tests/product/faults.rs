@@ -1,4 +1,5 @@
 use crate::{TINY, Workdir};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -29,9 +30,15 @@ fn is_writing_a_checkpoint(workdir: &Workdir) -> bool {
     entries.any(|entry| entry.file_name().to_string_lossy().starts_with(".dipf-unfinished"))
 }
 
+/// Each start writes a new file, and empties the earlier ones.
+fn latest_event_file(workdir: &Workdir, run: &str) -> Option<PathBuf> {
+    let entries = std::fs::read_dir(workdir.path(&format!("{run}/tensorboard"))).ok()?.flatten();
+    entries.filter(|entry| entry.file_name().to_string_lossy().starts_with("events")).map(|entry| entry.path()).max()
+}
+
 /// The records of an event file, without their checksums and wall times.
 fn events(workdir: &Workdir, run: &str) -> Vec<Vec<u8>> {
-    let bytes = workdir.bytes(&format!("{run}/tensorboard/events.out.tfevents.dipf"));
+    let bytes = std::fs::read(latest_event_file(workdir, run).unwrap()).unwrap();
     let mut records = Vec::new();
     let mut rest = &bytes[..];
     while let Some(length) = rest.first_chunk().map(|length| u64::from_le_bytes(*length) as usize) {
@@ -53,7 +60,7 @@ fn a_run_that_is_killed_again_and_again_ends_with_the_same_weights_and_curves() 
         assert!(!job.wait().unwrap().success(), "the job ended before it was killed");
     };
     let logged =
-        || std::fs::metadata(workdir.path("hit/tensorboard/events.out.tfevents.dipf")).map_or(0, |file| file.len());
+        || latest_event_file(&workdir, "hit").and_then(|file| file.metadata().ok()).map_or(0, |file| file.len());
     kill_when(&training("hit"), &|| workdir.path("hit/config.toml").exists());
     kill_when(resume, &|| logged() > 3000);
     // A kill counts once it has left a checkpoint half written.

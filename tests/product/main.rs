@@ -12,6 +12,7 @@ mod familiarity;
 mod faults;
 mod labels;
 mod learned;
+mod logs;
 mod parameters;
 mod stored;
 mod threads;

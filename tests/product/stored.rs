@@ -66,6 +66,15 @@ fn a_run_of_version_2_resumes_and_its_checkpoint_knows_its_data() {
 }
 
 #[test]
+fn a_checkpoint_of_version_2_keeps_its_time_its_degrees_and_its_labels() {
+    let marked = "@tests/fixtures/v2/marked";
+    let estimates = Workdir::new().run(&format!("filter {marked}/log.csv --with {marked} --particles 5000"));
+    let last: Vec<&str> = estimates.lines().last().unwrap().split(',').collect();
+    let [mean, log_likelihood] = [2, 5].map(|i| last[i].parse::<f64>().unwrap());
+    assert!((mean - 58.42).abs() < 0.2 && (log_likelihood + 0.255).abs() < 0.02 && last[6] == "19.87", "{last:?}");
+}
+
+#[test]
 fn a_damaged_or_newer_file_is_refused_by_name() {
     let workdir = Workdir::new();
     let whole = checkpoint();

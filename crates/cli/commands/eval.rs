@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Parameters, choice, count, open_system};
+use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
 use dipf::{Compute, ForwardKind, Model, Seed};
 use dipf_eval::Report;
 use std::path::PathBuf;
@@ -12,10 +12,11 @@ use std::path::PathBuf;
   dipf eval runs/log --data test.csv --json")]
 pub struct Eval {
     /// A checkpoint's folder, or a run's, which means its best checkpoint
-    checkpoint: PathBuf,
-    /// The test series [default: fresh simulated ones, or those that the run held out of its file]
-    #[arg(long, value_name = "DATA.csv")]
-    data: Option<PathBuf>,
+    #[arg(required_unless_present = "data")]
+    checkpoint: Option<PathBuf>,
+    /// The test series: files or a folder [default: fresh simulated ones, or those that the run held out of its file]
+    #[arg(long, value_name = "DATA.csv", num_args = 1..)]
+    data: Vec<PathBuf>,
     /// The number of fresh series
     #[arg(long, default_value = "1000", value_name = "N", value_parser = count, conflicts_with = "data")]
     series: usize,
@@ -47,8 +48,12 @@ pub struct Eval {
 }
 
 impl Eval {
-    pub fn run(self, compute: &Compute) -> Outcome {
-        let model = Model::open(&self.checkpoint)?;
+    pub fn run(mut self, global: &Global, compute: &Compute) -> Outcome {
+        // After --data, the checkpoint arrives as the last of the files.
+        let trailing = || (self.data.len() > 1).then(|| self.data.pop()).flatten();
+        let checkpoint =
+            self.checkpoint.take().or_else(trailing).ok_or_else(|| Failure::usage("name the checkpoint to score"))?;
+        let model = Model::open(&checkpoint)?;
         let seed = Seed::new(self.seed);
         let learned = model.filter(compute, self.particles)?;
         let mut origin = model.origin().clone();
@@ -60,26 +65,26 @@ impl Eval {
         }
         origin.system = origin.system.map(|source| self.parameters.apply(source)).transpose()?;
         origin.attacker = self.attacker.or(origin.attacker);
-        let data = match &self.data {
-            Some(file) if console::is_same_file(file, self.report.as_deref()) => {
-                return Err(Failure::usage("--report would replace the data; choose another file"));
-            }
-            Some(file) => {
-                dipf_trainer::read_for(&model, file, &self.columns.names()?, &mut |note| console::warn(note))?
-            }
-            None => dipf_trainer::held_out_series(&self.checkpoint, &origin, self.series, seed, &mut |note| {
-                console::warn(note)
-            })?
-            .with_angles_of(model.layout()),
+        let warn = &mut |note: String| console::warn(note);
+        let data = if self.data.is_empty() {
+            dipf_trainer::held_out_series(&checkpoint, model.layout(), &origin, self.series, seed, warn)?
+                .with_angles_of(model.layout())
+        } else {
+            let sources = find_sources(&self.data, "--report", self.report.as_deref())?;
+            let (data, understanding) = dipf_trainer::read_for(&model, &sources, &self.columns.names()?, warn)?;
+            global.progress(understanding);
+            data
         };
         if self.quick {
             origin.attacker = None;
         }
-        let comparison =
-            dipf_trainer::compare(&model, &learned, &origin, &data, seed, &mut |note| console::warn(note))?;
+        let mut comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed, warn)?;
+        if let Some(attacker) = origin.attacker.filter(|_| self.attacker.is_none() && !self.data.is_empty()) {
+            comparison.mark_assumed(attacker);
+        }
         if let Some(file) = &self.report {
-            let title = self.checkpoint.display().to_string();
-            let training = dipf_trainer::training_curves(&self.checkpoint)?;
+            let title = checkpoint.display().to_string();
+            let training = dipf_trainer::training_curves(&checkpoint)?;
             Report { title: &title, comparison: Some(&comparison), training: &training }.write(file)?;
         }
         console::print_result(&comparison, self.json)

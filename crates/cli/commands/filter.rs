@@ -1,6 +1,6 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Parameters, choice, count, open_system};
+use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
 use dipf::{Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
 use dipf_eval::{FilterJob, Subject};
 use std::path::{Path, PathBuf};
@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
   dipf filter growth.csv --with ipf --system growth --assume pf --out estimates.csv
   tail -f -n +1 live.csv | dipf filter - --with runs/quickstart")]
 pub struct Filter {
-    /// The dataset, or - to filter standard input row by row
-    #[arg(value_name = "DATA.csv")]
-    data: PathBuf,
+    /// The dataset: files or a folder, or - to filter standard input row by row
+    #[arg(value_name = "DATA.csv", required = true)]
+    data: Vec<PathBuf>,
     /// A checkpoint; an inverse filter (own-state, ikf, iekf, iukf, ickf, iqkf, ipf, ipf-guided, ipf-auxiliary,
     /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf, fixed-gain, imm)
     #[arg(long, value_name = "FILTER")]
@@ -55,16 +55,20 @@ pub struct Filter {
 }
 
 impl Filter {
-    pub fn run(self, compute: &Compute) -> Outcome {
-        if console::is_same_file(&self.data, self.out.as_deref()) {
-            return Err(Failure::usage("--out would replace the data; choose another file"));
-        }
-        let job =
-            FilterJob { subject: self.subject(compute)?, columns: self.columns.names()?, seed: Seed::new(self.seed) };
+    pub fn run(self, global: &Global, compute: &Compute) -> Outcome {
+        let is_stream = self.data == [Path::new("-")];
+        let sources = (!is_stream).then(|| find_sources(&self.data, "--out", self.out.as_deref())).transpose()?;
+        let tell = if global.quiet { drop } else { console::tell };
+        let job = FilterJob {
+            subject: self.subject(compute)?,
+            columns: self.columns.names()?,
+            seed: Seed::new(self.seed),
+            tell,
+        };
         let warn = &mut |text: String| console::warn(text);
-        console::write_to(self.out.as_deref(), |out, name| match &self.data {
-            data if data == Path::new("-") => job.over_stream(std::io::stdin().lock(), out, name, warn),
-            data => job.over_file(data, out, name, warn),
+        console::write_to(self.out.as_deref(), |out, name| match &sources {
+            Some(sources) => job.over_file(sources, out, name, warn),
+            None => job.over_stream(std::io::stdin().lock(), out, name, warn),
         })
     }
 

@@ -1,9 +1,11 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
-use crate::options::{Global, Parameters, choice, count, open_system};
-use dipf::{DataError, ForwardKind, Seed, Simulator};
-use dipf_data::Tracks;
+use crate::options::{Global, Parameters, Spelling, choice, count, find_sources, open_system};
+use dipf::{DataError, ForwardKind, Seed, Series, Signal, Simulator};
+use dipf_data::statistics::rounded;
+use dipf_data::{TrackOptions, Tracks};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 
 const DEFAULT_SERIES: usize = 1000;
 
@@ -27,9 +29,17 @@ pub struct Simulate {
     /// Their length [default: the system's]
     #[arg(long, value_name = "K", value_parser = count)]
     steps: Option<usize>,
-    /// Take the defender's motion from a CSV file of time, latitude, longitude and perhaps an id
-    #[arg(long, value_name = "FILE")]
-    tracks: Option<PathBuf>,
+    /// Take the defender's motion from GPX files, or CSV files of time, latitude, longitude and perhaps an id
+    #[arg(long, value_name = "FILE", num_args = 1..)]
+    tracks: Vec<PathBuf>,
+    /// The tracks' own name for a role (time, latitude, longitude or id), such as id=tail_number
+    #[arg(long = "column", value_name = "ROLE=NAME", requires = "tracks")]
+    columns: Vec<String>,
+    /// The unit of latitude and longitude: degrees, radians, e7, semicircles or ddmm [default: degrees]
+    #[arg(long, value_name = "UNIT", requires = "tracks")]
+    coordinates: Option<String>,
+    #[command(flatten)]
+    spelling: Spelling,
     /// The seconds between the steps of a track [default: the median time between fixes]
     #[arg(long, value_name = "SECONDS", requires = "tracks")]
     interval: Option<f64>,
@@ -48,42 +58,69 @@ impl Simulate {
         let steps = self.steps.unwrap_or(simulator.steps());
         let simulator = simulator.with_steps(steps)?;
         let seed = Seed::new(self.seed);
-        let tracks = self.tracks.as_deref().map(|file| self.read_tracks(file, &simulator, global)).transpose()?;
+        let tracks = (!self.tracks.is_empty()).then(|| self.read_tracks(&simulator, global)).transpose()?;
         let count = self.series.or(tracks.as_ref().map(Tracks::pieces)).unwrap_or(DEFAULT_SERIES);
-        let series = |number: usize| match &tracks {
-            Some(tracks) => tracks.simulate(&simulator, number, seed),
-            None => simulator.series(&number.to_string(), seed),
+        let errors = AttackerErrors::default();
+        let layout = simulator.layout();
+        let series = |number: usize| {
+            let series = match &tracks {
+                Some(tracks) => tracks.simulate(&simulator, number, seed),
+                None => simulator.series(&number.to_string(), seed),
+            };
+            series.inspect(|series| errors.add(series, layout.angles(Signal::State)))
         };
         console::write_to(self.out.as_deref(), |out, name| {
             simulator.write(count, series, out, DataError::io("write", Path::new(name)))
         })?;
         simulator.take_warnings().into_iter().for_each(console::warn);
+        global.progress(errors.describe());
         Ok(())
     }
 
-    fn read_tracks(&self, file: &Path, simulator: &Simulator, global: &Global) -> Outcome<Tracks> {
-        if simulator.layout().width(dipf::Signal::State) != 4 {
+    fn read_tracks(&self, simulator: &Simulator, global: &Global) -> Outcome<Tracks> {
+        if simulator.layout().width(Signal::State) != 4 {
             return Err(Failure::usage(
                 "--tracks needs a system whose state is east, north and their rates, such as radar",
             ));
         }
-        if console::is_same_file(file, self.out.as_deref()) {
-            return Err(Failure::usage("--out would replace the tracks; choose another file"));
+        let mut options = TrackOptions::default();
+        options.interval = self.interval;
+        options.coordinates.clone_from(&self.coordinates);
+        self.spelling.apply(&mut options.columns);
+        for text in &self.columns {
+            options.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")))?;
         }
-        let tracks = Tracks::read(file, simulator.steps(), self.interval)?;
-        for fix in tracks.dropped() {
-            console::warn(format_args!(
-                "{}, line {}: dropped a fix of track {:?}: {}",
-                file.display(),
-                fix.line,
-                fix.track,
-                fix.reason
-            ));
+        let tracks =
+            Tracks::open(&find_sources(&self.tracks, "--out", self.out.as_deref())?, simulator.steps(), &options)?;
+        for note in tracks.notes() {
+            console::warn(note);
         }
-        global.progress(format_args!("{} pieces of track, with a step of {} s", tracks.pieces(), tracks.interval()));
+        global.progress(tracks.understanding());
         if let Some(series) = self.series.filter(|&series| series < tracks.pieces()) {
             console::warn(format_args!("--series {series} leaves out {} pieces", tracks.pieces() - series));
         }
         Ok(tracks)
+    }
+}
+
+/// The sum of squares of x̂ − x in each component, and the number of steps.
+#[derive(Default)]
+struct AttackerErrors(Mutex<(Vec<f64>, usize)>);
+
+impl AttackerErrors {
+    fn add(&self, series: &Series, angles: &[bool]) {
+        let (squares, steps) = &mut *self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        squares.resize(angles.len(), 0.0);
+        *steps += series.steps();
+        let pairs = series.values(Signal::Estimate).iter().zip(series.values(Signal::State));
+        for ((&estimate, &state), i) in pairs.zip((0..angles.len()).cycle()) {
+            squares[i] += dipf_filters::angle::difference(estimate, state, angles[i]).powi(2);
+        }
+    }
+
+    fn describe(self) -> String {
+        let (squares, steps) = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let errors: Vec<String> = squares.iter().map(|sum| rounded((sum / steps as f64).sqrt())).collect();
+        format!("the attacker's error (RMSE) in each component of x: {}", errors.join(", "))
     }
 }

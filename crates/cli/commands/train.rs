@@ -2,6 +2,7 @@ use crate::console;
 use crate::failure::{Failure, Outcome};
 use crate::options::{Columns, Global, Parameters};
 use dipf::{Compute, Config};
+use dipf_data::Sources;
 use dipf_trainer::{Ending, Event, Existing, Run};
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -22,9 +23,9 @@ pub struct Train {
     /// A preset (`dipf init --help` lists them) or a config file [default: auto, which picks its own settings]
     #[arg(value_name = "PRESET | CONFIG.toml", required_unless_present_any = ["data", "resume", "set"])]
     config: Option<String>,
-    /// Train on this file in place of simulated data
-    #[arg(long, value_name = "DATA.csv")]
-    data: Option<PathBuf>,
+    /// Train on these files, on a folder, or on standard input for -, in place of simulated data
+    #[arg(long, value_name = "DATA.csv", num_args = 1..)]
+    data: Vec<PathBuf>,
     /// The run's folder [default: runs/NAME]
     #[arg(long, value_name = "RUN")]
     out: Option<PathBuf>,
@@ -50,8 +51,14 @@ pub struct Train {
 }
 
 impl Train {
-    pub fn run(self, global: &Global, compute: &Compute) -> Outcome {
-        let source = self.config.as_deref().map(Path::new).or(self.data.as_deref());
+    pub fn run(mut self, global: &Global, compute: &Compute) -> Outcome {
+        // After --data, the config arrives as the last of the files.
+        if self.config.is_none() && self.data.len() > 1 {
+            self.config =
+                self.data.pop_if(|last| !Sources::looks_like_data(last)).map(|last| last.display().to_string());
+        }
+        let first_file = self.data.first().map(PathBuf::as_path).filter(|file| *file != Path::new("-"));
+        let source = self.config.as_deref().map(Path::new).or(first_file);
         let folder = self.out.clone().or_else(|| Some(Path::new("runs").join(source?.file_stem()?)));
         let folder = folder.ok_or_else(|| Failure::usage("name the run's folder with --out"))?;
         let existing = match self {
@@ -99,8 +106,8 @@ impl Train {
         }
         config = self.parameters.configure(config);
         self.columns.apply(config.columns_mut())?;
-        if let Some(file) = &self.data {
-            config = config.with_data(file);
+        if !self.data.is_empty() {
+            config = config.with_files(&self.data);
         }
         if let Some(seed) = self.seed {
             config = config.with_seed(seed);

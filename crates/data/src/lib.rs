@@ -14,21 +14,28 @@
 pub mod files;
 pub mod memory;
 
+mod categories;
 mod error;
 mod labels;
+mod layout;
 mod profile;
 mod series;
 mod simulate;
+mod sources;
+pub mod statistics;
 mod systems;
 mod tabular;
+mod time;
 mod tracks;
 mod warnings;
 
 pub use error::DataError;
+pub use layout::{Category, Layout, Signal, TimeStep};
 pub use profile::{Monitor, Profile};
-pub use series::{Dataset, Layout, Series, Signal};
+pub use series::{Dataset, Series};
 pub use simulate::Simulator;
+pub use sources::Sources;
 pub use systems::{FeatureFormula, SystemSource};
-pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Row, RowReader, StepOrder};
-pub use tracks::{DroppedFix, Tracks};
+pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Progress, Row, RowReader};
+pub use tracks::{DroppedFix, TrackOptions, Tracks};
 pub use warnings::StepWarnings;

@@ -1,96 +1,23 @@
-use dipf_filters::{Map, Spec, Visible};
-use serde::{Deserialize, Serialize};
+use crate::{Layout, Signal};
+use dipf_filters::Visible;
 
 /// Between a track's name and the number of one of its pieces, in a series' name.
 pub(crate) const PIECE_MARK: char = '~';
-
-/// The vectors that a row of a dataset holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Signal {
-    /// x, the defender's true state.
-    State,
-    /// u, the known inputs.
-    Input,
-    /// y, the attacker's observation. A label.
-    Observation,
-    /// x̂, the attacker's estimate. A label.
-    Estimate,
-    /// a, the attacker's action.
-    Action,
-}
-
-impl Signal {
-    /// In the order of a file's columns.
-    pub const ALL: &[Self] = &[Self::State, Self::Input, Self::Observation, Self::Estimate, Self::Action];
-
-    /// What its columns are called, before `_0`, `_1` and so on.
-    pub fn prefix(self) -> &'static str {
-        ["x", "u", "y", "xhat", "a"][self as usize]
-    }
-}
-
-/// How many components each signal has, and which of them are angles.
-#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
-pub struct Layout([Vec<bool>; 5]);
-
-impl Layout {
-    /// The layout of a system's simulated data.
-    pub fn of_system(spec: &Spec) -> Self {
-        let angles = |map| spec.channel(map).angles.clone();
-        Self([
-            angles(Map::Transition),
-            vec![false; spec.inputs],
-            angles(Map::Observation),
-            angles(Map::Transition),
-            angles(Map::Action),
-        ])
-    }
-
-    /// Gives `signal` one component per flag; a true one is an angle.
-    #[must_use]
-    pub fn with(mut self, signal: Signal, angles: Vec<bool>) -> Self {
-        self.0[signal as usize] = angles;
-        self
-    }
-
-    /// Zero if the signal is absent.
-    pub fn width(&self, signal: Signal) -> usize {
-        self.angles(signal).len()
-    }
-
-    /// One flag per component.
-    pub fn angles(&self, signal: Signal) -> &[bool] {
-        &self.0[signal as usize]
-    }
-
-    /// Says how `signal` differs in width from what `user` needs, if it does.
-    ///
-    /// # Errors
-    /// If the widths differ.
-    pub fn check_width(&self, signal: Signal, expected: usize, user: &str) -> Result<(), String> {
-        let prefix = signal.prefix();
-        let found = self.width(signal);
-        if found == expected {
-            Ok(())
-        } else {
-            Err(format!("it has {found} `{prefix}_` column(s), but {user} needs {expected}"))
-        }
-    }
-}
 
 /// One encounter: a row of each signal at each step. A missing value is NaN.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Series {
     name: String,
     steps: usize,
-    values: [Vec<f64>; 5],
+    pub(crate) values: [Vec<f64>; 5],
+    /// The file's own times, if they are to be copied.
+    stamps: Vec<String>,
 }
 
 impl Series {
     /// A series without steps.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), steps: 0, values: Default::default() }
+        Self { name: name.into(), steps: 0, values: Default::default(), stamps: Vec::new() }
     }
 
     /// Adds a step, given each signal's row. A signal keeps one width throughout.
@@ -99,6 +26,18 @@ impl Series {
         for &signal in Signal::ALL {
             self.values[signal as usize].extend_from_slice(row(signal));
         }
+    }
+
+    /// Gives the step that was last added its time, as a file spells it.
+    #[doc(hidden)]
+    pub fn push_stamp(&mut self, stamp: &str) {
+        self.stamps.push(stamp.to_owned());
+    }
+
+    /// The time in row `index` as the file spells it, or nothing.
+    #[doc(hidden)]
+    pub fn stamp(&self, index: usize) -> &str {
+        self.stamps.get(index).map_or("", String::as_str)
     }
 
     /// Its name.
@@ -160,7 +99,7 @@ impl Series {
 /// Series of one layout.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Dataset {
-    layout: Layout,
+    pub(crate) layout: Layout,
     series: Vec<Series>,
 }
 
@@ -207,7 +146,8 @@ impl Dataset {
     /// Drops a signal's columns.
     #[must_use]
     pub fn without(mut self, signal: Signal) -> Self {
-        self.layout.0[signal as usize].clear();
+        self.layout.angles[signal as usize].clear();
+        self.layout.marks.degrees[signal as usize].clear();
         for series in &mut self.series {
             series.values[signal as usize] = Vec::new();
         }
@@ -217,7 +157,7 @@ impl Dataset {
     /// Marks as angles whatever `other` does.
     #[must_use]
     pub fn with_angles_of(mut self, other: &Layout) -> Self {
-        for (own, other) in self.layout.0.iter_mut().zip(&other.0) {
+        for (own, other) in self.layout.angles.iter_mut().zip(&other.angles) {
             for (own, other) in own.iter_mut().zip(other) {
                 *own |= other;
             }

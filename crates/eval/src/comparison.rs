@@ -2,7 +2,7 @@ use crate::metrics::{Assessment, Scores};
 use crate::report::{Table, figure};
 use crate::run;
 use dipf_data::{DataError, Dataset, Profile, Signal, StepWarnings};
-use dipf_filters::{Estimate, Estimator, Seed};
+use dipf_filters::{Estimate, Estimator, ForwardKind, Seed};
 use serde::Serialize;
 use std::time::Instant;
 
@@ -15,6 +15,9 @@ const EXAMPLES: usize = 4;
 pub struct Compared {
     /// The filter.
     pub name: String,
+    /// The attacker's filter that it takes for granted, where nothing says that the data had that one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assumes: Option<ForwardKind>,
     /// Its figures.
     #[serde(flatten)]
     pub scores: Scores,
@@ -87,12 +90,24 @@ impl<'a> Comparison<'a> {
         estimates.truncate(EXAMPLES);
         self.filters.push(Compared {
             name: name.to_owned(),
+            assumes: None,
             scores: assessment.scores,
             seconds,
             assessment,
             examples: estimates,
         });
         Ok(warnings)
+    }
+
+    /// Says in the best-informed filter's row that this attacker is only assumed.
+    #[doc(hidden)]
+    pub fn mark_assumed(&mut self, attacker: ForwardKind) {
+        for row in self.filters.iter_mut().filter(|row| row.name == "best-informed") {
+            row.assumes = Some(attacker);
+            self.notes.push(format!(
+                "best-informed assumes the checkpoint's attacker, {attacker}; give the file's with --attacker"
+            ));
+        }
     }
 
     /// In the order in which they were added.
@@ -111,7 +126,8 @@ impl<'a> Comparison<'a> {
             let share =
                 mean_variance.zip(rmse.filter(|&rmse| rmse > 0.0)).map(|(variance, rmse)| variance / (rmse * rmse));
             vec![
-                row.name.clone(),
+                row.assumes
+                    .map_or(row.name.clone(), |attacker| format!("{} (if the attacker is {attacker})", row.name)),
                 figure(rmse, 4),
                 figure(rmse_standard_error, 2),
                 fixed(nci, 1),

@@ -128,7 +128,10 @@ impl Assessment {
         let mut variance = Mean::default();
         let mut log_likelihood = Mean::default();
         let angles = data.layout().angles(truth);
-        let weights = component_weights(data, truth);
+        let layout = data.layout();
+        let units = (0..angles.len()).map(|i| layout.unit(truth, i).powi(2));
+        let weights: Vec<f64> =
+            component_weights(data, truth).iter().zip(units).map(|(weight, unit)| weight * unit).collect();
         let mut live: Vec<usize> = (0..estimates.len()).collect();
         for index in 0..nci.by_step.len() {
             live.retain(|&series| index < estimates[series].len());
@@ -140,7 +143,10 @@ impl Assessment {
                 if let Some(term) = estimate.log_likelihood
                     && term != 0.0
                 {
-                    log_likelihood.add(term);
+                    log_likelihood.add(
+                        term + layout
+                            .log_density_shift(Signal::Action, data.series()[series].row(Signal::Action, index)),
+                    );
                 }
                 let n = actual.len();
                 if n != estimate.mean.len() || actual.iter().all(|value| value.is_nan()) {

@@ -16,6 +16,8 @@ pub struct Spec {
     pub action: Channel,
     /// The number of known inputs.
     pub inputs: usize,
+    /// If set, the last input is the time since the step before, and this is its value at the first step.
+    pub time_step: Option<f64>,
     /// Where the defender starts.
     pub true_start: Noise,
     /// Where the attacker's filter starts.
@@ -46,6 +48,7 @@ impl Spec {
             observation: Channel::new(observation),
             action: Channel::new(action),
             inputs: 0,
+            time_step: None,
             true_start: start.clone(),
             attacker_start: start.clone(),
             inverse_start: start,
@@ -239,6 +242,13 @@ pub trait System: Send + Sync {
 
     /// Moves the mean of the attacker's start, if that depends on its first observation.
     fn place_attacker_start(&self, _observation: &[f64], _first: Moment, _mean: &mut [f64]) {}
+
+    /// Whether the attacker starts again on its second observation, with the spread of its start.
+    /// If so, it moves `mean`, which arrives as the estimate after the first.
+    #[doc(hidden)]
+    fn restart_attacker(&self, _observation: &[f64], _second: Moment, _mean: &mut [f64]) -> bool {
+        false
+    }
 
     /// Moves the mean of the inverse filters' start, if that depends on the defender's first state.
     fn place_inverse_start(&self, _state: &[f64], _first: Moment, _mean: &mut [f64]) {}

@@ -4,7 +4,7 @@ use crate::data::{TEST_PREFIX, has_labels};
 use crate::error::{Result, TrainError};
 use crate::metrics::{LOSS, LogEntry, REFERENCE_RMSE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE};
 use crate::store::{HELD_OUT, RunRecord, STATE};
-use dipf_data::{ColumnNames, Dataset, RowReader, Signal, Simulator};
+use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Signal, Simulator, Sources};
 use dipf_eval::{Comparison, TrainingCurve};
 use dipf_filters::Seed;
 use dipf_model::archive::Archive;
@@ -41,20 +41,26 @@ pub fn compare<'a>(
     Ok(comparison)
 }
 
-/// Reads a file to score `model` on. What the user should know about it goes to `warn`.
+/// Reads files to score `model` on, and says what they were taken for. Warnings go to `warn`.
 ///
 /// # Errors
 /// If the file is malformed, or does not have the widths of the model.
-pub fn read_for(model: &Model, file: &Path, columns: &ColumnNames, warn: &mut dyn FnMut(String)) -> Result<Dataset> {
-    let mut reader =
-        RowReader::open(file, columns, &model.origin().columns)?.requiring(&[Signal::State, Signal::Input]);
+pub fn read_for(
+    model: &Model,
+    sources: &Sources,
+    columns: &ColumnNames,
+    warn: &mut dyn FnMut(String),
+) -> Result<(Dataset, String)> {
+    let mut reader = RowReader::open(sources, columns, &model.origin().columns)?
+        .expecting(model.layout())?
+        .requiring(&[Signal::State, Signal::Input]);
     model.check_layout(reader.layout()).map_err(|cause| reader.error(cause))?;
     let data = reader.dataset()?.with_angles_of(model.layout());
     reader.notes().into_iter().for_each(&mut *warn);
     if !has_labels(&data) {
-        warn(format!("{} has no `xhat_` labels, so only the log-likelihood can be scored", file.display()));
+        warn(format!("{} has no `xhat_` labels, so only the log-likelihood can be scored", sources.name()));
     }
-    Ok(data)
+    Ok((data, reader.understanding()))
 }
 
 /// `name` in the run that `checkpoint` is, or lies in.
@@ -70,6 +76,7 @@ fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
 /// If there are neither held-out series nor a system to simulate.
 pub fn held_out_series(
     checkpoint: &Path,
+    layout: &Layout,
     origin: &Origin,
     count: usize,
     seed: Seed,
@@ -83,7 +90,18 @@ pub fn held_out_series(
     }
     let cause =
         format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());
-    Ok(Dataset::read(in_run(checkpoint, HELD_OUT).ok_or(TrainError::Refused(cause))?)?)
+    let sources = Sources::find(&[in_run(checkpoint, HELD_OUT).ok_or(TrainError::Refused(cause))?])?;
+    // The run has already judged its angles.
+    let mut names = ColumnNames::default();
+    let mut reader = RowReader::open(&sources, &names, &names)?;
+    for &signal in Signal::ALL {
+        let is_radians = |i: &usize| layout.angles(signal).get(*i) == Some(&true) && !layout.is_in_degrees(signal, *i);
+        names
+            .radians
+            .extend((0..reader.layout().width(signal)).filter(is_radians).map(|i| format!("{}_{i}", signal.prefix())));
+    }
+    reader = RowReader::open(&sources, &names, &ColumnNames::default())?.expecting(layout)?;
+    Ok(reader.dataset()?)
 }
 
 /// How the run that holds `checkpoint` went. Nothing, if it stands alone.

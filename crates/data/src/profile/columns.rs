@@ -1,5 +1,6 @@
 //! Whether a column stays within its training range, and moves as much as it did.
 
+use crate::statistics::rounded;
 use crate::{Dataset, Signal};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
@@ -63,15 +64,6 @@ pub struct ColumnTally {
     strays: usize,
     low: f64,
     high: f64,
-}
-
-/// Three digits, as a person would write them.
-fn rounded(value: f64) -> String {
-    let text = format!("{value:.2e}");
-    match text.parse::<f64>() {
-        Ok(rounded) if rounded == 0.0 || (1e-4..1e9).contains(&rounded.abs()) => rounded.to_string(),
-        _ => text,
-    }
 }
 
 impl ColumnTally {

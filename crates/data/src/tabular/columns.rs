@@ -1,33 +1,10 @@
-use super::table::plain_name;
-use crate::{Layout, Signal};
-use dipf_filters::limits;
-use serde::{Deserialize, Serialize};
+//! Which column of a file holds what.
 
-/// A file's own names for its columns. Whatever is left out has its standard name.
-///
-/// A name that ends in `*` stands for every column that continues it with a number, in the
-/// order of those numbers.
-#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct ColumnNames {
-    /// The series' name.
-    pub series: Option<String>,
-    /// The step number.
-    pub step: Option<String>,
-    /// The defender's state.
-    pub x: Vec<String>,
-    /// The known inputs.
-    pub u: Vec<String>,
-    /// The attacker's observation.
-    pub y: Vec<String>,
-    /// The attacker's estimate.
-    pub xhat: Vec<String>,
-    /// The attacker's action.
-    pub a: Vec<String>,
-    /// The columns that are angles in radians, by either name.
-    pub angles: Vec<String>,
-}
+use super::names::{ColumnNames, matches, number_after};
+use super::table::plain_name;
+use super::time_column::TimeColumn;
+use crate::{Category, Layout, Signal};
+use dipf_filters::limits;
 
 /// Where each value sits in a record.
 #[derive(Debug)]
@@ -35,73 +12,13 @@ pub(crate) struct Columns {
     pub series: Option<usize>,
     pub step: Option<usize>,
     pub signals: [Vec<usize>; 5],
+    pub time: Option<TimeColumn>,
     pub layout: Layout,
-}
-
-fn number_after(name: &str, prefix: &str) -> Option<usize> {
-    name.strip_prefix(prefix).filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))?.parse().ok()
-}
-
-fn matches(pattern: &str, name: &str) -> bool {
-    let pattern = plain_name(pattern);
-    pattern == name || pattern.strip_suffix('*').is_some_and(|prefix| number_after(name, prefix).is_some())
+    /// The components that the user says are in radians, signal by signal.
+    pub radians: [Vec<bool>; 5],
 }
 
 impl ColumnNames {
-    /// Applies `ROLE=NAME[,NAME…]`, as the command line gives it.
-    ///
-    /// # Errors
-    /// If the role is unknown, or the names do not suit it.
-    pub fn assign(&mut self, assignment: &str) -> Result<(), String> {
-        let (role, names) = assignment.split_once('=').ok_or("expected ROLE=NAME, such as x=east,north")?;
-        let list = || names.split(',').map(str::to_owned).collect();
-        match role.trim() {
-            "series" => self.series = Some(names.to_owned()),
-            "step" => self.step = Some(names.to_owned()),
-            "x" => self.x = list(),
-            "u" => self.u = list(),
-            "y" => self.y = list(),
-            "xhat" => self.xhat = list(),
-            "a" => self.a = list(),
-            other => return Err(format!("`{other}` is not one of series, step, x, u, y, xhat and a")),
-        }
-        Ok(())
-    }
-
-    fn of(&self, signal: Signal) -> &[String] {
-        [&self.x, &self.u, &self.y, &self.xhat, &self.a][signal as usize]
-    }
-
-    /// Whether a header's plain name means anything.
-    pub(crate) fn knows(&self, name: &str) -> bool {
-        let mut own = Signal::ALL.iter().flat_map(|&signal| self.of(signal)).chain(&self.series).chain(&self.step);
-        let standard = |signal: &Signal| number_after(name, &format!("{}_", signal.prefix())).is_some();
-        matches!(name, "series" | "step")
-            || Signal::ALL.iter().any(standard)
-            || own.any(|pattern| matches(pattern, name))
-    }
-
-    /// Fills what is not set here from `remembered`, as far as the header has those columns.
-    pub(crate) fn or_present(&self, remembered: &Self, header: &[String]) -> Self {
-        let present = |pattern: &String| header.iter().any(|name| matches(pattern, &plain_name(name)));
-        let one = |own: &Option<String>, old: &Option<String>| own.clone().or(old.clone().filter(present));
-        let list = |signal| {
-            let own = self.of(signal);
-            let old = remembered.of(signal);
-            if own.is_empty() && old.iter().any(present) { old.to_vec() } else { own.to_vec() }
-        };
-        Self {
-            series: one(&self.series, &remembered.series),
-            step: one(&self.step, &remembered.step),
-            x: list(Signal::State),
-            u: list(Signal::Input),
-            y: list(Signal::Observation),
-            xhat: list(Signal::Estimate),
-            a: list(Signal::Action),
-            angles: self.angles.clone(),
-        }
-    }
-
     pub(crate) fn locate(&self, header: &[String]) -> Result<Columns, String> {
         let mut finder =
             Finder { names: header.iter().map(|name| plain_name(name)).collect(), taken: vec![false; header.len()] };
@@ -114,6 +31,7 @@ impl ColumnNames {
                 columns.extend(finder.matching(pattern)?);
             }
         }
+        let mut time = TimeColumn::named(self, |name| finder.required(name))?;
         for (column, name) in [(&mut series, "series"), (&mut step, "step")] {
             if column.is_none() && finder.is_free(name) {
                 *column = Some(finder.required(name)?);
@@ -130,40 +48,78 @@ impl ColumnNames {
             )
             .map_err(|error| error.to_string())?;
         }
-        let layout = self.mark_angles(&signals, &finder.names)?;
-        Ok(Columns { series, step, signals, layout })
-    }
+        for pattern in &self.categories {
+            let actions = &mut signals[Signal::Action as usize];
+            if !actions
+                .iter()
+                .enumerate()
+                .any(|(i, &column)| is_called(pattern, &finder.names[column], Signal::Action, i))
+            {
+                actions.extend(
+                    finder.matching(pattern).map_err(|cause| format!("{cause}; only actions can be --categories"))?,
+                );
+            }
+        }
+        if self.time.is_none() {
+            time = TimeColumn::usual(header, &finder.taken, step.is_none())?;
+        }
 
-    fn mark_angles(&self, signals: &[Vec<usize>; 5], names: &[String]) -> Result<Layout, String> {
-        let mut angles = signals.clone().map(|columns| vec![false; columns.len()]);
-        for pattern in &self.angles {
-            let mut found = false;
-            for ((signal, columns), flags) in Signal::ALL.iter().zip(signals).zip(&mut angles) {
-                for (i, &column) in columns.iter().enumerate() {
-                    let marked =
-                        matches(pattern, &names[column]) || matches(pattern, &format!("{}_{i}", signal.prefix()));
-                    flags[i] = flags[i] || marked;
-                    found = found || marked;
-                }
-            }
-            if !found {
-                return Err(format!("`{pattern}` is marked as an angle, but is not among the columns in use"));
-            }
-        }
-        // x̂ estimates x, so a mark on either holds for both.
-        let [state, _, _, estimate, _] = &mut angles;
-        if state.len() == estimate.len() {
-            for (x, xhat) in state.iter_mut().zip(estimate) {
-                *x |= *xhat;
-                *xhat = *x;
-            }
-        }
+        let marked = |patterns: &[String]| marked(patterns, &signals, &finder.names);
+        let [angles, degrees, radians] =
+            [&self.angles, &self.degrees, &self.radians].map(|patterns| marked(patterns).map(shared));
+        let [angles, degrees, radians, labels] = [angles?, degrees?, radians?, marked(&self.categories)?];
         let mut layout = Layout::default();
-        for (&signal, flags) in Signal::ALL.iter().zip(angles) {
-            layout = layout.with(signal, flags);
+        for (s, &signal) in Signal::ALL.iter().enumerate() {
+            for i in 0..signals[s].len() {
+                let is_angle = angles[s][i] || degrees[s][i] || radians[s][i];
+                if degrees[s][i] && radians[s][i] || is_angle && labels[s][i] {
+                    return Err(format!("`{}` is marked in two ways that exclude each other", header[signals[s][i]]));
+                }
+                layout.angles[s].push(is_angle);
+                layout.marks.degrees[s].extend(degrees[s][i].then_some(i));
+                layout.marks.categories.extend(
+                    (labels[s][i] && signal == Signal::Action).then(|| Category { column: i, labels: Vec::new() }),
+                );
+            }
         }
-        Ok(layout)
+        Ok(Columns { series, step, signals, time, layout, radians })
     }
+}
+
+/// By the file's name for it, or by its standard one.
+fn is_called(pattern: &str, name: &str, signal: Signal, component: usize) -> bool {
+    matches(pattern, name) || matches(pattern, &format!("{}_{component}", signal.prefix()))
+}
+
+/// For each component of each signal, whether one of the `patterns` names it.
+fn marked(patterns: &[String], signals: &[Vec<usize>; 5], names: &[String]) -> Result<[Vec<bool>; 5], String> {
+    let mut marks = signals.clone().map(|columns| vec![false; columns.len()]);
+    for pattern in patterns {
+        let mut found = false;
+        for ((&signal, columns), flags) in Signal::ALL.iter().zip(signals).zip(&mut marks) {
+            for (i, &column) in columns.iter().enumerate() {
+                let is_marked = is_called(pattern, &names[column], signal, i);
+                flags[i] |= is_marked;
+                found |= is_marked;
+            }
+        }
+        if !found {
+            return Err(format!("`{pattern}` is marked as an angle, but is not among the columns in use"));
+        }
+    }
+    Ok(marks)
+}
+
+/// x̂ estimates x, so a mark on either holds for both.
+fn shared(mut marks: [Vec<bool>; 5]) -> [Vec<bool>; 5] {
+    let [state, _, _, estimate, _] = &mut marks;
+    if state.len() == estimate.len() {
+        for (x, xhat) in state.iter_mut().zip(estimate) {
+            *x |= *xhat;
+            *xhat = *x;
+        }
+    }
+    marks
 }
 
 /// Hands out each of a header's columns at most once.

@@ -1,5 +1,5 @@
-use crate::{DataError, files};
-use std::io::{BufRead, BufReader, Read};
+use crate::{DataError, files, sources};
+use std::io::{BufRead, BufReader, Cursor, Read};
 
 /// The longest line, or quoted record, in bytes.
 pub(crate) const LONGEST_LINE: usize = 1 << 20;
@@ -19,8 +19,20 @@ pub(crate) struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub fn new(source: impl Read + 'a, file: &str) -> Result<Self, DataError> {
+        let failed = DataError::io("read", file.as_ref());
         let source: Box<dyn Read + 'a> =
-            Box::new(files::transcode(source).map_err(DataError::io("read", file.as_ref()))?);
+            Box::new(sources::unpacked(source).and_then(files::transcode).map_err(&failed)?);
+        let mut source = BufReader::with_capacity(1 << 16, source);
+        // The first read may stop at the two bytes that told the encoding.
+        let mut start = Vec::new();
+        while start.len() < 256 && !start.contains(&b'\n') && !source.fill_buf().map_err(&failed)?.is_empty() {
+            start.extend_from_slice(source.buffer());
+            source.consume(source.buffer().len());
+        }
+        if let Some(cause) = sources::binary_format(file, &start) {
+            return Err(DataError::content(file, cause));
+        }
+        let source: Box<dyn Read + 'a> = Box::new(Cursor::new(start).chain(source.into_inner()));
         let source = BufReader::with_capacity(1 << 16, source);
         Ok(Self {
             source,

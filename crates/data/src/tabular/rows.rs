@@ -1,99 +1,89 @@
-use super::columns::Columns;
-use super::table::Table;
-use super::write::unguarded;
-use crate::error::quoted;
-use crate::{ColumnNames, DataError, Dataset, Layout, Series, Signal, memory};
-use std::collections::HashMap;
-use std::fs::File;
-use std::io::Read;
-use std::path::Path;
+//! A dataset row by row, from one stream or from several files.
 
-/// The name of the one series in a file without a `series` column.
+use super::angles::{self, Verdict};
+use super::names::ColumnNames;
+use super::part::{NewLabels, Part, Row};
+use super::timing::Timing;
+use crate::error::quoted;
+use crate::sources::Source;
+use crate::{DataError, Layout, Series, Signal, Sources, TimeStep};
+use std::collections::HashMap;
+use std::io::Read;
+use std::ops::Range;
+
+/// The name of the one series in a lone file without a `series` column.
 const ONLY_SERIES: &str = "0";
 
-/// One row of a dataset, as the file has it.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct Row {
-    /// The series' name.
-    pub series: String,
-    /// The file's own step number, if it has that column.
-    pub step: Option<usize>,
-    /// The line on which the row begins.
-    pub line: usize,
-    values: Vec<f64>,
-    /// Where each signal begins in `values`, and where the last one ends.
-    bounds: [usize; 6],
-}
-
-impl Row {
-    /// A signal's components, with NaN for a missing one.
-    pub fn get(&self, signal: Signal) -> &[f64] {
-        &self.values[self.bounds[signal as usize]..self.bounds[signal as usize + 1]]
-    }
-}
-
-/// Checks that each series' steps follow one another, from the file's first step of 0 or 1.
+/// How far one series has come.
 #[derive(Debug, Default)]
-pub struct StepOrder {
-    first: Option<usize>,
+pub struct Progress {
+    steps: usize,
+    time: Option<f64>,
+    /// The last value of each angle in radians.
+    angles: Vec<f64>,
 }
 
-impl StepOrder {
-    /// Says what is wrong if `row` is not the one that follows `seen` rows of its series.
-    ///
-    /// # Errors
-    /// If its step number is out of turn.
-    pub fn check(&mut self, row: &Row, seen: usize) -> Result<(), String> {
-        self.check_step(&row.series, row.step, seen)
-    }
-
-    fn check_step(&mut self, series: &str, step: Option<usize>, seen: usize) -> Result<(), String> {
-        let Some(step) = step else { return Ok(()) };
-        let expected = *self.first.get_or_insert(step.min(1)) + seen;
-        if step == expected {
-            return Ok(());
-        }
-        let series = quoted(series);
-        Err(if step < expected && seen > 0 {
-            format!("series {series} repeats step {step}")
-        } else if seen == 0 {
-            format!(
-                "series {series} starts at step {step} instead of {expected}; every series of a file starts at 1, or every one at 0"
-            )
-        } else {
-            format!(
-                "series {series} has a gap: step {step} follows step {}; add the missing steps, with empty actions",
-                expected - 1
-            )
-        })
-    }
+/// The steps or times that a series' name has had in one file.
+struct Claim {
+    file: usize,
+    span: Option<Range<f64>>,
 }
 
 /// Reads a dataset row by row. Every command's data comes through here.
 pub struct RowReader<'a> {
-    table: Table<'a>,
-    columns: Columns,
+    /// The user's, and a checkpoint's.
+    names: [ColumnNames; 2],
+    pub(super) part: Part<'a>,
+    /// Empty for a stream.
+    pub(super) files: Vec<Source>,
+    pub(super) file: usize,
+    pub(super) name: String,
+    pub(super) layout: Layout,
     complete: &'static [Signal],
-    row: Row,
+    new_labels: NewLabels,
+    pub(super) timing: Timing,
+    pub(super) keeps_stamps: bool,
+    pub(super) row: Row,
+    /// Whether series start at step 0 or 1, once one has.
+    pub(super) first_step: Option<usize>,
+    claims: HashMap<String, Claim>,
+    /// This file's names, and those that their series go by.
+    renamed: HashMap<String, String>,
+    series: usize,
+    rows: usize,
+    pub(super) notes: Vec<String>,
+}
+
+impl RowReader<'static> {
+    /// Reads up to the first header. Columns in `names` must exist. Those in `remembered`, such
+    /// as a checkpoint's, are used where they do.
+    ///
+    /// # Errors
+    /// If a file has no header, or its columns are missing, ambiguous or unlike another file's.
+    pub fn open(sources: &Sources, names: &ColumnNames, remembered: &ColumnNames) -> Result<Self, DataError> {
+        let names = [names.clone(), remembered.clone()];
+        let open = |file: &Source| {
+            Part::open(file.open()?, &file.name, if sources.are_several { &file.stem } else { ONLY_SERIES }, &names)
+        };
+        let mut reader = Self::of(open(&sources.files[0])?, names.clone(), sources.name());
+        let mut first_stamp = None;
+        let mut is_settled = false;
+        for file in &sources.files {
+            let mut part = open(file)?;
+            reader.join(&part)?;
+            is_settled = is_settled || reader.timing.survey(&mut part, &mut first_stamp)?;
+        }
+        if let Some((clock, first)) = reader.timing.clock.as_mut().zip(first_stamp) {
+            clock.rewind(&first);
+        }
+        reader.files.clone_from(&sources.files);
+        reader.notes.clone_from(&sources.notes);
+        Ok(reader)
+    }
 }
 
 impl<'a> RowReader<'a> {
-    /// Opens a file. See [`new`](Self::new).
-    ///
-    /// # Errors
-    /// If the file cannot be opened, and as [`new`](Self::new).
-    pub fn open(path: &Path, names: &ColumnNames, remembered: &ColumnNames) -> Result<Self, DataError> {
-        Self::new(
-            File::open(path).map_err(DataError::io("read", path))?,
-            &path.display().to_string(),
-            names,
-            remembered,
-        )
-    }
-
-    /// Reads up to the header. Columns in `names` must exist. Those in `remembered`, such as a
-    /// checkpoint's, are used where they do.
+    /// As [`open`](RowReader::open), for a stream that messages call `file`.
     ///
     /// # Errors
     /// If there is no header, or the columns are missing or ambiguous.
@@ -103,15 +93,56 @@ impl<'a> RowReader<'a> {
         names: &ColumnNames,
         remembered: &ColumnNames,
     ) -> Result<Self, DataError> {
-        let wanted = "columns such as series,step,x_0,a_0 (name your own with --column ROLE=NAME)";
-        let table = Table::open(source, file, &|name| names.knows(name) || remembered.knows(name), wanted)?;
-        let columns =
-            names.or_present(remembered, table.names()).locate(table.names()).map_err(|cause| table.error(cause))?;
-        let mut row = Row { series: ONLY_SERIES.into(), ..Row::default() };
-        for (i, signal) in columns.signals.iter().enumerate() {
-            row.bounds[i + 1] = row.bounds[i] + signal.len();
+        let names = [names.clone(), remembered.clone()];
+        Ok(Self::of(Part::open(source, file, ONLY_SERIES, &names)?, names, file.to_owned()))
+    }
+
+    fn of(part: Part<'a>, names: [ColumnNames; 2], name: String) -> Self {
+        Self {
+            names,
+            layout: part.columns.layout.clone(),
+            part,
+            files: Vec::new(),
+            file: 0,
+            name,
+            complete: &[],
+            new_labels: NewLabels::Listed,
+            timing: Timing::default(),
+            keeps_stamps: false,
+            row: Row::default(),
+            first_step: None,
+            claims: HashMap::new(),
+            renamed: HashMap::new(),
+            series: 0,
+            rows: 0,
+            notes: Vec::new(),
         }
-        Ok(Self { table, columns, complete: &[], row })
+    }
+
+    /// Checks another file's columns against those so far. Only labels may be absent from some.
+    fn join(&mut self, part: &Part) -> Result<(), DataError> {
+        let other = &part.columns.layout;
+        let first = self.part.table.file();
+        for &signal in Signal::ALL {
+            let is_label = matches!(signal, Signal::Observation | Signal::Estimate);
+            if is_label && self.layout.width(signal) == 0 {
+                self.layout.angles[signal as usize] = other.angles(signal).to_vec();
+                self.layout.marks.degrees[signal as usize].clone_from(&other.marks.degrees[signal as usize]);
+            } else if !(is_label && other.width(signal) == 0) {
+                other.check_width(signal, self.layout.width(signal), first).map_err(|cause| part.table.error(cause))?;
+            }
+        }
+        let unit = |part: &Part| {
+            part.columns
+                .time
+                .as_ref()
+                .map(|time| Ok::<_, DataError>(time.hints(&part.table, &part.names)?.unit))
+                .transpose()
+        };
+        if unit(part)? != unit(&self.part)? || part.columns.step.is_some() != self.part.columns.step.is_some() {
+            return Err(part.table.error(format!("its step and time columns are not those of {first}")));
+        }
+        Ok(())
     }
 
     /// Refuses rows in which part of one of these signals is missing.
@@ -120,30 +151,107 @@ impl<'a> RowReader<'a> {
         Self { complete, ..self }
     }
 
-    /// The file's widths and angles.
+    /// Keeps each row's time as the file spells it.
+    #[must_use]
+    pub fn keeping_stamps(self) -> Self {
+        Self { keeps_stamps: self.has_time(), ..self }
+    }
+
+    /// Reads for a system or a checkpoint with this layout: takes over its angles, degrees and
+    /// labels, and adds the gap if that is one of its inputs.
+    ///
+    /// # Errors
+    /// If the user's marks contradict it.
+    pub fn expecting(mut self, expected: &Layout) -> Result<Self, DataError> {
+        for &signal in Signal::ALL {
+            let s = signal as usize;
+            if self.layout.width(signal) != expected.columns(signal) {
+                continue;
+            }
+            for i in 0..self.layout.width(signal) {
+                self.layout.angles[s][i] |= expected.angles(signal)[i];
+                let is_radians = self.part.columns.radians[s].get(i) == Some(&true);
+                if expected.is_in_degrees(signal, i) && !is_radians && !self.layout.is_in_degrees(signal, i) {
+                    self.layout.marks.degrees[s].push(i);
+                }
+            }
+        }
+        if let Some(category) = self.layout.categories().iter().find(|own| expected.category(own.column).is_none()) {
+            return Err(
+                self.error(format!("--categories marks `a_{}`, which this filter takes for a number", category.column))
+            );
+        }
+        self.layout.marks.categories = expected.categories().to_vec();
+        self.new_labels = NewLabels::Dropped { rows: 0, some: Default::default() };
+        if let Some(step) = expected.time_step() {
+            self.set_time_step(step);
+        }
+        Ok(self)
+    }
+
+    pub(super) fn set_time_step(&mut self, step: TimeStep) {
+        self.layout.marks.time_step = Some(step);
+        self.layout.angles[Signal::Input as usize].extend(step.is_input.then_some(false));
+    }
+
+    /// The widths and angles of what it yields.
     pub fn layout(&self) -> &Layout {
-        &self.columns.layout
+        &self.layout
+    }
+
+    /// Whether the file has a time column.
+    pub fn has_time(&self) -> bool {
+        self.part.columns.time.is_some()
     }
 
     /// An error at the current line, which at first is the header's.
     pub fn error(&self, cause: impl ToString) -> DataError {
-        self.table.error(cause)
+        let file = self.files.get(self.file).map_or(&self.name, |file| &file.name);
+        DataError::content(format!("{file}, line {}", self.part.table.line), cause)
+    }
+
+    /// The columns, and what has been found in the rows so far.
+    pub fn understanding(&self) -> String {
+        let mut text = format!("read {} as {}", self.name, self.part.roles());
+        if self.rows > 0 {
+            text += &format!(": {} series, {} rows", self.series, self.rows);
+        }
+        if let Some(gaps) = self.timing.gaps.describe().filter(|_| self.timing.given_up.is_none()) {
+            text += &format!(", {gaps}{}", if self.layout.has_gap() { ", which is an input" } else { "" });
+        }
+        text
     }
 
     /// What the user should know about how the file has been read so far.
     pub fn notes(&self) -> Vec<String> {
-        let file = self.table.file();
-        let mut notes = Vec::new();
-        if self.columns.step.is_none() {
-            notes.push(format!("{file} has no `step` column, so each series' rows count as consecutive steps"));
+        let name = &self.name;
+        let mut notes = [self.notes.clone(), self.part.table.notes()].concat();
+        match &self.timing.given_up {
+            Some(cause) => notes.push(format!("{cause}; the times are copied, and not used")),
+            None => {
+                notes.extend(self.timing.gaps.mismatch(self.layout.time_step()).map(|cause| format!("{name}: {cause}")))
+            }
         }
-        if !self.table.is_ended() {
+        if self.part.columns.step.is_none() && (!self.has_time() || self.timing.given_up.is_some()) {
+            notes.push(format!("{name} has no `step` column, so each series' rows count as consecutive steps"));
+        }
+        if let Some(step) = self.layout.time_step().filter(|step| step.is_input && !self.has_time()) {
+            notes.push(format!("{name} has no `time` column, so every gap is taken to be {} s", step.usual));
+        }
+        if let NewLabels::Dropped { rows: rows @ 1.., some } = &self.new_labels {
+            let labels: Vec<&str> = some.iter().map(String::as_str).collect();
             notes.push(format!(
-                "{file}, line {}: the last row has no line end; check that it was not cut off",
-                self.row.line
+                "{name}: {rows} actions count as missing, since training never saw their labels: {}",
+                labels.join(", ")
             ));
         }
         notes
+    }
+
+    pub(super) fn note_once(&mut self, kind: &str, note: impl FnOnce(&Self) -> String) {
+        if !self.notes.iter().any(|earlier| earlier.contains(kind)) {
+            self.notes.push(note(self));
+        }
     }
 
     /// The row that [`advance`](Self::advance) last reached.
@@ -156,112 +264,193 @@ impl<'a> RowReader<'a> {
     /// # Errors
     /// If the row cannot be read or has a bad cell. The error names its line.
     pub fn advance(&mut self) -> Result<bool, DataError> {
-        let table = &mut self.table;
-        let row = &mut self.row;
-        if !table.advance()? {
-            return if row.line == 0 { Err(table.error("there are no rows below the header")) } else { Ok(false) };
-        }
-        row.line = table.line;
-        if let Some(column) = self.columns.series {
-            let name = table.text(column);
-            if name.is_empty() {
-                return Err(table.error_in(column, "the series has no name"));
+        while !self.part.table.advance()? {
+            let is_last = self.file + 1 >= self.files.len();
+            if self.row.line == 0 {
+                return Err(self.error("there are no rows below the header"));
             }
-            unguarded(&name).clone_into(&mut row.series);
-        }
-        if let Some(column) = self.columns.step {
-            let step = table.number(column)?;
-            if !(0.0..1e15).contains(&step) || step.fract() != 0.0 {
-                return Err(table.error_in(
-                    column,
-                    format!("a step is a whole number from 0 or 1, not {}", quoted(&table.text(column))),
-                ));
+            if is_last {
+                return Ok(false);
             }
-            row.step = Some(step as usize);
+            self.notes.extend(self.part.table.notes());
+            self.file += 1;
+            let file = &self.files[self.file];
+            self.part = Part::open(file.open()?, &file.name, &file.stem, &self.names)?;
+            self.renamed.clear();
+            self.row.line = 0;
         }
-        row.values.clear();
-        for (signal, columns) in Signal::ALL.iter().zip(&self.columns.signals) {
-            for &column in columns {
-                let value = table.number(column)?;
-                if value.is_nan() && self.complete.contains(signal) {
-                    return Err(
-                        table.error_in(column, "the value is missing; only actions, observations and labels may be")
-                    );
-                }
-                row.values.push(value);
-            }
+        self.part.place(&mut self.row)?;
+        self.timing.read(&mut self.part, &mut self.row, self.layout.has_gap())?;
+        self.part.values(&mut self.row, &mut self.layout, self.complete, &mut self.new_labels)?;
+        if self.files.len() > 1 {
+            self.tell_namesakes_apart();
         }
         Ok(true)
     }
 
-    /// Reads all remaining rows, and sorts them into series.
-    ///
-    /// # Errors
-    /// As [`advance`](Self::advance), and if a series repeats or skips a step or the rows exceed the memory.
-    pub fn dataset(&mut self) -> Result<Dataset, DataError> {
-        let mut positions = HashMap::new();
-        let mut groups = Vec::<Unsorted>::new();
-        let width = self.row.bounds[5];
-        let mut rows = 0_usize;
-        while self.advance()? {
-            let row = &self.row;
-            let position = positions.get(&row.series).copied().unwrap_or_else(|| {
-                positions.insert(row.series.clone(), groups.len());
-                groups.push(Unsorted { name: row.series.clone(), places: Vec::new(), values: Vec::new() });
-                groups.len() - 1
-            });
-            let group = &mut groups[position];
-            group.places.push(Place { step: row.step, line: row.line, offset: group.values.len() });
-            group.values.extend_from_slice(&row.values);
-            rows += 1;
-            if rows.is_multiple_of(1 << 20) {
-                memory::check(
-                    &format!("holding {}", self.table.file()),
-                    (rows * (16 * width + 32)) as f64,
-                    "split the file",
-                )?;
+    /// A series goes on in a later file if its steps or times there are new. Otherwise that file
+    /// has another series of the same name, which becomes `FILE/NAME`.
+    fn tell_namesakes_apart(&mut self) {
+        let place = self.row.step.map(|step| step as f64).or(self.row.time);
+        if !self.renamed.contains_key(&self.row.series) {
+            let mut name = self.row.series.clone();
+            let overlaps = |claim: &Claim| {
+                claim.span.as_ref().zip(place).is_none_or(|(span, place)| (span.start..=span.end).contains(&place))
+            };
+            if let Some(file) = self.claims.get(&name).filter(|claim| overlaps(claim)).map(|claim| claim.file) {
+                name = format!("{}/{name}", self.part.stem);
+                let kind = "are told apart";
+                self.note_once(kind, |own| {
+                    format!(
+                        "series of one name in {} and {} {kind} as {}",
+                        own.files[file].name,
+                        own.part.table.file(),
+                        quoted(&name)
+                    )
+                });
             }
+            self.renamed.insert(self.row.series.clone(), name);
         }
-        let earliest = groups.iter().flat_map(|group| &group.places).filter_map(|place| place.step).min();
-        let mut order = StepOrder { first: earliest.map(|step| step.min(1)) };
-        let series = groups.into_iter().map(|group| self.sorted(group, &mut order)).collect::<Result<_, _>>()?;
-        Dataset::new(self.layout().clone(), series)
+        self.row.series = self.renamed[&self.row.series].clone();
+        let claim = self
+            .claims
+            .entry(self.row.series.clone())
+            .or_insert(Claim { file: self.file, span: place.map(|place| place..place) });
+        if let Some((span, place)) = claim.span.as_mut().zip(place) {
+            *span = span.start.min(place)..span.end.max(place);
+        }
     }
 
-    fn sorted(&mut self, mut group: Unsorted, order: &mut StepOrder) -> Result<Series, DataError> {
-        group.places.sort_by_key(|place| place.step);
-        let mut series = Series::new(&group.name);
-        let bounds = self.row.bounds;
-        for (seen, place) in group.places.iter().enumerate() {
-            if let (Err(cause), Some(column)) = (order.check_step(&group.name, place.step, seen), self.columns.step) {
-                self.table.line = place.line;
-                return Err(self.table.error_in(column, cause));
-            }
-            series.push(|signal| &group.values[place.offset..][bounds[signal as usize]..bounds[signal as usize + 1]]);
-        }
-        Ok(series)
-    }
-}
-
-/// A series' rows in the file's order.
-struct Unsorted {
-    name: String,
-    places: Vec<Place>,
-    values: Vec<f64>,
-}
-
-struct Place {
-    step: Option<usize>,
-    line: usize,
-    offset: usize,
-}
-
-impl Dataset {
-    /// Reads a file whose columns have their standard names. [`RowReader`] reads any other.
+    /// Says what is wrong if the current row is not the one that follows `progress`.
     ///
     /// # Errors
-    /// If the file cannot be read or is malformed. The error names the place.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, DataError> {
-        RowReader::open(path.as_ref(), &ColumnNames::default(), &ColumnNames::default())?.dataset()
+    /// If its step, or without steps its time, is out of turn.
+    pub fn check_order(&mut self, progress: &Progress) -> Result<(), String> {
+        let series = || quoted(&self.row.series);
+        let Some(step) = self.row.step else {
+            let is_earlier = self.row.time.zip(progress.time).is_some_and(|(time, last)| time < last);
+            return if is_earlier { Err(format!("the time of series {} goes back", series())) } else { Ok(()) };
+        };
+        let expected = *self.first_step.get_or_insert(step.min(1)) + progress.steps;
+        match progress.steps {
+            _ if step == expected => Ok(()),
+            0 => Err(format!(
+                "series {} starts at step {step} instead of {expected}; every series of a file starts at 1, or every one at 0",
+                series()
+            )),
+            _ if step < expected => Err(format!("series {} repeats step {step}", series())),
+            _ => Err(format!(
+                "series {} has a gap: step {step} follows step {}; add the missing steps, with empty actions",
+                series(),
+                expected - 1
+            )),
+        }
+    }
+
+    /// Takes the current row, which is in order, as the next step of `series`.
+    ///
+    /// # Errors
+    /// If its time or an angle cannot follow the row before.
+    pub fn append(&mut self, progress: &mut Progress, series: &mut Series) -> Result<(), DataError> {
+        self.follow(progress)?;
+        series.push(|signal| self.row.get(signal));
+        if self.keeps_stamps {
+            series.push_stamp(&self.row.stamp);
+        }
+        Ok(())
+    }
+
+    /// As [`append`](Self::append), without keeping the row.
+    ///
+    /// # Errors
+    /// As that.
+    pub fn follow(&mut self, progress: &mut Progress) -> Result<(), DataError> {
+        self.check_angles(progress)?;
+        let gap = self.row.time.zip(progress.time).map(|(time, last)| time - last);
+        match gap {
+            Some(gap) if gap < 0.0 => {
+                let error = self.error("the time goes back, though the step goes on");
+                if self.layout.has_gap() {
+                    return Err(error);
+                }
+                self.timing.given_up.get_or_insert(error.to_string());
+            }
+            Some(gap) => self.timing.gaps.add(gap),
+            None => {}
+        }
+        if let Some(step) = self.layout.time_step().filter(|step| step.is_input) {
+            self.row.values[Signal::Input as usize].push(gap.unwrap_or(step.usual));
+        }
+        self.series += usize::from(progress.steps == 0);
+        self.rows += 1;
+        progress.steps += 1;
+        progress.time = self.row.time;
+        Ok(())
+    }
+
+    /// Refuses a stream whose numbers so far are ambiguous, since it may never end.
+    ///
+    /// # Errors
+    /// If a mark could be decimal or between thousands.
+    pub fn check_marks(&mut self) -> Result<(), DataError> {
+        self.part.table.check_marks()
+    }
+
+    fn check_angles(&mut self, progress: &mut Progress) -> Result<(), DataError> {
+        let mut count = 0;
+        for &signal in Signal::ALL {
+            for i in 0..self.layout.columns(signal) {
+                let is_certain = || {
+                    self.layout.is_in_degrees(signal, i)
+                        || self.part.columns.radians[signal as usize].get(i) == Some(&true)
+                };
+                if !self.layout.angles(signal)[i] || is_certain() {
+                    continue;
+                }
+                let value = self.row.get(signal)[i];
+                if progress.angles.len() == count {
+                    progress.angles.push(f64::NAN);
+                }
+                let last = &mut progress.angles[count];
+                count += 1;
+                let verdict = angles::judge(value, *last);
+                let is_first = last.is_nan();
+                *last = if value.is_nan() { *last } else { value };
+                let column = self.part.columns.signals[signal as usize].get(i).copied();
+                let name = || {
+                    column.map_or(format!("{}_{i}", signal.prefix()), |column| self.part.table.names()[column].clone())
+                };
+                let is_declared = || {
+                    angles::says_degrees(&name())
+                        || column.and_then(|column| self.part.table.unit(column)).is_some_and(angles::says_degrees)
+                };
+                let advice = || format!("pass --degrees {0}, or --radians {0} if it is in radians", name());
+                match verdict {
+                    Verdict::Degrees => {
+                        return Err(self.error(format!(
+                            "the angle `{}` is {value}, which looks like degrees; {}",
+                            name(),
+                            advice()
+                        )));
+                    }
+                    _ if is_first && is_declared() => {
+                        return Err(self.error(format!(
+                            "the angle `{}` says that it is in degrees; {}",
+                            name(),
+                            advice()
+                        )));
+                    }
+                    Verdict::Unwrapped => {
+                        let kind = "goes past a full turn";
+                        let advice = advice();
+                        self.note_once(kind, |own| {
+                            own.error(format!("an angle {kind}, and is read as radians; {advice}")).to_string()
+                        });
+                    }
+                    Verdict::Radians => {}
+                }
+            }
+        }
+        Ok(())
     }
 }

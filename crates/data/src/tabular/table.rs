@@ -1,6 +1,7 @@
 //! Delimited text as people save it: finds the header and the dialect, and yields records.
 
 use super::lines::{LONGEST_LINE, Lines};
+use super::numbers::{self, Numbers};
 use crate::error::quoted;
 use crate::{DataError, files};
 use csv_core::ReadRecordResult;
@@ -8,7 +9,7 @@ use std::borrow::Cow;
 use std::io::Read;
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-const MISSING: [&str; 7] = ["", "na", "n/a", "#n/a", "nan", "null", "none"];
+
 /// How far down the header may be.
 const PREAMBLE_LINES: usize = 1000;
 
@@ -113,8 +114,11 @@ pub(crate) struct Table<'a> {
     record: Record,
     /// Where the current record begins.
     pub line: usize,
-    /// Whether decimals are written with a comma, once a number has shown it.
-    decimal_comma: Option<bool>,
+    numbers: Numbers,
+    /// Columns of numbers, until the first row has been seen.
+    numeric: Vec<usize>,
+    /// The row under the header, if that holds units.
+    units: Vec<String>,
 }
 
 impl<'a> Table<'a> {
@@ -129,8 +133,79 @@ impl<'a> Table<'a> {
         let mut lines = Lines::new(source, file)?;
         let header = Header::find(&mut lines, is_known)?
             .map_err(|found| DataError::content(file, format!("{found}; expected a header with {wanted}")))?;
-        let decimal_comma = (header.delimiter == b',').then_some(false);
-        Ok(Self { record: Record::new(header.delimiter), line: header.line, lines, header, decimal_comma })
+        let numbers = Numbers::new(header.delimiter, header.names.len());
+        let record = Record::new(header.delimiter);
+        Ok(Self { record, line: header.line, lines, header, numbers, numeric: Vec::new(), units: Vec::new() })
+    }
+
+    /// Says which columns hold numbers, by which a row of units is told from the first row of data,
+    /// and which `decimal` mark the user says that they have.
+    pub fn expect_numbers(&mut self, columns: Vec<usize>, decimal: Option<&str>) -> Result<(), DataError> {
+        self.numeric = columns;
+        match decimal {
+            None => {}
+            Some("comma" | ",") => self.numbers.settle(true),
+            Some("point" | ".") => self.numbers.settle(false),
+            Some(other) => {
+                return Err(DataError::Refused(format!("the decimal mark is `comma` or `point`, not `{other}`")));
+            }
+        }
+        Ok(())
+    }
+
+    /// A column's unit, from a row of units.
+    pub fn unit(&self, column: usize) -> Option<&str> {
+        self.units.get(column).map(String::as_str)
+    }
+
+    /// Whether the record has words where the numbers should be, and no number there.
+    fn is_units(&self, numeric: &[usize]) -> bool {
+        let is_unit = |text: &str| {
+            let bare = text.trim_start_matches(['-', '+', '.', '−']);
+            text.len() <= 24 && (!bare.starts_with(|first: char| first.is_ascii_digit()) || bare.starts_with("1/"))
+        };
+        let cells = || numeric.iter().map(|&column| self.text(column));
+        cells().all(|text| is_unit(&text))
+            && cells().any(|text| !Self::is_missing(&text) && text.parse::<f64>().is_err())
+    }
+
+    /// Refuses the numbers so far if their marks could be either decimal or between thousands.
+    pub fn check_marks(&mut self) -> Result<(), DataError> {
+        let Some(doubt) = self.numbers.ambiguity() else { return Ok(()) };
+        self.line = doubt.line;
+        let mark = if doubt.text.contains(',') { "comma" } else { "point" };
+        let cause = format!(
+            "{} is ambiguous: its {mark} could be a decimal mark or a thousands separator; \
+             pass --decimal {mark}, or save the file without separators",
+            quoted(&doubt.text)
+        );
+        Err(self.error_in(doubt.column, cause))
+    }
+
+    /// What the user should know about how it has been read so far.
+    pub fn notes(&self) -> Vec<String> {
+        let file = self.file();
+        let mut notes = Vec::new();
+        if !self.units.is_empty() {
+            notes.push(format!(
+                "{file}: the row under the header is taken for units: {}",
+                quoted(&self.units.join(" "))
+            ));
+        }
+        if let Some(doubt) = self.numbers.doubts().find(|doubt| doubt.text.contains(',')) {
+            notes.push(format!(
+                "{file}, line {}: the comma of {} is taken for a decimal mark",
+                doubt.line,
+                quoted(&doubt.text)
+            ));
+        }
+        if !self.lines.ended {
+            notes.push(format!(
+                "{file}, line {}: the last row has no line end; check that it was not cut off",
+                self.line
+            ));
+        }
+        notes
     }
 
     pub fn names(&self) -> &[String] {
@@ -139,11 +214,6 @@ impl<'a> Table<'a> {
 
     pub fn file(&self) -> &str {
         &self.lines.file
-    }
-
-    /// Whether the file's last line so far had a line end.
-    pub fn is_ended(&self) -> bool {
-        self.lines.ended
     }
 
     pub fn error(&self, cause: impl ToString) -> DataError {
@@ -196,8 +266,14 @@ impl<'a> Table<'a> {
             if !self.record.is_blank_from(width) {
                 return Err(self.error(format!("the row has {found} fields, and the header {width}")));
             }
+            let numeric = std::mem::take(&mut self.numeric);
+            if self.is_units(&numeric) {
+                self.units = (0..named).map(|column| self.text(column).into_owned()).collect();
+                continue;
+            }
             return Ok(true);
         }
+        self.check_marks()?;
         Ok(false)
     }
 
@@ -206,27 +282,13 @@ impl<'a> Table<'a> {
     }
 
     pub fn is_missing(text: &str) -> bool {
-        MISSING.iter().any(|word| text.eq_ignore_ascii_case(word))
+        numbers::is_missing(text)
     }
 
     /// A finite number, or NaN for a missing one.
     pub fn number(&mut self, column: usize) -> Result<f64, DataError> {
         let text = self.record.field(column);
-        let comma = text.contains(',');
-        let point = text.contains('.');
-        let parsed = if comma { text.replace(',', ".").parse::<f64>() } else { text.parse() };
-        let cause = match parsed {
-            Ok(number) if number.is_finite() => {
-                if !(comma || point) || *self.decimal_comma.get_or_insert(comma) == comma {
-                    return Ok(number);
-                }
-                "is ambiguous: this file's decimal mark is the other one, and thousands separators are not read"
-            }
-            Ok(number) if number.is_nan() => return Ok(f64::NAN),
-            Ok(_) => "is not finite",
-            Err(_) if Self::is_missing(&text) => return Ok(f64::NAN),
-            Err(_) => "is not a number",
-        };
-        Err(self.error_in(column, format!("{} {cause}", quoted(&text))))
+        let number = self.numbers.read(&text, self.line, column);
+        number.map_err(|cause| self.error_in(column, format!("{} {cause}", quoted(&text))))
     }
 }

@@ -52,6 +52,18 @@ impl<W: Write> CsvWriter<W> {
         self.put(format_args!("{}{text}", if needs_guard(text) { "'" } else { "" }))
     }
 
+    /// A time as a file spelt it. A number stays one.
+    ///
+    /// # Errors
+    /// If writing fails.
+    pub fn stamp(&mut self, stamp: &str) -> io::Result<()> {
+        if stamp.parse::<f64>().is_ok_and(f64::is_finite) {
+            self.put(format_args!("{stamp}"))
+        } else {
+            self.text(stamp)
+        }
+    }
+
     /// A whole number.
     ///
     /// # Errors
@@ -96,8 +108,11 @@ fn into_io(error: csv::Error) -> io::Error {
     }
 }
 
-/// Writes a dataset series by series.
-pub struct DatasetWriter<W: Write>(CsvWriter<W>);
+/// Writes a dataset series by series, in its files' own units and labels.
+pub struct DatasetWriter<W: Write> {
+    table: CsvWriter<W>,
+    layout: Layout,
+}
 
 impl<W: Write> DatasetWriter<W> {
     /// Writes the header at once.
@@ -107,9 +122,13 @@ impl<W: Write> DatasetWriter<W> {
     pub fn new(out: W, layout: &Layout) -> io::Result<Self> {
         let columns = Signal::ALL
             .iter()
-            .flat_map(|&signal| (0..layout.width(signal)).map(move |i| format!("{}_{i}", signal.prefix())));
-        let header: Vec<String> = ["series".into(), "step".into()].into_iter().chain(columns).collect();
-        CsvWriter::new(out, &header).map(Self)
+            .flat_map(|&signal| (0..layout.columns(signal)).map(move |i| format!("{}_{i}", signal.prefix())));
+        let header: Vec<String> = ["series".into(), "step".into()]
+            .into_iter()
+            .chain(layout.has_gap().then(|| "time".into()))
+            .chain(columns)
+            .collect();
+        Ok(Self { table: CsvWriter::new(out, &header)?, layout: layout.clone() })
     }
 
     /// Writes these series, and flushes.
@@ -118,15 +137,30 @@ impl<W: Write> DatasetWriter<W> {
     /// If writing fails.
     pub fn write(&mut self, batch: &[Series]) -> io::Result<()> {
         for series in batch {
+            let mut time = 0.0;
             for index in 0..series.steps() {
-                self.0.text(series.name())?;
-                self.0.count(index + 1)?;
-                for &value in Signal::ALL.iter().flat_map(|&signal| series.row(signal, index)) {
-                    self.0.number(value)?;
+                self.table.text(series.name())?;
+                self.table.count(index + 1)?;
+                if let Some(gap) = series.row(Signal::Input, index).last().filter(|_| self.layout.has_gap()) {
+                    time += gap;
+                    self.table.number(time)?;
                 }
-                self.0.end_row()?;
+                for &signal in Signal::ALL {
+                    self.values(signal, series.row(signal, index))?;
+                }
+                self.table.end_row()?;
             }
         }
-        self.0.flush()
+        self.table.flush()
+    }
+
+    fn values(&mut self, signal: Signal, values: &[f64]) -> io::Result<()> {
+        for (i, &value) in values.iter().enumerate().take(self.layout.columns(signal)) {
+            match self.layout.category(i).filter(|_| signal == Signal::Action) {
+                Some(category) => self.table.text(category.label(value).map_or("", String::as_str))?,
+                None => self.table.number(value * self.layout.unit(signal, i))?,
+            }
+        }
+        Ok(())
     }
 }

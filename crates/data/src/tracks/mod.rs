@@ -1,35 +1,30 @@
 //! Recorded tracks, turned into paths that the `radar` system's defender can follow.
 
-mod fixes;
+mod assemble;
+mod clean;
+mod csv;
+mod doubts;
+mod fix;
 mod geodesy;
-mod times;
+mod gpx;
+mod records;
+
+pub use fix::DroppedFix;
+pub use records::TrackOptions;
 
 use crate::series::PIECE_MARK;
-use crate::{DataError, Series, Simulator, memory};
+use crate::statistics::{quantile, rounded};
+use crate::{DataError, Series, Simulator, Sources, memory};
+use assemble::Assembled;
 use dipf_filters::Seed;
-use fixes::{Fix, Track};
-use geodesy::LocalPlane;
-use std::fs::File;
+use fix::{Fix, Track};
+use geodesy::{LocalPlane, Place, unrolled};
 use std::path::Path;
 
 /// A silence of more than this many steps splits a track.
 const LONGEST_GAP: f64 = 10.0;
-/// A run of up to this many fixes, cut off by jumps, is a fault rather than a track.
-const LONGEST_GLITCH: usize = 3;
-/// In metres per second. Nothing that stays near the Earth is faster.
-const ESCAPE_SPEED: f64 = 11_200.0;
-
-/// A fix that is in no path.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct DroppedFix {
-    /// Its line in the file.
-    pub line: usize,
-    /// Its track's id.
-    pub track: String,
-    /// Why.
-    pub reason: String,
-}
+/// Within so many metres of its middle, one plane shortens no hop of a track by more than 0.003%.
+const FLAT: f64 = 50_000.0;
 
 struct Segment {
     track: usize,
@@ -37,84 +32,99 @@ struct Segment {
     states: Vec<[f64; 4]>,
 }
 
-/// A file of fixes, cleaned, projected to metres and resampled to a regular step.
+/// Files of fixes, cleaned, projected to metres and resampled to a regular step.
 pub struct Tracks {
     ids: Vec<String>,
     pieces: Vec<Segment>,
     interval: f64,
     dropped: Vec<DroppedFix>,
+    understanding: String,
+    notes: Vec<String>,
 }
 
-fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
-    values.sort_by(f64::total_cmp);
-    values.get((values.len().saturating_sub(1) as f64 * share) as usize).copied()
+fn hops(tracks: &[Track]) -> impl Iterator<Item = &[Fix]> {
+    tracks.iter().flat_map(|track| track.fixes.windows(2))
 }
 
 impl Tracks {
-    /// Reads time, latitude, longitude and optionally an id, and cuts each track into pieces of
-    /// at most `steps` steps. A step lasts `interval` seconds: by default the median time
-    /// between fixes.
+    /// As [`open`](Self::open), for one file or folder with usual column names.
     ///
     /// # Errors
-    /// If the file cannot be read, lacks a column, or has no usable track.
+    /// As that.
     pub fn read(path: &Path, steps: usize, interval: Option<f64>) -> Result<Self, DataError> {
-        let file = path.display().to_string();
+        Self::open(&Sources::find(&[path])?, steps, &TrackOptions { interval, ..TrackOptions::default() })
+    }
+
+    /// Reads time, latitude, longitude and optionally an id, and cuts each track into pieces of
+    /// at most `steps` steps. By default a step lasts the median time between fixes.
+    ///
+    /// # Errors
+    /// If a file cannot be read, lacks a column or leaves a unit in doubt, or no track is usable.
+    pub fn open(sources: &Sources, steps: usize, options: &TrackOptions) -> Result<Self, DataError> {
+        let name = sources.name();
         let mut dropped = Vec::new();
-        let mut tracks = fixes::read(File::open(path).map_err(DataError::io("read", path))?, &file, &mut dropped)?;
-        for track in tracks.iter_mut() {
-            drop_repeats(track, &mut dropped);
+        let Assembled { mut tracks, clock, roles, notes } = assemble::read(sources, options, &mut dropped)?;
+        for track in &mut tracks {
+            clean::drop_zeros(track, &mut dropped);
+            clean::drop_repeats(track, &mut dropped);
+            clean::drop_stale(track, &mut dropped);
         }
 
-        let hops = || tracks.iter().flat_map(|track| track.fixes.windows(2));
-        let too_few = || DataError::content(&file, "no track has two usable fixes close enough in time");
-        let usual = quantile(hops().map(|hop| hop[1].time - hop[0].time).collect(), 0.5).ok_or_else(too_few)?;
-        let interval = interval.unwrap_or(if usual < 1.0 { usual } else { usual.round() });
+        let too_few = || DataError::content(&name, "no track has two usable fixes close enough in time");
+        let usual = quantile(hops(&tracks).map(|hop| hop[1].time - hop[0].time), 0.5).ok_or_else(too_few)?;
+        let speed = |share: f64| quantile(hops(&tracks).map(|hop| hop[0].speed_to(&hop[1])), share).unwrap_or(0.0);
+        let [median_speed, brisk] = [0.5, 0.75].map(speed);
+        if let Some(cause) = doubts::wrong_unit(&clock, usual, brisk) {
+            return Err(DataError::content(&name, cause));
+        }
+        let interval = options.interval.unwrap_or(if usual < 1.0 { usual } else { usual.round() });
         if !(interval.is_finite() && interval > 0.0) {
             return Err(DataError::Refused(format!("a step must last a positive time, not {interval} s")));
         }
         let longest_gap = LONGEST_GAP * interval.max(usual);
         memory::check(
             "resampling the tracks",
-            64.0 * hops().count() as f64 * longest_gap / interval,
+            64.0 * hops(&tracks).count() as f64 * longest_gap / interval,
             "choose a longer step",
         )?;
-        let brisk = quantile(hops().map(|hop| hop[0].speed_to(&hop[1])).collect(), 0.75).unwrap_or(0.0);
-        if brisk > ESCAPE_SPEED {
-            let cause = format!(
-                "a quarter of the fixes move at {brisk:.0} m/s or more, so the times may be a spreadsheet's days \
-                 (save them as dates), or several tracks lack an `id` column"
-            );
-            return Err(DataError::content(&file, cause));
-        }
-        let fastest = (30.0 * brisk).max(100.0);
 
+        let cutting = Cutting { interval, steps: steps.max(1), longest_gap, fastest: (30.0 * brisk).max(100.0) };
         let mut pieces = Vec::new();
+        let mut used = 0;
         for (number, track) in tracks.iter_mut().enumerate() {
-            drop_glitches(track, fastest, &mut dropped);
-            let Some(plane) = track.fixes.get(track.fixes.len() / 2).map(|middle| LocalPlane::at(middle.place)) else {
-                continue;
-            };
-            for run in
-                track.fixes.chunk_by(|from, to| to.time - from.time <= longest_gap && !from.jumps_to(to, fastest))
-            {
-                let states = resample(run, &plane, interval);
-                if states.is_empty() {
-                    let reason = format!(
-                        "it is cut off from its track by a jump or over {longest_gap:.1} s of silence, \
-                         and spans less than a step"
-                    );
-                    dropped.extend(run.iter().map(|fix| track.dropping(fix, &reason)));
-                }
-                pieces.extend(
-                    states.chunks(steps.max(1)).map(|states| Segment { track: number, states: states.to_vec() }),
-                );
-            }
+            clean::drop_glitches(track, cutting.fastest, &mut dropped);
+            let own = cutting.pieces(track, &mut dropped);
+            used += usize::from(!own.is_empty());
+            pieces.extend(own.into_iter().map(|states| Segment { track: number, states }));
         }
-        dropped.sort_by_key(|fix| fix.line);
         if pieces.is_empty() {
             return Err(too_few());
         }
-        Ok(Self { ids: tracks.into_iter().map(|track| track.id).collect(), pieces, interval, dropped })
+        dropped.sort_by_key(|fix| (fix.file, fix.line));
+        let understanding = format!(
+            "read {name} as {roles}: {used} track(s) in {} pieces, with a step of {interval} s and a median speed of {} m/s",
+            pieces.len(),
+            rounded(median_speed)
+        );
+        let notes = [notes, drops_by_kind(&dropped, sources)].concat();
+        Ok(Self {
+            ids: tracks.into_iter().map(|track| track.id).collect(),
+            pieces,
+            interval,
+            dropped,
+            understanding,
+            notes,
+        })
+    }
+
+    /// The columns, the number of tracks, the step and the median speed.
+    pub fn understanding(&self) -> &str {
+        &self.understanding
+    }
+
+    /// What the user should know, with one line for each kind of fix that was left out.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
     }
 
     /// The number of pieces.
@@ -143,41 +153,63 @@ impl Tracks {
     }
 }
 
-fn drop_repeats(track: &mut Track, dropped: &mut Vec<DroppedFix>) {
-    track.fixes.sort_by(|a, b| a.time.total_cmp(&b.time));
-    for same in track.fixes.chunk_by(|a, b| a.time == b.time) {
-        dropped.extend(
-            same[1..].iter().map(|fix| track.dropping(fix, &format!("it repeats the time of line {}", same[0].line))),
-        );
-    }
-    track.fixes.dedup_by_key(|fix| fix.time);
-}
-
-fn drop_glitches(track: &mut Track, fastest: f64, dropped: &mut Vec<DroppedFix>) {
-    let runs: Vec<&[Fix]> = track.fixes.chunk_by(|from, to| !from.jumps_to(to, fastest)).collect();
-    let longest = runs.iter().map(|run| run.len()).max().unwrap_or(0);
-    let mut kept: Vec<Fix> = Vec::new();
-    for (i, run) in runs.iter().enumerate() {
-        // A short run that carries on from what is kept, or on to what follows a glitch, is sound.
-        let from_before = kept.last().is_some_and(|last| !last.jumps_to(&run[0], fastest));
-        let to_after = kept.is_empty() && runs.get(i + 2).is_some_and(|after| !run[0].jumps_to(&after[0], fastest));
-        if run.len() <= LONGEST_GLITCH && (run.len() < longest || !kept.is_empty()) && !from_before && !to_after {
-            let reason = |fix: &Fix| {
-                format!(
-                    "latitude {}, longitude {} is an impossible jump, of over {fastest:.0} m/s",
-                    fix.latitude, fix.longitude
-                )
-            };
-            dropped.extend(run.iter().map(|fix| track.dropping(fix, &reason(fix))));
-        } else {
-            kept.extend_from_slice(run);
+fn drops_by_kind(dropped: &[DroppedFix], sources: &Sources) -> Vec<String> {
+    let mut kinds: Vec<(&DroppedFix, usize)> = Vec::new();
+    for fix in dropped {
+        match kinds.iter_mut().find(|(first, _)| first.reason == fix.reason) {
+            Some((_, count)) => *count += 1,
+            None => kinds.push((fix, 1)),
         }
     }
-    track.fixes = kept;
+    let line = |(first, count): (&DroppedFix, usize)| {
+        let file = &sources.files[first.file].name;
+        format!(
+            "dropped {count} fix(es) for {}; the first is in {file}, line {}, of track {:?}",
+            first.reason, first.line, first.track
+        )
+    };
+    kinds.into_iter().map(line).collect()
+}
+
+/// How tracks become pieces.
+struct Cutting {
+    interval: f64,
+    steps: usize,
+    /// A longer silence splits a track, and so does a faster hop.
+    longest_gap: f64,
+    fastest: f64,
+}
+
+impl Cutting {
+    fn pieces(&self, track: &Track, dropped: &mut Vec<DroppedFix>) -> Vec<Vec<[f64; 4]>> {
+        let Some(middle) = track.fixes.get(track.fixes.len() / 2) else { return Vec::new() };
+        let is_flat = track.fixes.iter().all(|fix| fix.place.distance_to(middle.place) < FLAT);
+        let plane = LocalPlane::at(middle.place);
+        let mut pieces = Vec::new();
+        for run in
+            track.fixes.chunk_by(|from, to| to.time - from.time <= self.longest_gap && !from.jumps_to(to, self.fastest))
+        {
+            let places: Vec<Place> = run.iter().map(|fix| fix.place).collect();
+            let positions =
+                if is_flat { places.iter().map(|&place| plane.project(place)).collect() } else { unrolled(&places) };
+            let states = resample(run, &positions, self.interval);
+            if states.is_empty() {
+                let reason =
+                    format!("less than a step of motion between jumps or over {:.1} s of silence", self.longest_gap);
+                dropped.extend(run.iter().map(|fix| DroppedFix::new(&track.id, fix, &reason)));
+            }
+            for piece in states.chunks(self.steps) {
+                let [east, north, ..] = if is_flat { [0.0; 4] } else { piece[0] };
+                pieces
+                    .push(piece.iter().map(|state| [state[0] - east, state[1] - north, state[2], state[3]]).collect());
+            }
+        }
+        pieces
+    }
 }
 
 /// Interpolates positions linearly, and takes velocities as their central differences.
-fn resample(run: &[Fix], plane: &LocalPlane, interval: f64) -> Vec<[f64; 4]> {
+fn resample(run: &[Fix], positions: &[[f64; 2]], interval: f64) -> Vec<[f64; 4]> {
     let start = run[0].time;
     let end = run[run.len() - 1].time;
     let last = ((end - start) / interval + 1e-9) as usize;
@@ -190,8 +222,8 @@ fn resample(run: &[Fix], plane: &LocalPlane, interval: f64) -> Vec<[f64; 4]> {
         let from = &run[next - 1];
         let to = &run[next];
         let share = (time - from.time) / (to.time - from.time);
-        let from = plane.project(from.place);
-        let to = plane.project(to.place);
+        let from = positions[next - 1];
+        let to = positions[next];
         [0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis]))
     };
     let state = |step: usize| {

@@ -1,8 +1,12 @@
 //! The readers of users' files.
 
 mod arbitrary;
+mod cells;
+mod files;
 mod logs;
 mod systems;
+mod times;
+mod track_cases;
 mod tracks;
 
 use dipf_data::{ColumnNames, DataError, Dataset, RowReader};

@@ -9,7 +9,7 @@ pub fn tracks(bytes: impl AsRef<[u8]>) -> Result<Tracks, DataError> {
     Tracks::read(file.path(), 50, None)
 }
 
-fn pieces(tracks: &Tracks) -> Vec<Series> {
+pub fn pieces(tracks: &Tracks) -> Vec<Series> {
     let simulator =
         Simulator::new(SystemSource::open("radar").unwrap().build().unwrap(), ForwardKind::Ekf.into()).unwrap();
     (0..tracks.pieces()).map(|number| tracks.simulate(&simulator, number, Seed::new(0)).unwrap()).collect()

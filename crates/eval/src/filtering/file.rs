@@ -3,13 +3,12 @@ use super::output::Output;
 use super::spool::{self, Spool};
 use super::watch::Watch;
 use crate::running::run_on;
-use dipf_data::{DataError, RowReader, Series, StepOrder};
+use dipf_data::{DataError, Progress, RowReader, Series, Sources};
 use rayon::prelude::*;
 use std::collections::HashSet;
 use std::fs::File;
 use std::hash::BuildHasher;
 use std::io::{Seek, Write};
-use std::path::Path;
 
 /// Rows that are held at once, or fewer if their estimates would take more numbers than that.
 /// A longer series is filtered a stretch at a time.
@@ -19,30 +18,24 @@ const BUFFERED_NUMBERS: usize = 1 << 22;
 const MOST_SPOOLS: usize = 256;
 
 impl FilterJob {
-    /// Filters a file. Its memory is constant if each series' rows come together and in order.
+    /// Filters files. Its memory is constant if each series' rows come together and in order.
     ///
     /// # Errors
     /// If the file is malformed or does not fit the filter, a step fails, or writing does.
     pub fn over_file(
         &self,
-        path: &Path,
+        sources: &Sources,
         out: &mut dyn Write,
         out_name: &str,
         warn: &mut dyn FnMut(String),
     ) -> Result<(), DataError> {
-        let open = || {
-            Ok::<_, DataError>(
-                RowReader::open(path, &self.columns, &self.subject.remembered)?.requiring(self.subject.complete),
-            )
-        };
-        let mut reader = open()?;
-        let columns = self.admit(&reader)?;
-        // A pipe cannot be read twice.
-        let contiguous = if path.is_file() { contiguous_series(&mut open()?)? } else { None };
+        let open = || self.admit(RowReader::open(sources, &self.columns, &self.subject.remembered)?);
+        let (mut reader, columns) = open()?;
+        let contiguous = contiguous_series(&mut open()?.0)?;
         let whole = if contiguous.is_some() { None } else { Some(reader.dataset()?) };
         let mut queue = Queue {
             job: self,
-            most_rows: BUFFERED_ROWS.min(BUFFERED_NUMBERS / columns.width.pow(2)),
+            most_rows: BUFFERED_ROWS.min(BUFFERED_NUMBERS / columns.width().pow(2)),
             output: Output::new(out, out_name, columns, self.subject.profile.as_ref(), warn)?,
             short: Vec::new(),
             rows: 0,
@@ -59,6 +52,7 @@ impl FilterJob {
         }
         queue.run_short()?;
         queue.run_spooled()?;
+        (self.tell)(reader.understanding());
         queue.output.finish(reader.notes())
     }
 }
@@ -83,10 +77,11 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
         while has_row {
             let name = reader.row().series.clone();
             let most_rows = self.most_rows;
+            let mut progress = Progress::default();
             let mut next_stretch = || {
                 let mut stretch = Series::new(&name);
                 while has_row && reader.row().series == name && stretch.steps() < most_rows {
-                    stretch.push(|signal| reader.row().get(signal));
+                    reader.append(&mut progress, &mut stretch)?;
                     has_row = reader.advance()?;
                 }
                 Ok::<_, DataError>(stretch)
@@ -182,9 +177,8 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
 
 /// The number of series, if each one's rows come together and in order. It reads the whole file if they do.
 fn contiguous_series(reader: &mut RowReader) -> Result<Option<usize>, DataError> {
-    let mut order = StepOrder::default();
     let mut current = String::new();
-    let mut steps = 0;
+    let mut progress = Progress::default();
     // Two names with one hash only send the file the slower way.
     let mut seen = HashSet::<u64>::new();
     while reader.advance()? {
@@ -194,12 +188,12 @@ fn contiguous_series(reader: &mut RowReader) -> Result<Option<usize>, DataError>
                 return Ok(None);
             }
             current = row.series.clone();
-            steps = 0;
+            progress = Progress::default();
         }
-        if order.check(row, steps).is_err() {
+        if reader.check_order(&progress).is_err() {
             return Ok(None);
         }
-        steps += 1;
+        reader.follow(&mut progress)?;
     }
     Ok(Some(seen.len()))
 }

@@ -13,6 +13,8 @@ pub struct FilterJob {
     pub columns: ColumnNames,
     /// The key of the filter's noise.
     pub seed: Seed,
+    /// Is told what the columns and the rows were taken for.
+    pub tell: fn(String),
 }
 
 /// A series under way.
@@ -23,9 +25,17 @@ pub(super) struct Live<'a> {
 }
 
 impl FilterJob {
-    /// The columns of the estimates for what `reader` reads, or why the filter cannot run on that.
-    pub(super) fn admit(&self, reader: &RowReader) -> Result<Columns, DataError> {
-        Ok(Columns { width: self.subject.admit(reader.layout()).map_err(|cause| reader.error(cause))? })
+    /// Sets `reader` up for the filter, and gives the columns of the estimates.
+    pub(super) fn admit<'r>(&self, reader: RowReader<'r>) -> Result<(RowReader<'r>, Columns), DataError> {
+        let mut reader = reader.requiring(self.subject.complete).keeping_stamps();
+        if let Some(expected) = self.subject.layout() {
+            reader = reader.expecting(expected)?;
+        }
+        let layout = reader.layout().clone();
+        let width = self.subject.admit(&layout).map_err(|cause| reader.error(cause))?;
+        let units = (0..width).map(|i| self.subject.unit(&layout, i, width)).collect();
+        let columns = Columns { units, layout, measured: self.subject.measured, has_time: reader.has_time() };
+        Ok((reader, columns))
     }
 
     /// Starts a series, as one of so many `filters` that run at once.
@@ -58,7 +68,7 @@ pub(super) fn rows_of(stretch: &Series, earlier: usize, estimates: &[Estimate], 
     let mut rows = Vec::new();
     let mut table = CsvWriter::continuing(&mut rows);
     for (index, estimate) in estimates.iter().enumerate() {
-        columns.write(&mut table, stretch.name(), earlier + index + 1, estimate).expect("memory takes any write");
+        columns.write(&mut table, stretch, [index, earlier + index + 1], estimate).expect("memory takes any write");
     }
     drop(table);
     rows

@@ -50,7 +50,7 @@ impl<'a> Output<'a> {
 
     pub fn finish(mut self, notes: Vec<String>) -> Result<(), DataError> {
         self.watch.finish();
-        self.watch.messages.extend(notes);
+        self.watch.note(notes);
         self.flush()
     }
 }

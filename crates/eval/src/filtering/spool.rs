@@ -32,6 +32,11 @@ impl Spool {
             for value in Signal::ALL.iter().flat_map(|&signal| stretch.row(signal, index)) {
                 self.file.write_all(&value.to_ne_bytes()).map_err(failed)?;
             }
+            let stamp = stretch.stamp(index).as_bytes();
+            self.file
+                .write_all(&stamp.len().to_ne_bytes())
+                .and_then(|()| self.file.write_all(stamp))
+                .map_err(failed)?;
         }
         Ok(())
     }
@@ -50,6 +55,11 @@ impl Spool {
                     *value = f64::from_ne_bytes(bytes);
                 }
                 stretch.push(|signal| &row[signal as usize]);
+                let mut length = [0; size_of::<usize>()];
+                file.read_exact(&mut length).map_err(failed)?;
+                let mut stamp = vec![0; usize::from_ne_bytes(length)];
+                file.read_exact(&mut stamp).map_err(failed)?;
+                stretch.push_stamp(&String::from_utf8_lossy(&stamp));
             }
             take(&stretch)?;
         }

@@ -1,6 +1,6 @@
 use super::job::{FilterJob, Live};
 use super::output::Output;
-use dipf_data::{DataError, RowReader, Series, StepOrder};
+use dipf_data::{DataError, Progress, RowReader, Series};
 use std::collections::HashMap;
 use std::io::{Read, Write};
 
@@ -11,6 +11,7 @@ const ROWS_PER_CHECK: usize = 100;
 
 struct Recent<'a> {
     series: Live<'a>,
+    progress: Progress,
     last_line: usize,
 }
 
@@ -26,11 +27,12 @@ impl FilterJob {
         out_name: &str,
         warn: &mut dyn FnMut(String),
     ) -> Result<(), DataError> {
-        let mut reader = RowReader::new(source, "standard input", &self.columns, &self.subject.remembered)?
-            .requiring(self.subject.complete);
+        let (mut reader, columns) =
+            self.admit(RowReader::new(source, "standard input", &self.columns, &self.subject.remembered)?)?;
+        (self.tell)(reader.understanding());
 
-        let mut output = Output::new(out, out_name, self.admit(&reader)?, self.subject.profile.as_ref(), warn)?;
-        let mut order = StepOrder::default();
+        let mut output = Output::new(out, out_name, columns, self.subject.profile.as_ref(), warn)?;
+
         let mut live = HashMap::<String, Recent>::new();
         let mut has_forgotten = false;
         let mut rows: usize = 0;
@@ -46,11 +48,16 @@ impl FilterJob {
                 live.retain(|_, series| Some(series.last_line) != oldest);
                 has_forgotten = true;
             }
-            let mut series = match live.remove(&row.series) {
-                Some(recent) => recent.series,
-                None => self.begin(&row.series, live.len() + 1)?,
+            let name = row.series.clone();
+            let mut recent = match live.remove(&name) {
+                Some(recent) => recent,
+                None => {
+                    Recent { series: self.begin(&name, live.len() + 1)?, progress: Progress::default(), last_line: 0 }
+                }
             };
-            order.check(row, series.steps).map_err(|cause| {
+            recent.last_line = row.line;
+            reader.check_marks()?;
+            reader.check_order(&recent.progress).map_err(|cause| {
                 let limit = if has_forgotten {
                     format!(", with at most {LIVE_SERIES} series under way")
                 } else {
@@ -58,17 +65,18 @@ impl FilterJob {
                 };
                 reader.error(format!("{cause} (a stream must bring each series in order{limit})"))
             })?;
-            let mut stretch = Series::new(&row.series);
-            stretch.push(|signal| row.get(signal));
-            let estimate = series.advance(&stretch, &output.columns, &mut output.watch)?;
+            let mut stretch = Series::new(&name);
+            reader.append(&mut recent.progress, &mut stretch)?;
+            let estimate = recent.series.advance(&stretch, &output.columns, &mut output.watch)?;
             // A stream may never end, so it is judged as it goes.
             rows += 1;
             if rows.is_multiple_of(ROWS_PER_CHECK) {
                 output.watch.check_familiarity();
+                output.watch.note(reader.notes());
             }
             output.append(&estimate[..])?;
             output.flush()?;
-            live.insert(row.series.clone(), Recent { series, last_line: row.line });
+            live.insert(name, recent);
         }
         output.finish(reader.notes())
     }

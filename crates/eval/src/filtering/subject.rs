@@ -67,6 +67,26 @@ impl Subject {
         }
     }
 
+    pub(super) fn layout(&self) -> Option<&Layout> {
+        self.needs.as_ref().map(|(layout, _)| layout)
+    }
+
+    /// The unit of component `i` of `width` for a `file`: that of its x̂ or else of its x. Without
+    /// either, an angle is in degrees if it was in training, or if the file's angles are.
+    pub(super) fn unit(&self, file: &Layout, i: usize, width: usize) -> f64 {
+        let has_degrees = |layout: &Layout| {
+            Signal::ALL.iter().any(|&signal| (0..layout.width(signal)).any(|i| layout.is_in_degrees(signal, i)))
+        };
+        match ([Signal::Estimate, Signal::State].into_iter().find(|&signal| file.width(signal) == width), self.layout())
+        {
+            (Some(signal), _) => file.unit(signal, i),
+            (None, Some(own)) if own.angles(Signal::Estimate)[i] && !has_degrees(own) && has_degrees(file) => {
+                1_f64.to_degrees()
+            }
+            (None, own) => own.map_or(1.0, |own| own.unit(Signal::Estimate, i)),
+        }
+    }
+
     /// The width of its estimates on a file with this `layout`, or why it cannot run there.
     pub(super) fn admit(&self, layout: &Layout) -> Result<usize, String> {
         let Some((own, owner)) = &self.needs else {

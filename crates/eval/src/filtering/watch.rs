@@ -9,13 +9,15 @@ pub struct Watch<'a> {
     /// Not yet passed on.
     pub messages: Vec<String>,
     warned: usize,
+    /// The reader's notes that have been passed on, without their figures.
+    noted: Vec<String>,
     /// Dropped once it has warned.
     monitor: Option<Monitor<'a>>,
 }
 
 impl<'a> Watch<'a> {
     pub fn new(profile: Option<&'a Profile>) -> Self {
-        Self { messages: Vec::new(), warned: 0, monitor: profile.map(Profile::monitor) }
+        Self { messages: Vec::new(), warned: 0, noted: Vec::new(), monitor: profile.map(Profile::monitor) }
     }
 
     pub fn observe<'r>(&mut self, series: &str, step: usize, row: impl Fn(Signal) -> &'r [f64], estimate: &Estimate) {
@@ -45,6 +47,18 @@ impl<'a> Watch<'a> {
         if let Some(warning) = self.monitor.as_ref().and_then(Monitor::warning) {
             self.messages.push(warning);
             self.monitor = None;
+        }
+    }
+
+    /// Takes the reader's notes, unless it has had one like each before. A stream's change as it goes.
+    pub fn note(&mut self, notes: Vec<String>) {
+        let earlier = self.noted.len();
+        for note in notes {
+            let kind: String = note.chars().filter(|letter| letter.is_alphabetic()).collect();
+            if !self.noted[..earlier].contains(&kind) {
+                self.noted.push(kind);
+                self.messages.push(note);
+            }
         }
     }
 

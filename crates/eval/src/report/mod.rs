@@ -70,7 +70,11 @@ impl Report<'_> {
             self.comparison.and_then(|comparison| Some((comparison, comparison.rows().first()?)))
         {
             let examples = comparison.data.series().iter().zip(&first.examples);
-            let charts: Vec<_> = examples.map(|(series, estimates)| example(series, estimates)).collect();
+            let charts: Vec<_> = examples
+                .map(|(series, estimates)| {
+                    example(series, estimates, comparison.data.layout().unit(Signal::Estimate, 0))
+                })
+                .collect();
             page.charts("Example series", &charts)?;
         }
         page.write(path)
@@ -91,7 +95,7 @@ fn over_time(comparison: &Comparison) -> [Chart; 2] {
 
 /// The first component of one series. Where x ranges so widely that nothing else could be seen,
 /// everything is drawn relative to it.
-fn example(series: &Series, estimates: &[Estimate]) -> Chart {
+fn example(series: &Series, estimates: &[Estimate], unit: f64) -> Chart {
     let estimates = &estimates[..estimates.len().min(EXAMPLE_STEPS)];
     let first = |signal, index| series.row(signal, index).first().copied().unwrap_or(f64::NAN);
     let reach = |from: &dyn Fn(usize) -> f64| {
@@ -99,7 +103,9 @@ fn example(series: &Series, estimates: &[Estimate]) -> Chart {
     };
     let is_relative = reach(&|_| first(Signal::State, 0)) > 10.0 * reach(&|i| estimates[i].mean[0]);
     let curve = |value: &dyn Fn(usize) -> f64| {
-        by_step((0..estimates.len()).map(|i| value(i) - if is_relative { first(Signal::State, i) } else { 0.0 }))
+        by_step(
+            (0..estimates.len()).map(|i| unit * (value(i) - if is_relative { first(Signal::State, i) } else { 0.0 })),
+        )
     };
     let edge = |sign: f64| {
         curve(&|i| {

@@ -17,6 +17,8 @@ pub struct GaussianStep<'a> {
     /// The current block of rows, before and after the prediction.
     before: Vec<f64>,
     predicted: Vec<f64>,
+    /// The model, if this is the attacker's own filter and so may start again.
+    pub(super) restarts: Option<&'a dyn System>,
 }
 
 impl<'a> GaussianStep<'a> {
@@ -37,6 +39,7 @@ impl<'a> GaussianStep<'a> {
 
     pub(crate) fn of_attacker(system: &'a dyn System, settings: ForwardSettings, incidents: &Incidents) -> Self {
         let mut step = Self::on_model(Attacker::model_of(system), settings.rule(), incidents);
+        step.restarts = Some(Attacker::model_of(system));
         if settings.kind == ForwardKind::FixedGain {
             step.correction.fixed_gain = system.spec().attacker.gain.as_deref();
         }
@@ -50,12 +53,14 @@ impl<'a> GaussianStep<'a> {
             correction: Correction::new(model, Map::Observation, rule, incidents),
             before: Vec::new(),
             predicted: Vec::new(),
+            restarts: None,
         }
     }
 
     /// Predicts to the moment `at`, and updates on the observation.
     #[inline]
     pub fn advance(&mut self, row: &mut [f64], observation: &[f64], at: Moment) {
+        self.restart(row, observation, at);
         self.predict([&*row], at);
         self.prepare(0, row, observation, at);
         self.correction.apply(row, observation);
@@ -70,6 +75,18 @@ impl<'a> GaussianStep<'a> {
             row.copy_from_slice(&self.predicted);
         }
         log_likelihood
+    }
+
+    /// Starts the row again if the model wants that on this observation, and says whether it did.
+    #[inline]
+    pub(crate) fn restart(&self, row: &mut [f64], observation: &[f64], at: Moment) -> bool {
+        let Some(model) = self.restarts.filter(|_| at.step == 2) else { return false };
+        let (mean, covariance) = row.split_at_mut(model.spec().state.dimension());
+        let is_restarted = model.restart_attacker(observation, at, mean);
+        if is_restarted {
+            covariance.copy_from_slice(model.spec().attacker_start.covariance());
+        }
+        is_restarted
     }
 
     /// How many rows to [`predict`](Self::predict) at once.

@@ -24,7 +24,15 @@ impl<'a> ImmStep<'a> {
         Self {
             modes,
             state,
-            steps: modes.models.iter().map(|model| GaussianStep::on_model(&**model, None, incidents)).collect(),
+            steps: modes
+                .models
+                .iter()
+                .map(|model| {
+                    let mut step = GaussianStep::on_model(&**model, None, incidents);
+                    step.restarts = Some(&**model);
+                    step
+                })
+                .collect(),
             mixed: vec![0.0; count * (n + n * n)],
             shares: vec![0.0; count],
             predicted: vec![0.0; count],

@@ -77,6 +77,10 @@ impl<'a> ParticleStep<'a> {
     /// Returns the observation's log-likelihood, or `None` if no particle explains it.
     pub fn advance(&mut self, row: &mut [f64], observation: &[f64], at: Moment, stream: &mut Stream) -> Option<f64> {
         let n = self.draw.len();
+        if at.step == 2 && self.system.restart_attacker(observation, at, &mut row[..n]) {
+            row[n..n + n * n].copy_from_slice(self.spec.attacker_start.covariance());
+            self.scatter(row, &self.spec.attacker_start, stream);
+        }
         let (moments, particles) = row.split_at_mut(n + n * n);
 
         // An observation too large to square would drag the unscented proposal to infinity.

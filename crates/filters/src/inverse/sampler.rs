@@ -4,7 +4,7 @@ use super::{InverseKind, InverseSettings, Start};
 use crate::forward::Recursion;
 use crate::incident::Incidents;
 use crate::likelihood::Likelihood;
-use crate::{Map, Stream, System};
+use crate::{GaussianStep, Map, Stream, System};
 
 /// Plays the attacker for each particle: observes the defender, and runs T.
 pub(super) struct Sampler<'a> {
@@ -20,6 +20,9 @@ pub(super) struct Sampler<'a> {
     prepared: Vec<f64>,
     /// Whether each parent of a block differs from the one before it.
     is_new: Vec<bool>,
+    /// Redoes the step of a particle whose observation makes the attacker start again.
+    again: Option<GaussianStep<'a>>,
+    restarted: Vec<f64>,
 }
 
 impl<'a> Sampler<'a> {
@@ -36,6 +39,8 @@ impl<'a> Sampler<'a> {
 
             prepared: vec![0.0; spec.state.dimension() * (1 + spec.state.dimension())],
             is_new: Vec::new(),
+            again: assumed.kind.is_gaussian().then(|| GaussianStep::of_attacker(system, assumed, incidents)),
+            restarted: Vec::new(),
         }
     }
 
@@ -103,11 +108,11 @@ impl<'a> Sampler<'a> {
                     self.is_new.push(true);
                     self.is_new.extend(parents.clone().zip(parents.clone().skip(1)).map(|(last, next)| last != next));
                     step.predict(
-                        parents.zip(&self.is_new).filter_map(|(parent, is_new)| is_new.then_some(parent)),
+                        parents.clone().zip(&self.is_new).filter_map(|(parent, is_new)| is_new.then_some(parent)),
                         context.at,
                     );
                     let mut distinct = 0;
-                    for (i, child) in children.chunks_exact_mut(width).enumerate() {
+                    for (i, (child, parent)) in children.chunks_exact_mut(width).zip(parents).enumerate() {
                         if self.is_new[i] {
                             step.prepare(distinct, &mut self.prepared, &context.clean_observation, context.at);
                             distinct += 1;
@@ -121,6 +126,16 @@ impl<'a> Sampler<'a> {
                         }
                         child.copy_from_slice(&self.prepared);
                         step.correction.apply(child, &self.observation);
+                        if let Some(again) = &mut self.again
+                            && context.at.step == 2
+                        {
+                            self.restarted.clear();
+                            self.restarted.extend_from_slice(parent);
+                            if again.restart(&mut self.restarted, &self.observation, context.at) {
+                                child.copy_from_slice(parent);
+                                again.advance(child, &self.observation, context.at);
+                            }
+                        }
                     }
                 }
             }

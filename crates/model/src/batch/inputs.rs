@@ -27,6 +27,8 @@ pub(crate) struct Batch<'a> {
     action: Tensor<3>,
     presence: Tensor<3>,
     action_features: Tensor<3>,
+    /// 1 for each label that was seen, if the action has any.
+    labels: Option<Tensor<3>>,
     /// What is new in x, if there is an x and a linear part.
     state_innovations: Option<Tensor<3>>,
     /// `[rows, action, x̂]`, if there is a linear part.
@@ -49,6 +51,8 @@ impl<'a> Batch<'a> {
         let mut action = Vec::new();
         let mut action_features = Vec::new();
         let mut presence = Vec::new();
+        let mut seen = Vec::new();
+        let mut labels = Vec::new();
         let mut innovations = Vec::new();
         let mut jacobians = Vec::new();
         for offset in 0..length {
@@ -67,14 +71,19 @@ impl<'a> Batch<'a> {
                     );
                 }
                 scaling.encode_context(&raw, step, starts, &mut context);
-                let seen = series.action(index);
+                let first_label = labels.len();
+                scaling.split_action(series.action(index), &mut seen, &mut labels);
+                let flags = &mut labels[first_label..];
+                if is_padding {
+                    flags.fill(0.0);
+                }
                 let status = if is_padding {
                     ActionStatus::Missing(None)
                 } else {
-                    scaling.action_status(seen, &raw, needs.marginalises)
+                    scaling.action_status(&seen, &raw, needs.marginalises)
                 };
                 let mut log_jacobian = 0.0;
-                for (axis, &value) in scaling.action.iter().zip(seen) {
+                for (axis, &value) in scaling.action.iter().zip(&seen) {
                     let is_used = !matches!(status, ActionStatus::Missing(_)) && !value.is_nan();
                     let value = if is_used { value } else { axis.anchor(&raw) };
                     action.push(axis.encode(value, &raw) as f32);
@@ -82,7 +91,17 @@ impl<'a> Batch<'a> {
                     presence.push(f32::from(is_used));
                     log_jacobian += if is_used { axis.log_jacobian(value, &raw) } else { 0.0 };
                 }
-                rows.push(BatchRow { series, index, step, starts, is_padding, status, log_jacobian });
+                action_features.extend_from_slice(flags);
+                rows.push(BatchRow {
+                    series,
+                    index,
+                    step,
+                    starts,
+                    is_padding,
+                    status,
+                    has_label: flags.contains(&1.0),
+                    log_jacobian,
+                });
             }
         }
         let tensor = |values: Vec<f32>| {
@@ -98,6 +117,7 @@ impl<'a> Batch<'a> {
             context,
             action: tensor(action),
             presence: tensor(presence),
+            labels: (!labels.is_empty()).then(|| tensor(labels)),
             action_features,
             state_innovations: (!innovations.is_empty()).then(|| tensor(innovations)),
             action_jacobian: needs.is_linear.then(|| compute.tensor(jacobians, jacobian_shape)),
@@ -147,9 +167,14 @@ impl StepInput<'_> {
         self.cut(&self.batch.context)
     }
 
-    /// The scaled action, with zero where it is missing: `[batch, 1, action]`.
+    /// The scaled action without its labels, with zero where it is missing: `[batch, 1, action]`.
     pub fn action(&self) -> Tensor<3> {
         self.cut(&self.batch.action)
+    }
+
+    /// 1 for each label that was seen: `[batch, 1, labels]`.
+    pub(crate) fn labels(&self) -> Option<Tensor<3>> {
+        self.batch.labels.as_ref().map(|all| self.cut(all))
     }
 
     /// The context, followed by features of the action.

@@ -22,7 +22,10 @@ pub(crate) struct BatchRow<'a> {
     pub starts: bool,
     /// Past its window's end a row repeats the last one, without an action.
     pub is_padding: bool,
+    /// Of the components that are numbers.
     pub status: ActionStatus,
+    /// Whether any component that is a label is there.
+    pub has_label: bool,
     /// What turns the scaled action's log-density into the action's own.
     pub log_jacobian: f64,
 }
@@ -41,6 +44,6 @@ impl<'a> BatchRow<'a> {
     }
 
     pub fn has_action(&self) -> bool {
-        !matches!(self.status, ActionStatus::Missing(_))
+        self.has_label || !matches!(self.status, ActionStatus::Missing(_))
     }
 }

@@ -5,13 +5,14 @@ use crate::batch::StepInput;
 use crate::error::Result;
 use crate::ops::{columns, log_sum_exp};
 use crate::particles::{Cloud, FilterContext};
-use crate::parts::likelihood::Likelihood;
+use crate::parts::likelihood::{Categorical, Likelihood};
 use crate::parts::proposal::Proposal;
 use crate::parts::resampler::Resampler;
 
 pub(crate) struct ParticleFilter {
     pub proposal: Box<dyn Proposal>,
     pub likelihood: Box<dyn Likelihood>,
+    pub categorical: Option<Categorical>,
     /// The numbers of a particle that the likelihood reads: x̂, and with linear parts its memory too.
     pub scored: usize,
 }
@@ -41,7 +42,10 @@ impl ParticleFilter {
         } else {
             columns(drawn.particles.clone(), 0, self.scored)
         };
-        let log_likelihood = input.where_acted(self.likelihood.log_likelihood(scored, input)?);
+        let mut log_likelihood = input.where_acted(self.likelihood.log_likelihood(scored, input)?);
+        if let Some(categorical) = &self.categorical {
+            log_likelihood = log_likelihood + categorical.log_likelihood(estimates.clone(), input);
+        }
         let largest = log_likelihood.clone().without_autodiff().max_dim(1);
         let mut log_weights = cloud.log_weights.clone();
         if let Some(correction) = drawn.log_correction {

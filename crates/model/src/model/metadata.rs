@@ -51,7 +51,7 @@ impl Metadata {
                 + self.config.features.embedding
                 + self.config.summary,
             action: scaling.action.len(),
-            action_features: scaling.action.iter().map(Axis::feature_width).sum(),
+            action_features: scaling.action.iter().map(Axis::feature_width).sum::<usize>() + scaling.label_count(),
         }
     }
 }

@@ -8,6 +8,7 @@ use crate::error::{Result, require};
 use crate::filter::{Calibration, FilterOutput, GruBaseline, Moments, ParticleFilter, Summary};
 use crate::nn::{Builder, KernelDensity, KnownSystem, Leaf, LinearSensor, Part};
 use crate::particles::{Cloud, FilterContext, Periods};
+use crate::parts::likelihood::Categorical;
 use crate::parts::resampler::{Resampler, Systematic, below_threshold};
 use burn::tensor::Tensor;
 use dipf_data::{Signal, SystemSource};
@@ -71,10 +72,12 @@ fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<Partic
         let scored = linear.dimension(builder.widths())?;
         builder.part = Part::Likelihood;
         let sensor = LinearSensor::new(builder, scored)?;
+        let categorical = Categorical::new(builder)?;
         builder.part = Part::Proposal;
         return Ok(ParticleFilter {
             proposal: linear.beside(Some(sensor.clone()), builder)?,
             likelihood: Box::new(sensor),
+            categorical,
             scored,
         });
     }
@@ -82,7 +85,12 @@ fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<Partic
     let proposal = config.proposal.settings().init(builder)?;
     builder.part = Part::Likelihood;
     let likelihood = config.likelihood.settings().init(builder)?;
-    Ok(ParticleFilter { proposal, likelihood, scored: builder.widths().estimate })
+    let categorical = Categorical::new(builder)?;
+    require(
+        categorical.is_none() || config.abilities().evidence && !config.abilities().pinned,
+        "actions that are labels need a learned proposal and a learned, normalised likelihood",
+    )?;
+    Ok(ParticleFilter { proposal, likelihood, categorical, scored: builder.widths().estimate })
 }
 
 impl FilterModule {

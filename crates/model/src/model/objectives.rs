@@ -73,6 +73,14 @@ impl FilterModule {
         errors * labelled.presence.clone()
     }
 
+    /// Adds to each row's `nll` that of the action's labels, if it has any, where all of x̂ is known.
+    fn with_label_nll(&self, nll: Tensor<3>, labelled: &LabelledBatch) -> Tensor<3> {
+        let Architecture::Particles { filter, .. } = &self.architecture else { return nll };
+        let Some(categorical) = &filter.categorical else { return nll };
+        nll - categorical.log_likelihood(labelled.labels.clone(), &labelled.batch.whole())
+            * labelled.is_complete.clone()
+    }
+
     fn context(&self, windows: &[TrainingWindow]) -> FilterContext {
         FilterContext::new(&self.compute, windows.iter().map(|window| window.seed))
     }
@@ -127,7 +135,7 @@ impl FilterModule {
         let unteachable = || ModelError::Invalid("this model has no parts that can be fitted alone".into());
         let Architecture::Particles { filter, .. } = &self.architecture else { return Err(unteachable()) };
         if let Some(nll) = filter.proposal.kalman_nll(&labelled, Forcing::Teacher) {
-            return Ok(labelled.sum_where(nll, |row| !row.is_padding));
+            return Ok(labelled.sum_where(self.with_label_nll(nll, &labelled), |row| !row.is_padding));
         }
         let forced = filter.proposal.teacher_forced_nll(&labelled).ok_or_else(unteachable)?;
         let input = labelled.batch.whole();
@@ -149,7 +157,10 @@ impl FilterModule {
         } else {
             filter.likelihood.log_likelihood(labels, &input)?.clamp_min(LEAST_EVIDENCE)
         };
-        Ok(LossSum { sum: (forced.nll - input.where_acted(log_likelihood) * counted).sum(), count: labelled.count })
+        Ok(LossSum {
+            sum: self.with_label_nll(forced.nll - input.where_acted(log_likelihood) * counted, &labelled).sum(),
+            count: labelled.count,
+        })
     }
 
     /// The negative log-likelihood of the actions, and of each label given the actions so far, under
@@ -164,7 +175,7 @@ impl FilterModule {
             Architecture::Gru(_) => None,
         };
         let nll = nll.ok_or(ModelError::Invalid("this model's parts are not both linear".into()))?;
-        Ok(labelled.sum_where(nll, |row| !row.is_padding))
+        Ok(labelled.sum_where(self.with_label_nll(nll, &labelled), |row| !row.is_padding))
     }
 
     /// ½ (log v + e²/v) for each label's error e and corrected variance v, which is least where v is

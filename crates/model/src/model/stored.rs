@@ -137,6 +137,12 @@ impl Model {
     /// # Errors
     /// If x, u, x̂ or a has another width.
     pub fn check_layout(&self, layout: &Layout) -> std::result::Result<(), String> {
+        if self.layout().has_gap()
+            && layout.width(Signal::Input) + 1 == self.layout().width(Signal::Input)
+            && !layout.has_gap()
+        {
+            return Err("the checkpoint needs the time since the step before as its last input".into());
+        }
         for &signal in Signal::ALL {
             let matters = match signal {
                 Signal::State => self.layout().width(signal) > 0,

@@ -46,6 +46,14 @@ fn as_believed(data: &Dataset) -> Option<Dataset> {
 impl Scaling {
     /// Reads labels only if `data` has them. `is_linear` adds what the locally linear parts need.
     pub fn fit(features: &Features, data: &Dataset, is_linear: bool) -> Result<Self> {
+        let categories = data.layout().categories().to_vec();
+        if !categories.is_empty() {
+            require(
+                categories.iter().all(|category| !category.labels.is_empty()),
+                "a column of --categories has no label in the training series",
+            )?;
+            return Ok(Self { categories, ..Self::fit(features, &data.without_categories(), is_linear)? });
+        }
         let layout = data.layout();
         let [state, input, action] = [Signal::State, Signal::Input, Signal::Action].map(|signal| layout.width(signal));
         require(action > 0, "the data has no action: a learned filter needs `a_0`, or `--column a=NAME`")?;

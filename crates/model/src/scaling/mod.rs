@@ -20,6 +20,7 @@ pub(crate) use features::Features;
 
 use self::derived::Derived;
 use self::motion::Motion;
+use dipf_data::Category;
 use dipf_filters::{Moment, Visible, Warning};
 use serde::{Deserialize, Serialize};
 
@@ -50,7 +51,10 @@ pub struct Scaling {
     marks_start: bool,
     pub estimate: Vec<Axis>,
     pub observation: Vec<Axis>,
+    /// The components that are numbers. If all are labels, one that is always missing stands in.
     pub action: Vec<Axis>,
+    #[serde(default)]
+    pub categories: Vec<Category>,
     /// No component of a scaled particle leaves ± its bound.
     pub bounds: Vec<f64>,
     pub frequencies: Vec<f64>,
@@ -132,6 +136,24 @@ impl Scaling {
         }
     }
 
+    /// The labels of all components together.
+    pub fn label_count(&self) -> usize {
+        self.categories.iter().map(|category| category.labels.len()).sum()
+    }
+
+    /// Writes the components of `action` that are numbers, and appends a flag for each label that
+    /// says whether it is the one seen.
+    pub fn split_action(&self, action: &[f64], numbers: &mut Vec<f64>, flags: &mut Vec<f32>) {
+        let is_number = |i: &usize| self.categories.iter().all(|category| category.column != *i);
+        numbers.clear();
+        numbers.extend((0..action.len()).filter(is_number).map(|i| action[i]));
+        numbers.resize(self.action.len(), f64::NAN);
+        for category in &self.categories {
+            let seen = category.place(action[category.column]);
+            flags.extend((0..category.labels.len()).map(|place| f32::from(seen == Some(place))));
+        }
+    }
+
     /// How much of `action` a filter can use. `marginalises` says whether part of one will do.
     pub fn action_status(&self, action: &[f64], raw: &[f64], marginalises: bool) -> ActionStatus {
         let is_impossible =
@@ -155,7 +177,9 @@ impl Scaling {
             && self.inputs.iter().all(|input| input.source < raw)
             && (!self.line_of_sight || state.min(input) >= 2)
             && self.reads_state == (state > 0)
-            && self.action.len() == action
+            && self.action.len() == action.saturating_sub(self.categories.len()).max(1)
+            && self.categories.iter().all(|category| category.column < action && !category.labels.is_empty())
+            && self.categories.is_sorted_by(|a, b| a.column < b.column)
             && [action, self.estimate.len(), self.context_width(), self.horizon].iter().all(|&size| size > 0)
             && self.bounds.len() == self.estimate.len()
             && self.bounds.iter().all(|&bound| bound > 0.0)

@@ -12,6 +12,9 @@ pub fn one_line(error: &toml::de::Error) -> String {
 pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
     let defaults = Table::try_from(dipf_model::ModelConfig::default()).map_err(|cause| cause.to_string())?;
     for (name, part) in config.get_mut("model").and_then(Value::as_table_mut).into_iter().flatten() {
+        if part.is_str() && defaults.get(name).is_some_and(|part| part.get("kind").is_some()) {
+            *part = Value::Table(Table::from_iter([("kind".to_owned(), part.clone())]));
+        }
         if let (Some(part), Some(kind)) = (part.as_table_mut(), defaults.get(name).and_then(|part| part.get("kind"))) {
             part.entry("kind").or_insert(kind.clone());
         }

@@ -26,11 +26,32 @@ pub(crate) enum Select {
     LogLikelihood,
 }
 
+/// One file or folder, or a list of them. `-` is standard input.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a path, or a list of paths")]
+pub(crate) enum Paths {
+    One(PathBuf),
+    Several(Vec<PathBuf>),
+}
+
+impl Paths {
+    fn new(paths: Vec<PathBuf>) -> Self {
+        <[PathBuf; 1]>::try_from(paths).map_or_else(Self::Several, |[path]| Self::One(path))
+    }
+
+    pub fn all(&self) -> &[PathBuf] {
+        match self {
+            Self::One(path) => std::slice::from_ref(path),
+            Self::Several(paths) => paths,
+        }
+    }
+}
+
 /// The `[data]` table.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct DataConfig {
-    pub file: Option<PathBuf>,
+    pub file: Option<Paths>,
     pub system: Option<String>,
     pub attacker: Option<ForwardKind>,
     /// Values that replace the system's own.
@@ -48,6 +69,9 @@ pub(crate) struct DataConfig {
     /// Whether a row with only some components of x̂ counts. Configs from before this key left them out.
     #[serde(default)]
     pub partial_labels: bool,
+    /// Whether uneven gaps between a file's times become an input. Configs from before this key ignored them.
+    #[serde(default)]
+    pub gaps: bool,
     pub hide_state: bool,
     /// Longer series are cut into pieces of this length for training.
     pub piece: usize,
@@ -68,6 +92,7 @@ impl Default for DataConfig {
             held_out: 0.1,
             labelled: None,
             partial_labels: true,
+            gaps: true,
             hide_state: false,
             piece: 100,
             columns: ColumnNames::default(),
@@ -91,7 +116,7 @@ impl DataConfig {
 
     /// What a config without a `[data]` table means.
     fn unwritten() -> Self {
-        Self { partial_labels: false, ..Self::default() }
+        Self { partial_labels: false, gaps: false, ..Self::default() }
     }
 }
 
@@ -158,7 +183,8 @@ impl Config {
     /// Makes each path absolute, so that the run can be resumed from anywhere.
     pub(crate) fn with_paths_from(mut self, folder: &Path) -> Self {
         let absolute = |path: &Path| std::path::absolute(folder.join(path)).unwrap_or_else(|_| path.to_owned());
-        self.data.file = self.data.file.as_deref().map(absolute);
+        let located = |path: &PathBuf| if path == Path::new("-") { path.clone() } else { absolute(path) };
+        self.data.file = self.data.file.map(|paths| Paths::new(paths.all().iter().map(located).collect()));
         self.start_from = self.start_from.as_deref().map(absolute);
         if let Some(system) =
             self.data.system.as_mut().filter(|name| !SystemSource::is_built_in(name) && name.contains('.'))
@@ -183,7 +209,14 @@ impl Config {
     /// Trains on a file in place of simulated data.
     #[must_use]
     pub fn with_data(mut self, file: impl Into<PathBuf>) -> Self {
-        self.data.file = Some(file.into());
+        self.data.file = Some(Paths::One(file.into()));
+        self
+    }
+
+    /// As [`with_data`](Self::with_data), for several files or folders.
+    #[must_use]
+    pub fn with_files(mut self, files: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.data.file = Some(Paths::new(files.into_iter().map(Into::into).collect()));
         self
     }
 
@@ -229,6 +262,8 @@ impl Config {
             // Files are compared by their content, so that they may move.
             let mut config = Self { save_every: 0.0, start_from: None, ..config.clone() };
             config.data.file = None;
+            // Whether the gap is an input shows in the data itself.
+            config.data.gaps = false;
             config.data.system = config.data.system.filter(|name| SystemSource::is_built_in(name));
             config.table().map(toml::Value::Table)
         };

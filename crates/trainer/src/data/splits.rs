@@ -2,13 +2,12 @@
 
 use crate::config::Config;
 use crate::error::{Result, ensure};
-use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Series, Signal, Simulator};
+use dipf_data::{ColumnNames, DataError, Dataset, Layout, RowReader, Series, Signal, Simulator, Sources};
 use dipf_filters::Seed;
 use dipf_model::Origin;
 use rand::seq::SliceRandom;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use std::path::Path;
 
 /// What simulated test series are called. The name keys a series' noise, so no training series is one of them.
 pub(crate) const TEST_PREFIX: &str = "test-";
@@ -20,6 +19,8 @@ pub(crate) struct Splits {
     pub origin: Origin,
     /// What the user should know about how the data was taken.
     pub notes: Vec<String>,
+    /// What the files' columns and rows were taken for.
+    pub understanding: Option<String>,
     /// Of the training and validation series, as they were read.
     fingerprint: Option<[u32; 2]>,
 }
@@ -31,7 +32,7 @@ impl Splits {
         origin.attacker = config.data.attacker;
         origin.columns = config.data.columns.clone();
         let mut splits = match &config.data.file {
-            Some(file) => Self::read(file, config, origin)?,
+            Some(paths) => Self::read(&Sources::find(paths.all())?, config, origin)?,
             None => Self::simulate(config, origin)?,
         };
         let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
@@ -92,50 +93,88 @@ impl Splits {
             test: simulator.dataset(TEST_PREFIX, data.test, seed)?,
             origin,
             notes: simulator.take_warnings(),
+            understanding: None,
             fingerprint: None,
         })
     }
 
-    fn read(file: &Path, config: &Config, mut origin: Origin) -> Result<Self> {
+    fn read(sources: &Sources, config: &Config, mut origin: Origin) -> Result<Self> {
         let complete: &[Signal] =
             if config.data.hide_state { &[Signal::Input] } else { &[Signal::State, Signal::Input] };
-        let mut reader = RowReader::open(file, &config.data.columns, &ColumnNames::default())?.requiring(complete);
+        let mut reader = RowReader::open(sources, &config.data.columns, &ColumnNames::default())?.requiring(complete);
         if reader.layout().width(Signal::Action) == 0 {
             return Err(reader.error("there is no action column; call it `a_0`, or pass --column a=NAME").into());
         }
-        let mut data = reader.dataset()?;
+        let own = origin
+            .system
+            .as_ref()
+            .map(|source| Ok::<_, DataError>(Layout::of_system(source.build()?.spec())))
+            .transpose()?;
+        let is_pinned = config.model.abilities().pinned;
+        if let Some(own) = own.as_ref().filter(|own| has_columns_of(reader.layout(), own)) {
+            reader = reader.expecting(own)?;
+        }
+        let data = reader.training_set(config.data.gaps && !is_pinned)?;
         let mut notes = reader.notes();
-        if let Some(source) = &origin.system {
-            let own = Layout::of_system(source.build()?.spec());
+        if let Some((source, own)) = origin.system.as_ref().zip(own.as_ref()) {
             let fits = |&signal: &Signal| data.layout().check_width(signal, own.width(signal), source.name());
-            match [Signal::State, Signal::Input, Signal::Action].iter().try_for_each(fits) {
-                Ok(()) => data = data.with_angles_of(&own),
-                Err(cause) => {
-                    ensure(!config.model.abilities().pinned, format!("{}: {cause}", file.display()))?;
-                    notes.push(format!("{}: {cause}; there will be no known-model baselines", file.display()));
-                    origin.system = None;
-                    origin.attacker = None;
-                }
+            let mut checked = SEEN.iter().try_for_each(fits);
+            if !data.layout().categories().is_empty() {
+                checked = Err("a system's actions cannot be labels".into());
+            }
+            if let Err(cause) = checked {
+                ensure(!is_pinned, format!("{}: {cause}", sources.name()))?;
+                notes.push(format!("{}: {cause}; there will be no known-model baselines", sources.name()));
+                origin.system = None;
+                origin.attacker = None;
             }
         }
         let share = config.data.held_out;
         let is_whole = |series: &Series| series.track() == series.name();
-        let [training, validation, test] = if data.series().len() < 3 && data.series().iter().all(is_whole) {
+        let [mut training, mut validation, mut test] = if data.series().len() < 3 && data.series().iter().all(is_whole)
+        {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
         } else {
             by_track(&data, config, Seed::new(config.seed).named("split"))
         };
+        let categories = training.categories_in_use();
+        let unseen: BTreeSet<String> =
+            [&mut training, &mut validation, &mut test].into_iter().flat_map(|side| side.recode(&categories)).collect();
+        if !unseen.is_empty() {
+            notes.push(format!(
+                "labels that only held-out series have count as missing: {}",
+                Vec::from_iter(unseen).join(", ")
+            ));
+        }
         if validation.series().is_empty() {
             notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
         }
-        Ok(Self { training, validation, test, origin, notes, fingerprint: None })
+        Ok(Self {
+            training,
+            validation,
+            test,
+            origin,
+            notes,
+            understanding: Some(reader.understanding()),
+            fingerprint: None,
+        })
     }
 
     /// Tells a changed file from the same. The config says all there is to say of simulated data.
     pub fn fingerprint(&self) -> Option<[u32; 2]> {
         self.fingerprint
     }
+}
+
+/// What a filter reads.
+const SEEN: [Signal; 3] = [Signal::State, Signal::Input, Signal::Action];
+
+/// Whether a `file` has the columns that a `system` makes.
+fn has_columns_of(file: &Layout, system: &Layout) -> bool {
+    let gap = |signal: Signal| usize::from(signal == Signal::Input && system.has_gap());
+    file.categories().is_empty()
+        && SEEN.into_iter().all(|signal| file.width(signal) + gap(signal) == system.width(signal))
 }
 
 /// Whether any row has any component of x̂.

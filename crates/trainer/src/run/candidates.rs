@@ -71,6 +71,8 @@ struct Shape {
     states: usize,
     estimates: usize,
     actions: usize,
+    /// Whether some actions are labels, which a Kalman filter cannot use.
+    has_modes: bool,
     /// The windows that have a label, and their mean length.
     windows: usize,
     window_rows: f64,
@@ -92,6 +94,7 @@ impl Shape {
             states,
             estimates,
             actions,
+            has_modes: !data.layout().categories().is_empty(),
             windows: windows.len(),
             window_rows: rows().count() as f64 / windows.len() as f64,
             labelled: rows().filter(|&(series, index)| series.has_any_label(index)).count(),
@@ -177,6 +180,9 @@ impl Shape {
         let calibration =
             Stage { steps: scaled(300.0), batch: batch / 3, particles: 64, ..Stage::of(StageKind::Calibration) };
         match structure {
+            Structure::Linear | Structure::LinearRecurrent if self.has_modes => {
+                vec![first, Stage { steps: scaled(200.0), ..through }, calibration]
+            }
             // The Kalman loss is already that of the whole filter.
             Structure::Linear | Structure::LinearRecurrent => {
                 let mut first = Stage { losses: Losses { kalman: 1.0, ..Losses::default() }, ..first };

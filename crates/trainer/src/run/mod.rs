@@ -76,6 +76,12 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
     let earlier = Model::open_like(path, &architecture)?;
     let fits = earlier.check_layout(splits.training.layout());
     fits.map_err(|cause| TrainError::Refused(format!("the data does not fit {}: {cause}", path.display())))?;
+    for side in [&mut splits.training, &mut splits.validation, &mut splits.test] {
+        for label in side.recode(earlier.layout().categories()) {
+            splits.notes.push(format!("the label {label} counts as missing, since {} never saw it", path.display()));
+        }
+    }
+    splits.notes.dedup();
     let (model, new) = earlier.reshaped(architecture, origin, seed)?;
     if !new.is_empty() {
         splits.notes.push(format!(
@@ -138,7 +144,7 @@ impl Run {
         }
 
         let mut state = TrainState::new(&config, &splits, model)?;
-        let folder = RunDirectory::claim(folder, existing)?;
+        let folder = RunDirectory::claim(folder, existing, &mut splits.notes)?;
         if is_resumed {
             state.restore(&config, &folder.join(STATE))?;
         }

@@ -29,6 +29,9 @@ impl Run {
         for note in self.splits.notes.drain(..) {
             tell(Event::Note(note));
         }
+        if let Some(understanding) = self.splits.understanding.take() {
+            tell(Event::Finding(understanding));
+        }
         if self.config.auto && self.pick(stop, tell)? == Ending::Interrupted {
             return Ok(Ending::Interrupted);
         }

@@ -10,6 +10,7 @@ use crate::data::{BatchSampler, has_labels};
 use crate::error::Result;
 use crate::step::{loss_and_gradient, optimiser_for};
 use crate::store::{CONFIG, TrainState};
+use dipf_data::statistics::rounded;
 use dipf_data::{DataError, Series, files};
 use dipf_filters::Seed;
 use dipf_model::Model;
@@ -19,11 +20,6 @@ use std::time::Instant;
 /// The series on which a trial is judged, at most.
 const JUDGED_SERIES: usize = 300;
 const JUDGED_PARTICLES: usize = 64;
-
-fn four_digits(value: f64) -> String {
-    let places = (3.0 - value.log10().floor()).clamp(0.0, 12.0) as usize;
-    format!("{value:.places$}")
-}
 
 impl Run {
     /// Replaces the automatic config by the best candidate's, and stores that.
@@ -54,7 +50,7 @@ impl Run {
             return Err(cause);
         }
         let figures: Vec<String> =
-            scored.iter().map(|(candidate, rmse)| format!("{} {}", candidate.structure, four_digits(*rmse))).collect();
+            scored.iter().map(|(candidate, rmse)| format!("{} {}", candidate.structure, rounded(*rmse))).collect();
         let weighed = |(candidate, rmse): &(Candidate, f64)| rmse * candidate.structure.handicap();
         let best = scored.into_iter().min_by(|one, other| weighed(one).total_cmp(&weighed(other)));
         let (Candidate { structure, config, .. }, _) = best.expect("there is always a candidate");

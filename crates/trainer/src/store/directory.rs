@@ -9,8 +9,8 @@ const LOCK: &str = ".lock";
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const STATE: &str = "last/state.safetensors";
 pub(crate) const HELD_OUT: &str = "test.csv";
-/// What a run writes, besides `stage-0` and so on.
-const OWN: [&str; 7] = ["last", "best", "tensorboard", "metrics.json", "report.html", HELD_OUT, CONFIG];
+/// What a run writes, besides `stage-0` and so on, and the event files, which the next start empties.
+const OWN: [&str; 6] = ["last", "best", "metrics.json", "report.html", HELD_OUT, CONFIG];
 
 /// What to do about a run that is already in the folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -39,6 +39,19 @@ fn names(path: &Path) -> Vec<String> {
         .collect()
 }
 
+/// Refuses a folder that another job has locked. A file system without locks, as Lustre and NFS can
+/// be, says so in several ways, so any other failure is only warned of.
+fn judge_lock(outcome: std::result::Result<(), TryLockError>, path: &Path) -> Result<Option<String>> {
+    let shown = path.display();
+    match outcome {
+        Ok(()) => Ok(None),
+        Err(TryLockError::WouldBlock) => Err(TrainError::Refused(format!("another job is training in {shown}"))),
+        Err(TryLockError::Error(cause)) => {
+            Ok(Some(format!("cannot lock {shown} ({cause}), so nothing stops a second job from training in it")))
+        }
+    }
+}
+
 impl RunDirectory {
     /// Refuses a folder that is not fit for this start, without touching it.
     pub fn check(path: &Path, existing: Existing) -> Result<()> {
@@ -58,13 +71,11 @@ impl RunDirectory {
         }
     }
 
-    pub fn claim(path: &Path, existing: Existing) -> Result<Self> {
+    /// What the user should know goes to `notes`.
+    pub fn claim(path: &Path, existing: Existing, notes: &mut Vec<String>) -> Result<Self> {
         let failed = DataError::io("write to", path);
         let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join(LOCK))).map_err(&failed)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => TrainError::Refused(format!("another job is training in {}", path.display())),
-            TryLockError::Error(cause) => failed(cause).into(),
-        })?;
+        notes.extend(judge_lock(lock.try_lock(), path)?);
         // Another job may have come and gone since the first look.
         Self::check(path, existing)?;
         files::remove_unfinished(path);
@@ -81,5 +92,19 @@ impl RunDirectory {
 
     pub fn join(&self, name: impl AsRef<Path>) -> PathBuf {
         self.path.join(name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_system_without_locks_is_only_warned_of() {
+        // ENOLCK and ENOSYS on Linux.
+        for code in [37, 38] {
+            let refusal = TryLockError::Error(std::io::Error::from_raw_os_error(code));
+            assert!(judge_lock(Err(refusal), Path::new("run")).unwrap().unwrap().contains("cannot lock run"));
+        }
     }
 }

@@ -95,7 +95,9 @@ impl TrainState {
         let Archive { description: mut record, mut arrays } = Archive::<RunRecord>::read(file)?;
         let mut changes = config.differences(&Config::from_toml(&file.display().to_string(), &record.config)?)?;
         if changes.is_empty() && record.data != self.record.data {
-            let source = config.data.file.as_ref().map_or("the simulation".into(), |file| file.display().to_string());
+            let source = config.data.file.as_ref().map_or("the simulation".into(), |paths| {
+                paths.all().iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(", ")
+            });
             changes.push(format!("{source} does not hold the series that the run began with"));
         }
         let [before, now] = [&record, &self.record].map(|record| record.system.as_ref());

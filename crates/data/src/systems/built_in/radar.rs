@@ -29,6 +29,10 @@ pub const SYSTEM: BuiltIn = BuiltIn {
 /// How far from the defender's start the radar stands, in metres.
 const DISTANCE: std::ops::Range<f64> = 4000.0..8000.0;
 
+/// A second fix this many deviations from the first shows a target that did not start near rest.
+/// The radar then takes their difference as the velocity: two-point initiation.
+const GATE: f64 = 4.0;
+
 struct Radar(Spec);
 
 /// The 4×4 matrix that applies a 2×2 one to each axis' position and velocity.
@@ -98,6 +102,19 @@ impl System for Radar {
         let bearing = observation[1];
         mean[0] += first.input[0] + range * bearing.cos();
         mean[1] += first.input[1] + range * bearing.sin();
+    }
+
+    fn restart_attacker(&self, observation: &[f64], second: Moment, mean: &mut [f64]) -> bool {
+        let mut seen = [0.0; 4];
+        self.place_attacker_start(observation, second, &mut seen);
+        let hop = [seen[0] - mean[0], seen[1] - mean[1]];
+        let sensor = self.0.observation.noise.covariance();
+        let variance = self.0.attacker_start.covariance()[15] + 2.0 * (sensor[0] + sensor[3] * observation[0].powi(2));
+        let is_outside = hop[0].hypot(hop[1]) > GATE * variance.sqrt();
+        if is_outside {
+            mean[2..].copy_from_slice(&hop);
+        }
+        is_outside
     }
 
     fn place_inverse_start(&self, state: &[f64], _: Moment, mean: &mut [f64]) {

@@ -11,12 +11,14 @@ pub struct Scope<'a> {
     pub width: usize,
     /// The number of inputs. `None` forbids them and `k`.
     pub inputs: Option<usize>,
+    /// Whether `dt` follows them, as one input more.
+    pub has_gap: bool,
 }
 
 impl<'a> Scope<'a> {
     /// The parameters and `pi` alone.
     pub fn constants(parameters: &'a Parameters) -> Self {
-        Self { parameters, argument: &[], width: 0, inputs: None }
+        Self { parameters, argument: &[], width: 0, inputs: None, has_gap: false }
     }
 
     /// Whether formulas give `name` a meaning that a parameter would hide.
@@ -35,9 +37,11 @@ impl<'a> Scope<'a> {
             name.strip_prefix(prefix)?.strip_prefix('_')?.parse().ok().filter(|&i: &usize| i < width)
         };
         let argument = self.argument.iter().find_map(|prefix| index(prefix, self.width)).map(Node::Argument);
-        let timed = self
-            .inputs
-            .and_then(|inputs| if name == "k" { Some(Node::Step) } else { index("u", inputs).map(Node::Input) });
+        let timed = self.inputs.and_then(|inputs| match name {
+            "k" => Some(Node::Step),
+            "dt" if self.has_gap => Some(Node::Input(inputs)),
+            _ => index("u", inputs).map(Node::Input),
+        });
         argument.or(timed).ok_or_else(|| {
             let numbered = |prefix: &str, width: usize| (0..width).map(|i| format!("{prefix}_{i}")).collect::<Vec<_>>();
             let mut known = self.argument.first().map(|prefix| numbered(prefix, self.width)).unwrap_or_default();

@@ -29,12 +29,12 @@ pub fn build(file: &str, description: &Description, settings: &Settings) -> Resu
     let key = root.child("attacker");
     let table = &description.attacker;
     if let Some(name) =
-        table.parameters.keys().find(|name| !settings.truth.contains_key(*name) && !table.mentions(name))
+        table.parameters.keys().find(|name| !settings.truth.contains_key(*name) && !description.words.contains(*name))
     {
         return Err(key
             .child("parameters")
             .child(name)
-            .error("the system has no such parameter, and no formula of the attacker's uses it"));
+            .error("the system has no such parameter, and no formula uses it"));
     }
     let believed = truth.departing(&key, settings.believed(), &table.state, &table.observation);
     let mut attacker = Attacker::default();

@@ -4,10 +4,32 @@ use crate::DataError;
 use crate::systems::parameters::Parameters;
 use dipf_filters::ForwardKind;
 use serde::Deserialize;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use toml::Value;
 
 pub fn parse(file: &str, text: &str) -> Result<Description, DataError> {
-    toml::from_str(text).map_err(|error| DataError::content(file, error.to_string().trim_end()))
+    let refuse = |error: toml::de::Error| DataError::content(file, error.to_string().trim_end());
+    let mut description: Description = toml::from_str(text).map_err(refuse)?;
+    let table: toml::Table = text.parse().map_err(refuse)?;
+    for value in table.values().filter(|value| value.is_table()) {
+        collect_words(value, &mut description.words);
+    }
+    Ok(description)
+}
+
+fn collect_words(value: &Value, words: &mut BTreeSet<String>) {
+    let inner: Vec<&Value> = match value {
+        Value::String(text) => {
+            let is_gap = |letter: char| !(letter.is_alphanumeric() || letter == '_' || letter == '.');
+            return words.extend(text.split(is_gap).map(str::to_owned));
+        }
+        Value::Array(items) => items.iter().collect(),
+        Value::Table(table) => table.values().collect(),
+        _ => Vec::new(),
+    };
+    for value in inner {
+        collect_words(value, words);
+    }
 }
 
 #[derive(Deserialize)]
@@ -29,6 +51,33 @@ pub struct Description {
     pub start: Starts,
     #[serde(default)]
     pub attacker: AttackerTable,
+    pub time: Option<TimeTable>,
+    /// Every name in any of its formulas.
+    #[serde(skip)]
+    pub words: BTreeSet<String>,
+}
+
+impl Description {
+    /// The `[time]` table, if formulas have `dt` as the gap. A parameter of that name comes first.
+    pub fn gaps(&self) -> Option<TimeTable> {
+        let is_parameter = self.parameters.contains_key("dt") || self.attacker.parameters.contains_key("dt");
+        self.time.or((self.words.contains("dt") && !is_parameter).then(TimeTable::default))
+    }
+}
+
+#[derive(Deserialize, Clone, Copy)]
+#[serde(default, deny_unknown_fields)]
+pub struct TimeTable {
+    /// The gap before a series' first row, and between rows that have no time.
+    pub step: f64,
+    /// The simulator draws the later gaps evenly from these bounds.
+    pub range: Option<[f64; 2]>,
+}
+
+impl Default for TimeTable {
+    fn default() -> Self {
+        Self { step: 1.0, range: None }
+    }
 }
 
 /// A number, or a formula.
@@ -111,42 +160,4 @@ pub enum Distribution {
     StudentT { dof: Vec<Term>, scale: Vec<Term> },
     Gamma { shape: Vec<Term>, scale: Vec<Term>, assumed_variance: Option<Vec<Term>> },
     Uniform { low: Vec<Term>, high: Vec<Term> },
-}
-
-impl Override {
-    fn terms(&self) -> impl Iterator<Item = &Term> {
-        let noise: Vec<&Vec<Term>> = match &self.noise {
-            None => Vec::new(),
-            Some(Distribution::Gaussian { mean, variance, covariance }) => {
-                mean.iter().chain(variance).chain(covariance.iter().flatten()).collect()
-            }
-            Some(Distribution::StudentT { dof, scale }) => vec![dof, scale],
-            Some(Distribution::Gamma { shape, scale, assumed_variance }) => {
-                [shape, scale].into_iter().chain(assumed_variance).collect()
-            }
-            Some(Distribution::Uniform { low, high }) => vec![low, high],
-        };
-        self.formulas.iter().chain(self.matrix.iter().flatten()).chain(noise).flatten()
-    }
-}
-
-impl AttackerTable {
-    /// Whether any of its formulas has this name in it.
-    pub fn mentions(&self, name: &str) -> bool {
-        let matrices = self.gain.iter().chain(&self.switching).flatten().chain(&self.probabilities).flatten();
-        let modes = self
-            .modes
-            .iter()
-            .flat_map(|mode| mode.parameters.values().chain(mode.state.terms()).chain(mode.observation.terms()));
-        let mut terms = matrices.chain(modes).chain(self.state.terms()).chain(self.observation.terms());
-        terms.any(|term| term.mentions(name))
-    }
-}
-
-impl Term {
-    fn mentions(&self, name: &str) -> bool {
-        let Self::Formula(text) = self else { return false };
-        text.split(|letter: char| !(letter.is_alphanumeric() || letter == '_' || letter == '.'))
-            .any(|word| word == name)
-    }
 }

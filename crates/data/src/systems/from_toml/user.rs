@@ -1,6 +1,6 @@
 //! One model of a system's file: the true one, the attacker's, or a mode's.
 
-use super::description::{Description, Distribution, MapTable, Matrix, Override, Start, Term};
+use super::description::{Description, Distribution, MapTable, Matrix, Override, Start, Term, TimeTable};
 use super::key::Key;
 use super::noise::NoiseFormulas;
 use crate::DataError;
@@ -8,6 +8,7 @@ use crate::error::quoted;
 use crate::systems::formula::{Formulas, Function, Scope};
 use crate::systems::parameters::Parameters;
 use dipf_filters::{Channel, Map, Moment, Noise, Spec, Stream, System, limits};
+use rand::RngExt;
 use std::path::Path;
 
 pub struct UserSystem {
@@ -15,6 +16,7 @@ pub struct UserSystem {
     /// f, h and g.
     functions: [Function; 3],
     inputs: Function,
+    gaps: Option<TimeTable>,
     input_noise: Option<(NoiseFormulas, Noise)>,
     attacker_mean: Function,
     inverse_mean: Function,
@@ -58,6 +60,10 @@ impl System for UserSystem {
 
     fn draw_input(&self, step: usize, state: &[f64], stream: &mut Stream, input: &mut [f64]) {
         let at = Moment::new(step, &[]);
+        let (input, gap) = input.split_at_mut(self.inputs.len());
+        if let Some(gaps) = self.gaps {
+            gap[0] = gaps.range.filter(|_| step > 1).map_or(gaps.step, |[low, high]| stream.random_range(low..=high));
+        }
         input.fill(0.0);
         if let Some((formulas, nominal)) = &self.input_noise {
             let mut noise = nominal.clone();
@@ -178,6 +184,7 @@ impl ModelSource<'_> {
             argument: &["x"],
             width: self.state.width(),
             inputs: Some(inputs),
+            has_gap: self.description.gaps().is_some(),
             ..Scope::constants(&self.parameters)
         }
     }
@@ -203,7 +210,7 @@ impl ModelSource<'_> {
         spec.inverse_start = self.start("start.inverse", inverse, None)?;
         let observation_scope = Scope { argument: &["y"], width: self.observation.width(), ..scope };
 
-        let input_scope = Scope { inputs: Some(0), ..scope };
+        let input_scope = Scope { inputs: Some(0), has_gap: false, ..scope };
         let input_terms = inputs.as_ref().map_or(&[][..], |inputs| &inputs.formulas);
         let mut input_noise = None;
         if let Some(noise) = inputs.as_ref().and_then(|inputs| inputs.noise.as_ref()) {
@@ -213,6 +220,7 @@ impl ModelSource<'_> {
         }
         Ok(UserSystem {
             functions,
+            gaps: self.description.gaps(),
             inputs: self.root.child("inputs.formulas").list(input_terms, input_terms.len(), input_scope)?,
             input_noise,
             attacker_mean: self.root.child("start.attacker.mean").list(&attacker.mean, n, observation_scope)?,
@@ -234,7 +242,20 @@ impl ModelSource<'_> {
         self.state.describe(&mut spec.state, process);
         self.observation.describe(&mut spec.observation, sensor);
         action.describe(&mut spec.action, action_noise);
-        spec.inputs = scope.inputs.unwrap_or(0);
+        spec.inputs = scope.inputs.unwrap_or(0) + usize::from(scope.has_gap);
+        if let Some(TimeTable { step, range }) = description.gaps() {
+            let [low, high] = range.unwrap_or([step; 2]);
+            if !(step > 0.0 && 0.0 < low && low <= high && (step + high).is_finite()) {
+                return Err(self
+                    .root
+                    .child("time")
+                    .error("`step` and the two rising bounds of `range` must be positive and finite"));
+            }
+            if self.parameters.contains_key("dt") {
+                return Err(self.root.child("time").error("a parameter called `dt` would hide the gap"));
+            }
+            spec.time_step = Some(step);
+        }
         spec.steps = description.steps.unwrap_or(spec.steps);
         spec.attacker_particles = description.attacker_particles.unwrap_or(spec.attacker_particles);
         spec.inverse_particles = description.inverse_particles.unwrap_or(spec.inverse_particles);

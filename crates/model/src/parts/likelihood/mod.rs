@@ -1,11 +1,14 @@
 //! How well each particle explains the action.
 
+mod categorical;
 mod custom;
 mod known;
 mod linear;
 mod normalised;
 mod score;
 mod similarity;
+
+pub(crate) use categorical::Categorical;
 
 use crate::batch::StepInput;
 use crate::error::Result;

@@ -1,0 +1,205 @@
+//! The files that a user's paths stand for.
+
+use crate::DataError;
+use flate2::read::MultiGzDecoder;
+use std::fs::{self, File};
+use std::io::{self, Cursor, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// In a folder, the files with the first of these sets of endings that any has.
+const ENDINGS: [&[&str]; 2] = [&["csv", "tsv", "gpx"], &["txt", "dat", "log"]];
+const GZIP: [u8; 2] = [0x1f, 0x8b];
+
+/// How some formats that are not text begin, what they are, and the way to CSV.
+const FORMATS: [(&[u8], &str, &str); 13] = [
+    (b"PAR1", "a Parquet file", "pandas.read_parquet(FILE).to_csv(...)"),
+    (b"ARROW1", "an Arrow or Feather file", "pandas.read_feather(FILE).to_csv(...)"),
+    (b"\x93NUMPY", "a NumPy .npy file", "numpy.savetxt, and a header"),
+    (b"MATLAB ", "a MATLAB .mat file", "writetable, or scipy.io.loadmat and pandas"),
+    (b"\x89HDF", "an HDF5 file", "h5py and pandas"),
+    (b"\xd0\xcf\x11\xe0", "an Excel .xls workbook", "Save As in the spreadsheet"),
+    (b"SQLite format", "an SQLite database", "sqlite3 -csv -header"),
+    (b"ULog\x01", "a PX4 ULog file", "ulog2csv"),
+    (b"#ROSBAG", "a ROS bag", "rostopic echo -p"),
+    (b"\x28\xb5\x2f\xfd", "compressed with Zstandard", "unzstd"),
+    (b"\xfd7zXZ", "compressed with xz", "unxz"),
+    (b"BZh9", "compressed with bzip2", "bunzip2"),
+    (b"PK\x03\x04", "a zip archive", "unzip"),
+];
+/// Formats that are zip archives, by a name that is near their start.
+const ZIPPED: [(&[u8], &str, &str); 5] = [
+    (b".npy", "a NumPy .npz file", "pandas.DataFrame(dict(numpy.load(FILE))).to_csv(...)"),
+    (b"[Content_Types]", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
+    (b"docProps/", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
+    (b"xl/", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
+    (b"opendocument", "an OpenDocument spreadsheet", "Save As in the spreadsheet"),
+];
+
+/// Says what a file that begins with `start` is, if that is not text.
+pub(crate) fn binary_format(file: &str, start: &[u8]) -> Option<String> {
+    let start = &start[..start.len().min(4096)];
+    let holds = |name: &[u8]| start.windows(name.len()).any(|window| window == name);
+    let zipped = ZIPPED.iter().filter(|_| start.starts_with(b"PK\x03\x04")).find(|(name, ..)| holds(name));
+    let is_noise = start.iter().take(256).filter(|&&byte| byte < 9).count() > 3;
+    let by_ending = || {
+        let ending = format!(".{}", ending_of(Path::new(file))?);
+        ZIPPED.iter().chain(&FORMATS).find(|(_, name, _)| name.to_lowercase().contains(&ending))
+    };
+    let known = zipped.or_else(|| FORMATS.iter().find(|(magic, ..)| start.starts_with(magic)));
+    match known
+        .filter(|(magic, ..)| !magic.starts_with(b"PK"))
+        .or_else(|| by_ending().filter(|_| is_noise || known.is_some()))
+        .or(known)
+    {
+        // A CSV file may have a title that begins with the word.
+        Some((b"MATLAB ", ..)) if !holds(b"MAT-file") && !is_noise => None,
+        Some((_, name, remedy)) => {
+            Some(format!("it is {name}, and dipf reads CSV, plain or gzipped; convert it with {remedy}"))
+        }
+        None => is_noise.then(|| "it is not text, and dipf reads CSV, plain or gzipped; export it as CSV".into()),
+    }
+}
+
+/// Unpacks `source` if it is gzipped.
+pub(crate) fn unpacked<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
+    let mut start = Vec::new();
+    source.by_ref().take(2).read_to_end(&mut start)?;
+    let is_gzipped = start == GZIP;
+    let whole = Cursor::new(start).chain(source);
+    Ok(if is_gzipped { Box::new(MultiGzDecoder::new(whole)) } else { Box::new(whole) })
+}
+
+fn without_gz(path: &Path) -> PathBuf {
+    if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz")) {
+        path.with_extension("")
+    } else {
+        path.to_owned()
+    }
+}
+
+fn ending_of(path: &Path) -> Option<String> {
+    Some(without_gz(path).extension()?.to_string_lossy().to_lowercase())
+}
+
+/// One file, which can be read more than once.
+#[derive(Clone)]
+pub(crate) struct Source {
+    /// What messages call it.
+    pub name: String,
+    /// What a series or a track is called after it.
+    pub stem: String,
+    path: PathBuf,
+    /// All that a pipe held.
+    held: Option<Arc<[u8]>>,
+}
+
+impl Source {
+    fn new(path: &Path) -> Result<Self, DataError> {
+        let failed = DataError::io("read", path);
+        let stem = without_gz(path).file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let mut source = Self { name: path.display().to_string(), stem, path: path.to_owned(), held: None };
+        let mut bytes = Vec::new();
+        if path == Path::new("-") {
+            source.name = "standard input".into();
+            source.stem = "stdin".into();
+            io::stdin().read_to_end(&mut bytes).map_err(failed)?;
+        } else if path.is_file() {
+            return Ok(source);
+        } else {
+            File::open(path).and_then(|mut pipe| pipe.read_to_end(&mut bytes)).map_err(failed)?;
+        }
+        Ok(Self { held: Some(bytes.into()), ..source })
+    }
+
+    pub fn open(&self) -> Result<Box<dyn Read>, DataError> {
+        Ok(match &self.held {
+            Some(bytes) => Box::new(Cursor::new(bytes.clone())),
+            None => Box::new(File::open(&self.path).map_err(DataError::io("read", &self.path))?),
+        })
+    }
+}
+
+/// Files, the files of folders, and `-` for standard input.
+#[derive(Clone)]
+pub struct Sources {
+    pub(crate) files: Vec<Source>,
+    /// False for one file that was named itself.
+    pub(crate) are_several: bool,
+    pub(crate) notes: Vec<String>,
+}
+
+impl Sources {
+    /// Lists the files. A pipe is read to its end here.
+    ///
+    /// # Errors
+    /// If a path cannot be read, a folder has no data, or a file is there twice.
+    pub fn find(paths: &[impl AsRef<Path>]) -> Result<Self, DataError> {
+        let mut sources = Self { files: Vec::new(), are_several: paths.len() > 1, notes: Vec::new() };
+        for path in paths.iter().map(AsRef::as_ref) {
+            if path.is_dir() { sources.add_folder(path)? } else { sources.files.push(Source::new(path)?) }
+        }
+        let mut seen = std::collections::HashSet::new();
+        let mut stems = std::collections::HashMap::<String, usize>::new();
+        for file in &sources.files {
+            if !seen.insert(without_gz(&file.path.canonicalize().unwrap_or_else(|_| file.path.clone()))) {
+                return Err(DataError::content(&file.name, "this file is given twice, plain or gzipped"));
+            }
+            *stems.entry(file.stem.clone()).or_default() += 1;
+        }
+        for file in sources.files.iter_mut().filter(|file| stems[&file.stem] > 1) {
+            file.stem.clone_from(&file.name);
+        }
+        if sources.files.is_empty() { Err(DataError::Refused("no file was named".into())) } else { Ok(sources) }
+    }
+
+    fn add_folder(&mut self, folder: &Path) -> Result<(), DataError> {
+        let listed = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+        let mut paths: Vec<PathBuf> = listed.map_err(DataError::io("read", folder))?;
+        paths.retain(|path| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.'));
+        paths.sort();
+        let is_data = |path: &Path, endings: &[&str]| {
+            !path.is_dir() && ending_of(path).is_some_and(|ending| endings.contains(&ending.as_str()))
+        };
+        let Some(endings) = ENDINGS.into_iter().find(|endings| paths.iter().any(|path| is_data(path, endings))) else {
+            let cause =
+                format!("no file in this folder ends in {}; name the files themselves", ENDINGS.concat().join(", "));
+            return Err(DataError::content(folder.display(), cause));
+        };
+        let (data, others): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| is_data(path, endings));
+        if let Some(first) = others.first() {
+            self.notes.push(format!(
+                "{} entries of the folder are left out, such as {}",
+                others.len(),
+                first.display()
+            ));
+        }
+        for path in data {
+            self.files.push(Source::new(&path)?);
+        }
+        self.are_several = true;
+        Ok(())
+    }
+
+    /// Whether `path` has the ending of a data file, or is a folder or `-`.
+    pub fn looks_like_data(path: &Path) -> bool {
+        path.is_dir()
+            || path == Path::new("-")
+            || ending_of(path).is_some_and(|ending| ENDINGS.concat().contains(&ending.as_str()))
+    }
+
+    /// Whether writing `output` would replace one of the files.
+    pub fn include(&self, output: &Path) -> bool {
+        output
+            .canonicalize()
+            .is_ok_and(|output| self.files.iter().any(|file| file.path.canonicalize().is_ok_and(|own| own == output)))
+    }
+
+    /// What messages call them together.
+    pub fn name(&self) -> String {
+        match &self.files[..] {
+            [only] => only.name.clone(),
+            files => format!("{} and {} more files", files[0].name, files.len() - 1),
+        }
+    }
+}

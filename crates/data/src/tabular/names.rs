@@ -1,0 +1,147 @@
+use super::table::plain_name;
+use crate::Signal;
+use serde::{Deserialize, Serialize};
+
+/// A file's own names for its columns. Whatever is left out has its standard name.
+///
+/// A name that ends in `*` stands for every column that continues it with a number, in the
+/// order of those numbers.
+#[derive(Debug, Clone, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ColumnNames {
+    /// The series' name.
+    pub series: Option<String>,
+    /// The step number.
+    pub step: Option<String>,
+    /// The defender's state.
+    pub x: Vec<String>,
+    /// The known inputs.
+    pub u: Vec<String>,
+    /// The attacker's observation.
+    pub y: Vec<String>,
+    /// The attacker's estimate.
+    pub xhat: Vec<String>,
+    /// The attacker's action.
+    pub a: Vec<String>,
+    /// The columns that are angles in radians, by either name.
+    pub angles: Vec<String>,
+    /// The columns that are angles in degrees.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub degrees: Vec<String>,
+    /// The columns that are angles in radians, however far their values go and whatever a checkpoint remembers.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub radians: Vec<String>,
+    /// The actions that are labels.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub categories: Vec<String>,
+    /// The time, or its parts with commas between them. Empty if the file's times are to be ignored.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time: Option<String>,
+    /// The unit of times that are numbers: ns, us, ms, s, min, h or days.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_unit: Option<String>,
+    /// The spelling of the times, as `strftime` has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub time_format: Option<String>,
+    /// The decimal mark: `comma` or `point`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<String>,
+}
+
+pub(super) fn number_after(name: &str, prefix: &str) -> Option<usize> {
+    name.strip_prefix(prefix).filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))?.parse().ok()
+}
+
+pub(super) fn matches(pattern: &str, name: &str) -> bool {
+    let pattern = plain_name(pattern);
+    pattern == name || pattern.strip_suffix('*').is_some_and(|prefix| number_after(name, prefix).is_some())
+}
+
+impl ColumnNames {
+    /// Applies `ROLE=NAME[,NAME…]`, as the command line gives it.
+    ///
+    /// # Errors
+    /// If the role is unknown, or the names do not suit it.
+    pub fn assign(&mut self, assignment: &str) -> Result<(), String> {
+        let (role, names) = assignment.split_once('=').ok_or("expected ROLE=NAME, such as x=east,north")?;
+        let list = || names.split(',').map(str::to_owned).collect();
+        match role.trim() {
+            "series" => self.series = Some(names.to_owned()),
+            "step" => self.step = Some(names.to_owned()),
+            "time" => self.time = Some(names.to_owned()),
+            "x" => self.x = list(),
+            "u" => self.u = list(),
+            "y" => self.y = list(),
+            "xhat" => self.xhat = list(),
+            "a" => self.a = list(),
+            other => return Err(format!("`{other}` is not one of series, step, time, x, u, y, xhat and a")),
+        }
+        Ok(())
+    }
+
+    pub(super) fn of(&self, signal: Signal) -> &[String] {
+        [&self.x, &self.u, &self.y, &self.xhat, &self.a][signal as usize]
+    }
+
+    /// Whether a header's plain name means anything.
+    pub(crate) fn knows(&self, name: &str) -> bool {
+        let mut own = Signal::ALL
+            .iter()
+            .flat_map(|&signal| self.of(signal))
+            .chain(&self.series)
+            .chain(&self.step)
+            .chain(&self.categories);
+        let standard = |signal: &Signal| number_after(name, &format!("{}_", signal.prefix())).is_some();
+        matches!(name, "series" | "step")
+            || self.knows_time(name)
+            || Signal::ALL.iter().any(standard)
+            || own.any(|pattern| matches(pattern, name))
+    }
+
+    /// Whether a header's plain name is the time's, by the user's word.
+    pub(crate) fn knows_time(&self, name: &str) -> bool {
+        self.time.iter().flat_map(|time| time.split(',')).any(|own| plain_name(own) == name && !name.is_empty())
+    }
+
+    /// Fills what is not set here from `remembered`, as far as the header has those columns.
+    pub(crate) fn or_present(&self, remembered: &Self, header: &[String]) -> Self {
+        let present = |pattern: &String| header.iter().any(|name| matches(pattern, &plain_name(name)));
+        let one = |own: &Option<String>, old: &Option<String>| own.clone().or(old.clone().filter(present));
+        let list = |signal| {
+            let own = self.of(signal);
+            let old = remembered.of(signal);
+            if own.is_empty() && old.iter().any(present) { old.to_vec() } else { own.to_vec() }
+        };
+        let old_time = remembered
+            .time
+            .clone()
+            .filter(|time| time.is_empty() || time.split(',').all(|part| present(&part.to_owned())));
+        let has_old_time = self.time.is_none()
+            && self.time_unit.is_none()
+            && self.time_format.is_none()
+            && old_time == remembered.time;
+        Self {
+            series: one(&self.series, &remembered.series),
+            step: one(&self.step, &remembered.step),
+            x: list(Signal::State),
+            u: list(Signal::Input),
+            y: list(Signal::Observation),
+            xhat: list(Signal::Estimate),
+            a: list(Signal::Action),
+            angles: self.angles.clone(),
+            degrees: self.degrees.clone(),
+            radians: self.radians.clone(),
+            categories: if self.categories.is_empty() {
+                remembered.categories.iter().filter(|name| present(name)).cloned().collect()
+            } else {
+                self.categories.clone()
+            },
+            time: self.time.clone().or(old_time.clone()),
+            // What was said of another column does not hold for this one.
+            time_unit: self.time_unit.clone().or(remembered.time_unit.clone().filter(|_| has_old_time)),
+            time_format: self.time_format.clone().or(remembered.time_format.clone().filter(|_| has_old_time)),
+            decimal: self.decimal.clone(),
+        }
+    }
+}

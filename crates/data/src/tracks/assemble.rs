@@ -1,0 +1,88 @@
+//! Turns records into tracks in order of time.
+
+use super::fix::{DroppedFix, Fix, Track};
+use super::records::{Records, TrackOptions};
+use super::{csv, doubts, gpx};
+use crate::tabular::Table;
+use crate::time::Clock;
+use crate::{DataError, Sources};
+use std::collections::HashMap;
+
+pub struct Assembled {
+    pub tracks: Vec<Track>,
+    pub clock: Clock,
+    pub roles: String,
+    pub notes: Vec<String>,
+}
+
+pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<DroppedFix>) -> Result<Assembled, DataError> {
+    let mut records = Records { notes: sources.notes.clone(), ..Records::default() };
+    for (file, source) in sources.files.iter().enumerate() {
+        let unnamed = if sources.are_several { &source.stem } else { "track" };
+        if gpx::is_xml(source)? {
+            gpx::read(source, file, unnamed, &mut records)?
+        } else {
+            csv::read(source, file, unnamed, options, &mut records)?
+        }
+    }
+    let usable = usable(&records, dropped).map_err(|cause| DataError::content(sources.name(), cause))?;
+
+    let refuse = |fix: &Fix, cause: &str| {
+        DataError::content(format!("{}, line {}", sources.files[fix.file].name, fix.line), cause)
+    };
+    let first = &records.all[usable[0]].stamp;
+    let mut clock = Clock::new(&records.hints, first);
+    for record in usable.iter().map(|&number| &records.all[number]) {
+        if clock.read(&record.stamp).is_err() || clock.is_settled() {
+            break;
+        }
+    }
+    clock.rewind(first);
+    let mut timed = Vec::new();
+    for &number in &usable {
+        let record = &records.all[number];
+        let time = clock.read(&record.stamp).map_err(|cause| refuse(&record.fix, &cause))?;
+        if let Some(dispute) = &clock.dispute {
+            return Err(refuse(&record.fix, &dispute.cause));
+        }
+        timed.push((number, Fix { time, ..record.fix }));
+    }
+
+    let mut tracks = Vec::<Track>::new();
+    let mut places = HashMap::new();
+    for &(number, _) in &timed {
+        places.entry(&records.all[number].id).or_insert_with_key(|&id| {
+            tracks.push(Track { id: id.clone(), fixes: Vec::new() });
+            tracks.len() - 1
+        });
+    }
+    timed.sort_by(|(_, a), (_, b)| a.time.total_cmp(&b.time));
+    for &(number, fix) in &timed {
+        tracks[places[&records.all[number].id]].fixes.push(fix);
+    }
+    if let Some(cause) = options.id.is_none().then(|| doubts::mixed_vehicles(&tracks, &records, &timed)).flatten() {
+        return Err(DataError::content(sources.name(), cause));
+    }
+    Ok(Assembled { tracks, clock, roles: records.roles, notes: records.notes })
+}
+
+/// The numbers of the records that are whole and on the globe, of which there is at least one.
+fn usable(records: &Records, dropped: &mut Vec<DroppedFix>) -> Result<Vec<usize>, String> {
+    let mut usable = Vec::new();
+    let mut strays = Vec::new();
+    for (number, record) in records.all.iter().enumerate() {
+        let Fix { latitude, longitude, .. } = record.fix;
+        if record.id.is_empty() || Table::is_missing(&record.stamp) || latitude.is_nan() || longitude.is_nan() {
+            dropped.push(DroppedFix::new(&record.id, &record.fix, "a missing id, time or position"));
+        } else if latitude.abs() > 90.0 || !(-180.0..=360.0).contains(&longitude) {
+            dropped.push(DroppedFix::new(&record.id, &record.fix, "a position that is not on the globe"));
+            strays.push(record.fix);
+        } else {
+            usable.push(number);
+        }
+    }
+    if strays.len() > usable.len() {
+        return Err(doubts::off_the_globe(&strays));
+    }
+    if usable.is_empty() { Err("no fix has an id, a time and a position".into()) } else { Ok(usable) }
+}

@@ -1,0 +1,102 @@
+//! What a file of tracks holds, before it is made sense of.
+
+use super::fix::Fix;
+use super::geodesy::Place;
+use crate::time::TimeHints;
+use crate::{ColumnNames, DataError};
+use std::collections::{BTreeMap, HashMap};
+
+/// How to read tracks. Whatever is left out is found from the files.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct TrackOptions {
+    /// The seconds between steps.
+    pub interval: Option<f64>,
+    /// Only what it says of the time and of the decimal mark counts.
+    pub columns: ColumnNames,
+    /// The unit of latitude and longitude: degrees, radians, e7, semicircles or ddmm.
+    pub coordinates: Option<String>,
+    pub(super) latitude: Option<String>,
+    pub(super) longitude: Option<String>,
+    /// Empty if each file is one track.
+    pub(super) id: Option<String>,
+}
+
+impl TrackOptions {
+    /// Applies `ROLE=NAME`, as the command line gives it.
+    ///
+    /// # Errors
+    /// If the role is unknown.
+    pub fn assign(&mut self, assignment: &str) -> Result<(), String> {
+        let (role, name) = assignment.split_once('=').ok_or("expected ROLE=NAME, such as id=tail_number")?;
+        *match role.trim() {
+            "time" => &mut self.columns.time,
+            "latitude" | "lat" => &mut self.latitude,
+            "longitude" | "lon" => &mut self.longitude,
+            "id" | "series" => &mut self.id,
+            other => return Err(format!("`{other}` is not one of time, latitude, longitude and id")),
+        } = Some(name.to_owned());
+        Ok(())
+    }
+
+    /// What turns a coordinate into degrees.
+    pub(super) fn to_degrees(&self) -> Result<fn(f64) -> f64, DataError> {
+        Ok(match self.coordinates.as_deref() {
+            None | Some("degrees") => |value| value,
+            Some("radians") => f64::to_degrees,
+            Some("e7") => |value| value / 1e7,
+            Some("semicircles") => |value| value * 180.0 / 2_f64.powi(31),
+            Some("ddmm") => |value| (value / 100.0).trunc() + value % 100.0 / 60.0,
+            Some(other) => {
+                return Err(DataError::Refused(format!(
+                    "coordinates are in degrees, radians, e7, semicircles or ddmm, not `{other}`"
+                )));
+            }
+        })
+    }
+}
+
+pub struct Record {
+    pub id: String,
+    pub stamp: String,
+    /// As yet without its time.
+    pub fix: Fix,
+}
+
+/// A column that has no role, in case it turns out to be the id.
+#[derive(Default)]
+pub struct Spare {
+    numbers: HashMap<String, usize>,
+    /// For each record, the number of its value.
+    pub values: Vec<usize>,
+}
+
+impl Spare {
+    pub fn push(&mut self, text: &str) {
+        let next = self.numbers.len();
+        self.values.push(
+            self.numbers.get(text).copied().unwrap_or_else(|| *self.numbers.entry(text.to_owned()).or_insert(next)),
+        );
+    }
+
+    pub fn distinct(&self) -> usize {
+        self.numbers.len()
+    }
+}
+
+#[derive(Default)]
+pub struct Records {
+    pub all: Vec<Record>,
+    pub spares: BTreeMap<String, Spare>,
+    pub hints: TimeHints,
+    /// The columns of the last file, in words.
+    pub roles: String,
+    pub notes: Vec<String>,
+}
+
+impl Records {
+    pub fn push(&mut self, id: String, stamp: String, [latitude, longitude]: [f64; 2], [file, line]: [usize; 2]) {
+        let fix = Fix { file, line, time: 0.0, latitude, longitude, place: Place::from_degrees(latitude, longitude) };
+        self.all.push(Record { id, stamp, fix });
+    }
+}
