@@ -29,12 +29,24 @@ pub fn print_result(result: &(impl Display + Serialize), as_json: bool) -> Outco
 
 /// Has `fill` write to a file, which appears only once it is whole, or else to standard output.
 /// `fill` is also given the name to use in messages.
-pub fn write_to<T>(file: Option<&Path>, fill: impl FnOnce(&mut dyn Write, &str) -> Result<T, DataError>) -> Outcome<T> {
+pub fn write_to<T>(
+    file: Option<&Path>,
+    fill: impl FnOnce(&mut dyn Write, &str) -> Result<T, DataError>,
+) -> Result<T, DataError> {
     let Some(path) = file.filter(|path| *path != Path::new("-")) else {
-        return Ok(fill(&mut io::stdout().lock(), STANDARD_OUTPUT)?);
+        return fill(&mut io::stdout().lock(), STANDARD_OUTPUT);
     };
     let mut file = AtomicFile::create(path)?;
     let result = fill(&mut file, &path.display().to_string())?;
     file.finish()?;
     Ok(result)
+}
+
+/// Whether two paths name one file, which need not exist yet.
+pub fn is_same_place(one: &Path, other: &Path) -> bool {
+    let place = |path: &Path| {
+        let path = path.canonicalize().or_else(|_| std::path::absolute(path)).ok()?;
+        Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?))
+    };
+    one == other || place(one).is_some_and(|one| Some(one) == place(other))
 }

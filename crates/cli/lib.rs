@@ -28,9 +28,9 @@ pub use presets::{preset, preset_names, preset_text};
 pub use dipf_data::{ColumnNames, DataError, Dataset, Layout, Series, Signal, Simulator, SystemSource};
 pub use dipf_eval::{Compared, Comparison, Scores};
 pub use dipf_filters::{
-    Attacker, Channel, Dependence, Estimate, Estimator, FilterError, ForwardFilter, ForwardKind, ForwardSettings,
-    InverseFilter, InverseKind, InverseSettings, KnownModel, Law, Map, Moment, Noise, OwnState, Resampling, Seed, Spec,
-    Start, StepError, Stream, System, Visible, Warning,
+    Attacker, Channel, Dependence, Estimate, Estimator, FilterError, Forecast, ForwardFilter, ForwardKind,
+    ForwardSettings, InverseFilter, InverseKind, InverseSettings, KnownModel, Law, Map, Moment, Noise, Outputs,
+    OwnState, Particles, Resampling, Seed, Spec, Start, StepError, Stream, System, Visible, Warning,
 };
 /// The name that [`LearnedFilter`] was first released under.
 pub use dipf_model::LearnedFilter as Learned;

@@ -6,7 +6,7 @@ mod failure;
 mod options;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use commands::{bench, eval, filter, init, reproduce, simulate, train};
+use commands::{bench, eval, filter, identify, init, reproduce, simulate, train};
 use failure::{Failure, Outcome};
 use options::Global;
 use std::process::ExitCode;
@@ -30,6 +30,7 @@ enum Command {
     Train(train::Train),
     Filter(filter::Filter),
     Eval(eval::Eval),
+    Identify(identify::Identify),
     Reproduce(reproduce::Reproduce),
     Init(init::Init),
     Bench(bench::Bench),
@@ -50,6 +51,7 @@ fn run(Arguments { command, global }: Arguments) -> Outcome {
         Command::Train(command) => command.run(&global, &compute),
         Command::Filter(command) => command.run(&global, &compute),
         Command::Eval(command) => command.run(&global, &compute),
+        Command::Identify(command) => command.run(&global),
         Command::Reproduce(command) => command.run(&global),
         Command::Init(command) => command.run(),
         Command::Bench(command) => command.run(&compute),

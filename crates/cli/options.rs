@@ -81,6 +81,10 @@ impl Parameters {
         self.assignments.is_empty()
     }
 
+    pub fn sets(&self, name: &str) -> bool {
+        self.assignments.iter().any(|assignment| assignment.name == name)
+    }
+
     pub fn apply(&self, mut source: SystemSource) -> Outcome<SystemSource> {
         for Assignment { name, value } in &self.assignments {
             source = source.with(name, *value).map_err(|cause| Failure::usage(format!("--parameter: {cause}")))?;
@@ -143,11 +147,13 @@ impl Spelling {
     }
 }
 
-/// Finds the files, and refuses an `output`, given by `flag`, that would replace one of them.
-pub fn find_sources(paths: &[PathBuf], flag: &str, output: Option<&Path>) -> Outcome<Sources> {
+/// Finds the files, and refuses any of the `outputs`, each with its flag, that would replace one of them.
+pub fn find_sources(paths: &[PathBuf], outputs: &[(&str, Option<&Path>)]) -> Outcome<Sources> {
     let sources = Sources::find(paths)?;
-    if output.is_some_and(|output| sources.include(output)) {
-        return Err(Failure::usage(format!("{flag} would replace the data; choose another file")));
+    for (flag, output) in outputs {
+        if output.is_some_and(|output| sources.include(output)) {
+            return Err(Failure::usage(format!("{flag} would replace the data; choose another file")));
+        }
     }
     Ok(sources)
 }

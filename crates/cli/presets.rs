@@ -16,6 +16,7 @@ const PRESETS: &[(&str, &str)] = &presets![
     "quickstart-elbo",
     "growth-pf",
     "growth-ekf",
+    "growth-family",
     "bearing-ekf",
     "gamma-ekf",
     "gamma-upf",

@@ -1,8 +1,9 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
 use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
-use dipf::{Compute, ForwardKind, Model, Seed};
-use dipf_eval::Report;
+use dipf::{Compute, ForwardKind, Model, Seed, SystemSource};
+use dipf_eval::{Provenance, Report};
+use dipf_trainer::TestSet;
 use std::path::PathBuf;
 
 /// Score a checkpoint against the I-PF and the other baselines
@@ -25,7 +26,7 @@ pub struct Eval {
     system: Option<String>,
     #[command(flatten)]
     parameters: Parameters,
-    /// The attacker's filter [default: the checkpoint's]
+    /// The attacker's filter [default: the checkpoint's, or its family]
     #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
     attacker: Option<ForwardKind>,
     /// The learned filter's particles [default: the checkpoint's]
@@ -65,27 +66,45 @@ impl Eval {
         }
         origin.system = origin.system.map(|source| self.parameters.apply(source)).transpose()?;
         origin.attacker = self.attacker.or(origin.attacker);
-        let warn = &mut |note: String| console::warn(note);
-        let data = if self.data.is_empty() {
+        // Of a family, what the user names is no longer drawn.
+        if let Some(family) = &mut origin.family {
+            family.ranges.retain(|name, _| !self.parameters.sets(name));
+        }
+        let mut warnings = Vec::new();
+        let warn = &mut |note: String| {
+            console::warn(&note);
+            warnings.push(note);
+        };
+        let TestSet { data, names, description } = if self.data.is_empty() {
             dipf_trainer::held_out_series(&checkpoint, model.layout(), &origin, self.series, seed, warn)?
-                .with_angles_of(model.layout())
         } else {
-            let sources = find_sources(&self.data, "--report", self.report.as_deref())?;
-            let (data, understanding) = dipf_trainer::read_for(&model, &sources, &self.columns.names()?, warn)?;
+            let sources = find_sources(&self.data, &[("--report", self.report.as_deref())])?;
+            let (test, understanding) = dipf_trainer::read_for(&model, &sources, &self.columns.names()?, warn)?;
             global.progress(understanding);
-            data
+            test
         };
         if self.quick {
             origin.attacker = None;
         }
-        let mut comparison = dipf_trainer::compare(&model, &learned, &origin, &data, seed, warn)?;
+        let mut comparison = dipf_trainer::compare(&model, &learned, &origin, &data, names, seed, warn)?;
         if let Some(attacker) = origin.attacker.filter(|_| self.attacker.is_none() && !self.data.is_empty()) {
             comparison.mark_assumed(attacker);
         }
         if let Some(file) = &self.report {
-            let title = checkpoint.display().to_string();
+            let provenance = Provenance {
+                data: description,
+                system: origin.system.as_ref().map(SystemSource::describe),
+                checkpoint: Some(checkpoint.display().to_string()),
+            };
             let training = dipf_trainer::training_curves(&checkpoint)?;
-            Report { title: &title, comparison: Some(&comparison), training: &training }.write(file)?;
+            Report {
+                title: "A dipf evaluation",
+                provenance,
+                warnings: &warnings,
+                comparison: Some(&comparison),
+                training: &training,
+            }
+            .write(file)?;
         }
         console::print_result(&comparison, self.json)
     }

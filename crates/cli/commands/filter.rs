@@ -1,14 +1,17 @@
 use crate::console;
 use crate::failure::{Failure, Outcome};
 use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
-use dipf::{Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Resampling, Seed, Start};
-use dipf_eval::{FilterJob, Subject};
+use dipf::{
+    Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Outputs, Resampling, Seed, Start,
+};
+use dipf_eval::{FilterJob, Sink, Sinks, Subject};
 use std::path::{Path, PathBuf};
 
 /// Run a filter over a dataset, and write its estimates
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   dipf filter growth.csv --with ipf --system growth --assume pf --out estimates.csv
+  dipf filter log.csv --with runs/mine --smooth --actions
   tail -f -n +1 live.csv | dipf filter - --with runs/quickstart")]
 pub struct Filter {
     /// The dataset: files or a folder, or - to filter standard input row by row
@@ -44,6 +47,18 @@ pub struct Filter {
     /// The paper's γ: the I-PF draws again while the action's mean likelihood is below it
     #[arg(long, alias = "gamma", value_name = "X")]
     threshold: Option<f64>,
+    /// Give each estimate from the whole series, and not only from the steps so far
+    #[arg(long)]
+    smooth: bool,
+    /// Add the distribution of each action before it is seen; rows without an action forecast further ahead
+    #[arg(long)]
+    actions: bool,
+    /// Add the covariance that the attacker's own filter has; for the known-model inverse filters
+    #[arg(long, alias = "attacker-cov")]
+    attacker_covariance: bool,
+    /// Also write the weighted particles of each step
+    #[arg(long, value_name = "FILE.csv")]
+    particles_out: Option<PathBuf>,
     /// The seed of the filter's noise
     #[arg(long, default_value = "0", value_name = "N")]
     seed: u64,
@@ -56,20 +71,42 @@ pub struct Filter {
 
 impl Filter {
     pub fn run(self, global: &Global, compute: &Compute) -> Outcome {
-        let is_stream = self.data == [Path::new("-")];
-        let sources = (!is_stream).then(|| find_sources(&self.data, "--out", self.out.as_deref())).transpose()?;
+        let is_stream = self.data == [Path::new("-")] && !self.smooth;
+        let destinations = [("--out", self.out.as_deref()), ("--particles-out", self.particles_out.as_deref())];
+        let sources = (!is_stream).then(|| find_sources(&self.data, &destinations)).transpose()?;
+        if let Some(file) = &self.particles_out
+            && console::is_same_place(file, self.out.as_deref().unwrap_or(Path::new("-")))
+        {
+            return Err(Failure::usage("the estimates and --particles-out need a file each"));
+        }
+        let mut outputs = Outputs::default();
+        outputs.smooth = self.smooth;
+        outputs.actions = self.actions;
+        outputs.attacker_covariance = self.attacker_covariance;
+        outputs.particles = self.particles_out.is_some();
         let tell = if global.quiet { drop } else { console::tell };
         let job = FilterJob {
-            subject: self.subject(compute)?,
+            subject: self.subject(compute)?.with_outputs(outputs).map_err(Failure::usage)?,
             columns: self.columns.names()?,
             seed: Seed::new(self.seed),
             tell,
         };
-        let warn = &mut |text: String| console::warn(text);
-        console::write_to(self.out.as_deref(), |out, name| match &sources {
-            Some(sources) => job.over_file(sources, out, name, warn),
-            None => job.over_stream(std::io::stdin().lock(), out, name, warn),
-        })
+        let write = |estimates: Sink, particles: Option<Sink>| {
+            let estimates = Sink { out: &mut *estimates.out, name: estimates.name };
+            let particles = particles.map(|sink| Sink { out: &mut *sink.out, name: sink.name });
+            let sinks = Sinks { estimates, particles, warn: &mut |text| console::warn(text) };
+            match &sources {
+                Some(sources) => job.over_file(sources, sinks),
+                None => job.over_stream(std::io::stdin().lock(), sinks),
+            }
+        };
+        Ok(console::write_to(self.out.as_deref(), |out, name| {
+            let estimates = Sink { out, name };
+            match &self.particles_out {
+                Some(file) => console::write_to(Some(file), |out, name| write(estimates, Some(Sink { out, name }))),
+                None => write(estimates, None),
+            }
+        })?)
     }
 
     fn subject(&self, compute: &Compute) -> Outcome<Subject> {

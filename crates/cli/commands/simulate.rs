@@ -91,7 +91,7 @@ impl Simulate {
             options.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")))?;
         }
         let tracks =
-            Tracks::open(&find_sources(&self.tracks, "--out", self.out.as_deref())?, simulator.steps(), &options)?;
+            Tracks::open(&find_sources(&self.tracks, &[("--out", self.out.as_deref())])?, simulator.steps(), &options)?;
         for note in tracks.notes() {
             console::warn(note);
         }

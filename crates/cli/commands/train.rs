@@ -29,6 +29,9 @@ pub struct Train {
     /// The run's folder [default: runs/NAME]
     #[arg(long, value_name = "RUN")]
     out: Option<PathBuf>,
+    /// Adapt this checkpoint to the data by the ELBO, which needs no labels
+    #[arg(long, value_name = "CHECKPOINT", requires = "data", conflicts_with = "config")]
+    adapt: Option<PathBuf>,
     /// Go on from the run's last checkpoint
     #[arg(long)]
     resume: bool,
@@ -53,7 +56,7 @@ pub struct Train {
 impl Train {
     pub fn run(mut self, global: &Global, compute: &Compute) -> Outcome {
         // After --data, the config arrives as the last of the files.
-        if self.config.is_none() && self.data.len() > 1 {
+        if self.config.is_none() && self.adapt.is_none() && self.data.len() > 1 {
             self.config =
                 self.data.pop_if(|last| !Sources::looks_like_data(last)).map(|last| last.display().to_string());
         }
@@ -94,6 +97,7 @@ impl Train {
 
     fn config(&self, folder: &Path) -> Outcome<Config> {
         let mut config = match self.config.as_deref() {
+            None if let Some(checkpoint) = &self.adapt => Config::adapting(checkpoint)?,
             Some(name) if Path::new(name).is_file() || name.contains(['.', '/']) => Config::read(name)?,
             Some(name) => dipf::preset(name).map_err(Failure::usage)?,
             None if self.resume => Run::config_of(folder)?,

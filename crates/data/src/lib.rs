@@ -16,6 +16,7 @@ pub mod memory;
 
 mod categories;
 mod error;
+mod family;
 mod labels;
 mod layout;
 mod profile;
@@ -30,6 +31,7 @@ mod tracks;
 mod warnings;
 
 pub use error::DataError;
+pub use family::Family;
 pub use layout::{Category, Layout, Signal, TimeStep};
 pub use profile::{Monitor, Profile};
 pub use series::{Dataset, Series};

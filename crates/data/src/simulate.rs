@@ -37,6 +37,11 @@ impl Simulator {
         Ok(Self { steps, ..self })
     }
 
+    /// The same length and the same tally of warnings, for another system or attacker.
+    pub(crate) fn changed(&self, system: Arc<dyn System>, attacker: ForwardSettings) -> Self {
+        Self { system, attacker, ..self.clone() }
+    }
+
     /// The series' length.
     pub fn steps(&self) -> usize {
         self.steps
@@ -104,7 +109,7 @@ impl Simulator {
     /// # Errors
     /// If the system or the attacker's filter gives a number that is not finite.
     pub fn series(&self, name: &str, seed: Seed) -> Result<Series, DataError> {
-        self.play(name, None, seed)
+        self.play(name, None, None, seed)
     }
 
     /// One series in which the defender follows `path`, a state per step.
@@ -116,10 +121,29 @@ impl Simulator {
         if path.is_empty() || !path.len().is_multiple_of(n) {
             return Err(DataError::Refused(format!("a path must be whole states of {n} components")));
         }
-        self.play(name, Some(path), seed)
+        self.play(name, Some(path), None, seed)
     }
 
-    fn play(&self, name: &str, path: Option<&[f64]>, seed: Seed) -> Result<Series, DataError> {
+    /// What this attacker would have done along the x and u of `series`, with the same gaps in its actions.
+    ///
+    /// # Errors
+    /// If the series does not have the system's widths, and as [`series`](Self::series).
+    #[doc(hidden)]
+    pub fn replay(&self, series: &Series, seed: Seed) -> Result<Series, DataError> {
+        let spec = self.system.spec();
+        FilterError::check_width("x", series.row(Signal::State, 0), spec.state.dimension())?;
+        FilterError::check_width("u", series.row(Signal::Input, 0), spec.inputs)?;
+        let [path, inputs] = [Signal::State, Signal::Input].map(|signal| Some(series.values(signal)));
+        let mut replayed = self.play(series.name(), path, inputs, seed)?;
+        for (own, real) in replayed.values_mut(Signal::Action).iter_mut().zip(series.values(Signal::Action)) {
+            if real.is_nan() {
+                *own = f64::NAN;
+            }
+        }
+        Ok(replayed)
+    }
+
+    fn play(&self, name: &str, path: Option<&[f64]>, inputs: Option<&[f64]>, seed: Seed) -> Result<Series, DataError> {
         let system = &*self.system;
         let spec = self.system.spec();
         let seed = seed.named("simulate").named(name);
@@ -136,7 +160,10 @@ impl Simulator {
 
         let mut series = Series::new(name);
         for step in 1..=path.map_or(self.steps, |path| path.len() / n) {
-            system.draw_input(step, &state, &mut world, &mut input);
+            match inputs {
+                Some(inputs) => input.copy_from_slice(&inputs[(step - 1) * spec.inputs..][..spec.inputs]),
+                None => system.draw_input(step, &state, &mut world, &mut input),
+            }
             if !input.iter().all(|value| value.is_finite()) {
                 let cause = format!("the inputs of `{}`, or their noise, are not defined at {state:?}", spec.name);
                 return Err(FilterError::Invalid(cause).at(name, step).into());

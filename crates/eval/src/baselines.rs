@@ -62,7 +62,7 @@ impl InverseFilter for OwnColumns {
 }
 
 /// The known-model filter that is told the attacker's filter and its start.
-fn best_informed(system: &dyn System, attacker: ForwardKind) -> InverseSettings {
+pub(crate) fn best_informed(system: &dyn System, attacker: ForwardKind) -> InverseSettings {
     let spec = system.spec();
     let model = Attacker::model_of(system).spec();
     let channels = [&model.state, &model.observation, &spec.action];

@@ -1,13 +1,15 @@
+use crate::breakdown::{Breakdown, Component};
 use crate::metrics::{Assessment, Scores};
 use crate::report::{Table, figure};
 use crate::run;
-use dipf_data::{DataError, Dataset, Profile, Signal, StepWarnings};
-use dipf_filters::{Estimate, Estimator, ForwardKind, Seed};
+use dipf_data::{ColumnNames, DataError, Dataset, Profile, Signal, StepWarnings};
+use dipf_filters::{Estimate, Estimator, ForwardKind, Outputs, Seed};
 use serde::Serialize;
 use std::time::Instant;
 
-/// The series whose estimates are kept, to be drawn.
-const EXAMPLES: usize = 4;
+/// The series whose estimates are kept, to be drawn, and their steps.
+const EXAMPLES: usize = 2;
+const EXAMPLE_STEPS: usize = 120;
 
 /// One filter's row of a [`Comparison`].
 #[derive(Debug, Clone, Serialize)]
@@ -23,10 +25,21 @@ pub struct Compared {
     pub scores: Scores,
     /// The wall-clock time that it took over all series.
     pub seconds: f64,
+    /// Of x̂.
+    pub(crate) components: Breakdown,
+    /// Of the forecasts, where the data has no labels.
+    #[serde(skip_serializing_if = "Breakdown::is_empty")]
+    pub(crate) actions: Breakdown,
     #[serde(skip)]
     pub(crate) assessment: Assessment,
     #[serde(skip)]
     pub(crate) examples: Vec<Vec<Estimate>>,
+}
+
+impl Compared {
+    pub(crate) fn breakdown(&self, signal: Signal) -> &Breakdown {
+        if signal == Signal::Action { &self.actions } else { &self.components }
+    }
 }
 
 /// Several inverse filters, scored on the same series. It displays as a table.
@@ -39,12 +52,57 @@ pub struct Comparison<'a> {
     pub(crate) data: &'a Dataset,
     #[serde(skip)]
     seed: Seed,
+    #[serde(skip)]
+    names: ColumnNames,
 }
 
 impl<'a> Comparison<'a> {
     /// A comparison without rows.
     pub fn new(data: &'a Dataset, seed: Seed) -> Self {
-        Self { series: data.series().len(), filters: Vec::new(), notes: Vec::new(), data, seed }
+        Self {
+            series: data.series().len(),
+            filters: Vec::new(),
+            notes: Vec::new(),
+            data,
+            seed,
+            names: ColumnNames::default(),
+        }
+    }
+
+    /// Has the rows that are added from now on call the components by these `names`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_names(self, names: ColumnNames) -> Self {
+        Self { names, ..self }
+    }
+
+    /// What to call the components of x̂, or of the action. Without a name of their own, those of x̂ get x's.
+    pub(crate) fn names(&self, signal: Signal, width: usize) -> Vec<String> {
+        let own = &self.names;
+        let borrows =
+            signal == Signal::Estimate && own.xhat.is_empty() && own.x.len() == width && !own.x[0].starts_with("x_");
+        own.labels(if borrows { Signal::State } else { signal }, width)
+    }
+
+    /// What the filters are scored on: x̂ if any row has a label, and else the action.
+    pub(crate) fn scored(&self) -> Signal {
+        if self.data.label_counts().iter().any(|&count| count > 0) { Signal::Estimate } else { Signal::Action }
+    }
+
+    /// Runs the first few series again for their particles, which the page draws for the first row.
+    fn with_particles(&self, estimator: &dyn Estimator, mut examples: Vec<Vec<Estimate>>) -> Vec<Vec<Estimate>> {
+        let mut outputs = Outputs::default();
+        outputs.particles = true;
+        let Ok(estimator) = estimator.with_outputs(outputs) else { return examples };
+        for (series, estimates) in self.data.series().iter().zip(&mut examples) {
+            let Ok(mut filter) = estimator.start(self.seed.for_filtering(series.name())) else { continue };
+            let series = series.visible();
+            for (i, estimate) in estimates.iter_mut().enumerate() {
+                estimate.particles =
+                    filter.step(series.state(i), series.input(i), series.action(i)).ok().and_then(|own| own.particles);
+            }
+        }
+        examples
     }
 
     /// Runs a filter, and adds its row.
@@ -67,8 +125,11 @@ impl<'a> Comparison<'a> {
         estimator: &dyn Estimator,
         profile: Option<&Profile>,
     ) -> Result<Vec<String>, DataError> {
+        let mut outputs = Outputs::default();
+        outputs.actions = true;
+        let forecaster = estimator.with_outputs(outputs).ok().filter(|_| self.scored() == Signal::Action);
         let start = Instant::now();
-        let mut estimates = run(estimator, self.data.series(), self.seed)?;
+        let mut estimates = run(forecaster.as_deref().unwrap_or(estimator), self.data.series(), self.seed)?;
         let seconds = start.elapsed().as_secs_f64();
         let warned = StepWarnings::default();
         for (series, estimates) in self.data.series().iter().zip(&estimates) {
@@ -87,12 +148,23 @@ impl<'a> Comparison<'a> {
             warnings.extend(monitor.warning());
         }
         let assessment = Assessment::new(self.data, Signal::Estimate, &estimates);
+        let [components, actions] = [Signal::Estimate, Signal::Action].map(|signal| {
+            Breakdown::new(self.data, signal, self.names(signal, self.data.layout().width(signal)), &estimates)
+        });
         estimates.truncate(EXAMPLES);
+        for example in &mut estimates {
+            example.truncate(EXAMPLE_STEPS);
+        }
+        if self.filters.is_empty() {
+            estimates = self.with_particles(estimator, estimates);
+        }
         self.filters.push(Compared {
             name: name.to_owned(),
             assumes: None,
             scores: assessment.scores,
             seconds,
+            components,
+            actions,
             assessment,
             examples: estimates,
         });
@@ -140,11 +212,52 @@ impl<'a> Comparison<'a> {
         };
         Table::new(&header, self.filters.iter().map(cells).collect())
     }
+
+    /// A row for each component of what is [scored](Self::scored), and each filter that says anything of it.
+    pub(crate) fn component_table(&self) -> Option<Table> {
+        let signal = self.scored();
+        let mut rows = Vec::new();
+        for i in 0..self.data.layout().width(signal) {
+            for row in &self.filters {
+                let Some(Component { name, rmse, coverage, accuracy, .. }) = row.breakdown(signal).components.get(i)
+                else {
+                    continue;
+                };
+                let [coverage, accuracy] =
+                    [coverage, accuracy].map(|share| share.map_or("-".into(), |share| format!("{share:.3}")));
+                rows.push(vec![
+                    name.escape_debug().to_string(),
+                    row.name.clone(),
+                    figure(*rmse, 4),
+                    coverage,
+                    accuracy,
+                ]);
+            }
+        }
+        let mut header = vec![
+            if signal == Signal::Action { "forecast of" } else { "component" },
+            "filter",
+            "RMSE",
+            "coverage",
+            "accuracy",
+        ];
+        if rows.iter().all(|row| row[4] == "-") {
+            header.pop();
+            for row in &mut rows {
+                row.pop();
+            }
+        }
+        (!rows.is_empty()).then(|| Table::new(&header, rows))
+    }
 }
 
 impl std::fmt::Display for Comparison<'_> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(out, "{}on {} series", self.table(), self.series)?;
+        write!(out, "{}", self.table())?;
+        if let Some(forecasts) = self.component_table().filter(|_| self.scored() == Signal::Action) {
+            write!(out, "\n{forecasts}")?;
+        }
+        write!(out, "on {} series", self.series)?;
         for note in &self.notes {
             write!(out, "\n{note}")?;
         }

@@ -15,16 +15,19 @@
 
 mod baselines;
 mod bound;
+mod breakdown;
 mod comparison;
 mod filtering;
+mod identify;
 mod metrics;
 mod paper;
 mod report;
 mod running;
 
 pub use comparison::{Compared, Comparison};
-pub use filtering::{FilterJob, Subject};
+pub use filtering::{FilterJob, Sink, Sinks, Subject};
+pub use identify::{Candidate, Difference, Fitted, Identification, Identify};
 pub use metrics::Scores;
 pub use paper::Reproduction;
-pub use report::{Report, TrainingCurve};
+pub use report::{Provenance, Report, TrainingCurve};
 pub use running::{run, scores, scores_of};

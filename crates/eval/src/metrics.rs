@@ -36,7 +36,7 @@ pub(crate) struct Mean {
 }
 
 impl Mean {
-    fn add(&mut self, value: f64) {
+    pub fn add(&mut self, value: f64) {
         *self = self.with(Self { sum: value, count: 1 });
     }
 

@@ -1,7 +1,7 @@
 use crate::metrics::{Assessment, Scores};
 use dipf_data::{DataError, Dataset, Series, Signal, memory};
 use dipf_filters::{
-    Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Seed, System, Visible,
+    Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Outputs, Seed, System, Visible,
 };
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -73,30 +73,47 @@ pub(crate) fn check_memory(estimator: &dyn Estimator, filters: usize) -> Result<
 
 /// A forward filter behind the common interface. It takes y where an inverse filter takes the
 /// action, and ignores x.
+#[derive(Clone)]
 pub struct Forward {
     system: Arc<dyn System>,
     settings: ForwardSettings,
+    gives_particles: bool,
 }
 
 impl Forward {
     /// Refuses settings that cannot run on `system`.
     pub fn new(system: Arc<dyn System>, settings: ForwardSettings) -> Result<Self, FilterError> {
         settings.check(&*system)?;
-        Ok(Self { system, settings })
+        Ok(Self { system, settings, gives_particles: false })
     }
 }
 
-struct Observing<'a>(ForwardFilter<'a>);
+struct Observing<'a> {
+    filter: ForwardFilter<'a>,
+    gives_particles: bool,
+}
 
 impl InverseFilter for Observing<'_> {
     fn step(&mut self, _: &[f64], input: &[f64], observation: &[f64]) -> Result<Estimate, FilterError> {
-        self.0.step(observation, input)
+        let mut estimate = self.filter.step(observation, input)?;
+        if self.gives_particles {
+            estimate.particles = self.filter.particles();
+        }
+        Ok(estimate)
     }
 }
 
 impl Estimator for Forward {
     fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError> {
-        Ok(Box::new(Observing(ForwardFilter::new(&*self.system, self.settings, seed)?)))
+        let filter = ForwardFilter::new(&*self.system, self.settings, seed)?;
+        Ok(Box::new(Observing { filter, gives_particles: self.gives_particles }))
+    }
+
+    fn with_outputs(&self, outputs: Outputs) -> Result<Box<dyn Estimator>, FilterError> {
+        let mut offered = Outputs::default();
+        offered.particles = self.settings.kind.uses_particles();
+        outputs.check(&format!("the forward filter {}", self.settings.kind), offered)?;
+        Ok(Box::new(Self { gives_particles: outputs.particles, ..self.clone() }))
     }
 
     fn bytes_per_filter(&self) -> u64 {

@@ -16,7 +16,22 @@ pub(crate) struct Cloud<'a> {
     pub angles: &'a [bool],
 }
 
+/// A mean, and a covariance row by row.
+#[derive(Debug, Clone)]
+pub(crate) struct Moments {
+    pub mean: Vec<f64>,
+    pub covariance: Vec<f64>,
+}
+
 impl Cloud<'_> {
+    pub fn moments(&self) -> Moments {
+        let n = self.angles.len();
+        let mut moments = Moments { mean: vec![0.0; n], covariance: vec![0.0; n * n] };
+        self.mean(&mut moments.mean);
+        self.covariance(&moments.mean, &mut moments.covariance);
+        moments
+    }
+
     /// Points of weight zero are left out, since they may have overflowed.
     pub fn points(&self) -> impl Iterator<Item = (&[f64], f64)> {
         let weights = self.weights.iter().copied();

@@ -1,5 +1,5 @@
 use crate::cloud::Cloud;
-use crate::{FilterError, limits};
+use crate::{FilterError, Forecast, angle, limits};
 use std::fmt;
 
 /// What a filter believes after one step.
@@ -18,6 +18,37 @@ pub struct Estimate {
     pub warning: Option<Warning>,
     /// The warning with its particulars, such as the formula at fault, where it has any.
     pub explanation: Option<String>,
+    /// What it expected of the step's action, if that was [asked for](crate::Outputs) and is finite.
+    pub forecast: Option<Forecast>,
+    /// The posterior itself, if that was asked for.
+    pub particles: Option<Particles>,
+    /// The posterior mean of the covariance in the attacker's own filter, row by row, if that was asked for.
+    pub attacker_covariance: Option<Vec<f64>>,
+}
+
+/// Weighted values of x̂.
+#[derive(Debug, Clone, PartialEq, Default)]
+#[non_exhaustive]
+pub struct Particles {
+    /// One after another.
+    pub points: Vec<f64>,
+    /// They are positive, and add up to 1.
+    pub weights: Vec<f64>,
+}
+
+impl Particles {
+    /// The first `angles.len()` numbers of each of the `rows` that has any weight.
+    #[doc(hidden)]
+    pub fn of(rows: &[f64], weights: &[f64], angles: &[bool]) -> Self {
+        let mut particles = Self::default();
+        for (row, weight) in (Cloud { rows, width: rows.len() / weights.len(), weights, angles }).points() {
+            particles
+                .points
+                .extend(row.iter().zip(angles).map(|(&value, &is_angle)| angle::difference(value, 0.0, is_angle)));
+            particles.weights.push(weight);
+        }
+        particles
+    }
 }
 
 impl Estimate {
@@ -28,13 +59,8 @@ impl Estimate {
 
     /// The mean and covariance of `points`, stored one after another, under normalised `weights`.
     pub fn of_cloud(points: &[f64], weights: &[f64], angles: &[bool]) -> Self {
-        let n = angles.len();
-        let mut moments = vec![0.0; n + n * n];
-        let (mean, covariance) = moments.split_at_mut(n);
-        let cloud = Cloud { rows: points, width: points.len() / weights.len().max(1), weights, angles };
-        cloud.mean(mean);
-        cloud.covariance(mean, covariance);
-        Self::of_moments(&moments, n)
+        let moments = Cloud { rows: points, width: points.len() / weights.len().max(1), weights, angles }.moments();
+        Self { covariance: Some(moments.covariance), ..Self::point(moments.mean) }
     }
 
     /// Reads a row that starts with a mean of `n` components and its covariance.
@@ -119,7 +145,6 @@ impl fmt::Display for Warning {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::angle;
 
     #[test]
     fn bearings_either_side_of_the_cut_average_to_it() {

@@ -1,6 +1,6 @@
 //! The interface that known-model and learned filters share.
 
-use crate::{Estimate, FilterError, Seed, StepError};
+use crate::{Estimate, FilterError, Outputs, Seed, StepError};
 
 /// An inverse filter at work on one series. It is never handed the attacker's y or x̂.
 pub trait InverseFilter {
@@ -27,14 +27,18 @@ pub trait Estimator: Sync {
     fn run(&self, batch: &[Visible], seed: Seed) -> Result<Vec<Vec<Estimate>>, StepError> {
         let filter_one = |series: &Visible| {
             let mut filter = self.start(seed.for_filtering(series.name)).map_err(|error| error.at(series.name, 1))?;
-            let step = |i| {
-                filter
-                    .step(series.state(i), series.input(i), series.action(i))
-                    .map_err(|error| error.at(series.name, i + 1))
-            };
-            (0..series.steps).map(step).collect()
+            series.through(&mut *filter)
         };
         batch.iter().map(filter_one).collect()
+    }
+
+    /// The same filter, with more in each estimate, or smoothing. The rest stays as it is.
+    ///
+    /// # Errors
+    /// If it cannot give one of the `outputs`. The error names a filter that can.
+    fn with_outputs(&self, outputs: Outputs) -> Result<Box<dyn Estimator>, FilterError> {
+        outputs.check("this filter", Outputs::default())?;
+        Err(FilterError::Invalid("this filter has no outputs to choose".into()))
     }
 
     /// Roughly the memory that one running filter takes, in bytes.
@@ -82,6 +86,22 @@ impl<'a> Visible<'a> {
     /// a in row `index`.
     pub fn action(&self, index: usize) -> &'a [f64] {
         self.row(self.actions, index)
+    }
+
+    /// Passes its `estimates` on only if each is finite.
+    ///
+    /// # Errors
+    /// At the first that is not.
+    #[doc(hidden)]
+    pub fn checked(&self, estimates: Vec<Estimate>) -> Result<Vec<Estimate>, StepError> {
+        let check = |(i, estimate): (usize, Estimate)| estimate.checked().map_err(|error| error.at(self.name, i + 1));
+        estimates.into_iter().enumerate().map(check).collect()
+    }
+
+    pub(crate) fn through(&self, filter: &mut dyn InverseFilter) -> Result<Vec<Estimate>, StepError> {
+        let step =
+            |i| filter.step(self.state(i), self.input(i), self.action(i)).map_err(|error| error.at(self.name, i + 1));
+        (0..self.steps).map(step).collect()
     }
 
     fn row(&self, signal: &'a [f64], index: usize) -> &'a [f64] {

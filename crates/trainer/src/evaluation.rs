@@ -4,7 +4,7 @@ use crate::data::{TEST_PREFIX, has_labels};
 use crate::error::{Result, TrainError};
 use crate::metrics::{LOSS, LogEntry, REFERENCE_RMSE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE};
 use crate::store::{HELD_OUT, RunRecord, STATE};
-use dipf_data::{ColumnNames, Dataset, Layout, RowReader, Signal, Simulator, Sources};
+use dipf_data::{ColumnNames, Dataset, Family, Layout, RowReader, Signal, Sources};
 use dipf_eval::{Comparison, TrainingCurve};
 use dipf_filters::Seed;
 use dipf_model::archive::Archive;
@@ -21,10 +21,11 @@ pub fn compare<'a>(
     learned: &LearnedFilter,
     origin: &Origin,
     data: &'a Dataset,
+    names: ColumnNames,
     seed: Seed,
     warn: &mut dyn FnMut(String),
 ) -> Result<Comparison<'a>> {
-    let mut comparison = Comparison::new(data, seed);
+    let mut comparison = Comparison::new(data, seed).with_names(names);
     for warning in comparison.add_profiled("learned", learned, learned.profile().as_ref())? {
         warn(warning);
     }
@@ -41,6 +42,16 @@ pub fn compare<'a>(
     Ok(comparison)
 }
 
+/// Series to score a model on.
+pub struct TestSet {
+    /// The series.
+    pub data: Dataset,
+    /// What their columns are called.
+    pub names: ColumnNames,
+    /// Where they are from, in words.
+    pub description: String,
+}
+
 /// Reads files to score `model` on, and says what they were taken for. Warnings go to `warn`.
 ///
 /// # Errors
@@ -50,7 +61,7 @@ pub fn read_for(
     sources: &Sources,
     columns: &ColumnNames,
     warn: &mut dyn FnMut(String),
-) -> Result<(Dataset, String)> {
+) -> Result<(TestSet, String)> {
     let mut reader = RowReader::open(sources, columns, &model.origin().columns)?
         .expecting(model.layout())?
         .requiring(&[Signal::State, Signal::Input]);
@@ -58,9 +69,9 @@ pub fn read_for(
     let data = reader.dataset()?.with_angles_of(model.layout());
     reader.notes().into_iter().for_each(&mut *warn);
     if !has_labels(&data) {
-        warn(format!("{} has no `xhat_` labels, so only the log-likelihood can be scored", sources.name()));
+        warn(format!("{} has no `xhat_` labels, so only the forecasts of the actions can be scored", sources.name()));
     }
-    Ok((data, reader.understanding()))
+    Ok((TestSet { data, names: reader.column_names(), description: sources.name() }, reader.understanding()))
 }
 
 /// `name` in the run that `checkpoint` is, or lies in.
@@ -81,12 +92,14 @@ pub fn held_out_series(
     count: usize,
     seed: Seed,
     warn: &mut dyn FnMut(String),
-) -> Result<Dataset> {
-    if let Origin { system: Some(source), attacker: Some(attacker), simulated_steps: Some(steps), .. } = origin {
-        let simulator = Simulator::new(source.build()?, (*attacker).into())?.with_steps(*steps)?;
-        let data = simulator.dataset(TEST_PREFIX, count, seed)?;
+) -> Result<TestSet> {
+    if let (Origin { system: Some(source), simulated_steps: Some(steps), .. }, Some(family)) =
+        (origin, family_of(origin))
+    {
+        let simulator = family.simulator(source)?.with_steps(*steps)?;
+        let data = family.dataset(source, &simulator, TEST_PREFIX, count, seed)?.with_angles_of(layout);
         simulator.take_warnings().into_iter().for_each(warn);
-        return Ok(data);
+        return Ok(TestSet { data, names: ColumnNames::default(), description: simulated(origin) });
     }
     let cause =
         format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());
@@ -101,7 +114,19 @@ pub fn held_out_series(
             .extend((0..reader.layout().width(signal)).filter(is_radians).map(|i| format!("{}_{i}", signal.prefix())));
     }
     reader = RowReader::open(&sources, &names, &ColumnNames::default())?.expecting(layout)?;
-    Ok(reader.dataset()?)
+    let description = format!("{}, which the run held out", sources.name());
+    Ok(TestSet { data: reader.dataset()?.with_angles_of(layout), names: origin.columns.clone(), description })
+}
+
+/// The one attacker or the several that simulated series have.
+fn family_of(origin: &Origin) -> Option<Family> {
+    let single = |attacker| Family { attackers: vec![attacker], ranges: Default::default() };
+    origin.attacker.map(single).or(origin.family.clone())
+}
+
+/// How series of this `origin` are made, in words.
+pub(crate) fn simulated(origin: &Origin) -> String {
+    family_of(origin).map_or("simulated".into(), |family| format!("simulated, with the attacker {family}"))
 }
 
 /// How the run that holds `checkpoint` went. Nothing, if it stands alone.

@@ -29,7 +29,7 @@ mod store;
 pub use bench::{Timing, Workload};
 pub use config::Config;
 pub use error::TrainError;
-pub use evaluation::{compare, held_out_series, read_for, training_curves};
+pub use evaluation::{TestSet, compare, held_out_series, read_for, training_curves};
 pub use run::{Ending, Event, Run, train};
 pub use store::Existing;
 

@@ -1,6 +1,7 @@
 //! The built-in systems, and users' own from TOML files.
 
 mod built_in;
+mod file;
 mod formula;
 mod from_toml;
 mod parameters;
@@ -9,7 +10,8 @@ pub use formula::FeatureFormula;
 
 use crate::{DataError, files};
 use built_in::{BUILT_IN, BuiltIn};
-use dipf_filters::{FilterError, System};
+use dipf_filters::{FilterError, ForwardKind, System};
+use file::Variant;
 use parameters::{ATTACKER, Parameters, Settings};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -24,6 +26,9 @@ pub struct SystemSource {
     text: Option<String>,
     /// Values that replace the system's own.
     overrides: Parameters,
+    /// What a file that changes a built-in system takes the attacker to run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    assume: Option<ForwardKind>,
 }
 
 impl SystemSource {
@@ -38,7 +43,7 @@ impl SystemSource {
     /// If there is no such system, and as [`from_toml`](Self::from_toml).
     pub fn open(name: &str) -> Result<Self, DataError> {
         if Self::is_built_in(name) {
-            return Ok(Self { name: name.to_owned(), text: None, overrides: Parameters::new() });
+            return Ok(Self { name: name.to_owned(), text: None, overrides: Parameters::new(), assume: None });
         }
         let path = Path::new(name);
         if path.extension().is_none() && !path.is_file() {
@@ -59,9 +64,49 @@ impl SystemSource {
     /// # Errors
     /// If the text is not a valid system. The error names the key at fault.
     pub fn from_toml(file: &str, text: &str) -> Result<Self, DataError> {
-        let source = Self { name: file.to_owned(), text: Some(text.to_owned()), overrides: Parameters::new() };
+        if let Some(variant) = Variant::parse(file, text)? {
+            return Self::of_variant(&variant).map_err(|cause| DataError::content(file, cause));
+        }
+        let source =
+            Self { name: file.to_owned(), text: Some(text.to_owned()), overrides: Parameters::new(), assume: None };
         source.build()?;
         Ok(source)
+    }
+
+    fn of_variant(variant: &Variant) -> Result<Self, DataError> {
+        if !Self::is_built_in(&variant.base) {
+            let names = BUILT_IN.map(|system| system.name).join(", ");
+            return Err(DataError::content("base", format!("`{}` is not one of {names}", variant.base)));
+        }
+        let mut source = Self { assume: variant.assume, ..Self::open(&variant.base)? };
+        for (name, value) in variant.values() {
+            source = source.with(&name, value)?;
+        }
+        source.build()?;
+        Ok(source)
+    }
+
+    /// The text of a file that holds this system with its current parameters, and takes the attacker to run `assume`.
+    ///
+    /// # Errors
+    /// If its own text is no longer TOML.
+    #[doc(hidden)]
+    pub fn to_toml(&self, assume: ForwardKind) -> Result<String, DataError> {
+        let text = self.text.clone().unwrap_or_else(|| format!("base = \"{}\"\n", self.name));
+        file::edited(&self.name, &text, &self.overrides, assume)
+    }
+
+    /// The attacker's filter, if the system's file names one.
+    #[doc(hidden)]
+    pub fn stated_attacker(&self) -> Option<ForwardKind> {
+        self.assume.or_else(|| from_toml::parse(&self.name, self.text.as_ref()?).ok()?.assume)
+    }
+
+    /// Its name, and any parameters that have been set.
+    #[doc(hidden)]
+    pub fn describe(&self) -> String {
+        let set: String = self.overrides.iter().map(|(name, value)| format!(", {name} = {value}")).collect();
+        format!("{}{set}", self.name)
     }
 
     /// The built-in system's name, or the file's.
@@ -71,7 +116,10 @@ impl SystemSource {
 
     /// Whether both give one system, wherever their files lie.
     pub fn describes_the_same(&self, other: &Self) -> bool {
-        self.text == other.text && self.overrides == other.overrides && (self.text.is_some() || self.name == other.name)
+        self.text == other.text
+            && self.assume == other.assume
+            && self.overrides == other.overrides
+            && (self.text.is_some() || self.name == other.name)
     }
 
     fn built_in(&self) -> Result<&'static BuiltIn, DataError> {
@@ -150,7 +198,7 @@ impl SystemSource {
         let refuse = |cause: FilterError| DataError::content(&self.name, cause);
         let system = match &self.text {
             Some(text) => from_toml::build(&self.name, &from_toml::parse(&self.name, text)?, &settings)?,
-            None => self.built_in()?.system(&settings).map_err(refuse)?,
+            None => self.built_in()?.system(&settings, self.assume).map_err(refuse)?,
         };
         system.spec().check().map_err(refuse)?;
         Ok(system)

@@ -80,6 +80,16 @@ impl ColumnNames {
         Ok(())
     }
 
+    /// What to call each of the `width` components of a signal.
+    #[doc(hidden)]
+    pub fn labels(&self, signal: Signal, width: usize) -> Vec<String> {
+        let own = self.of(signal);
+        if own.len() == width && !own.iter().any(|name| name.ends_with('*')) {
+            return own.to_vec();
+        }
+        (0..width).map(|i| format!("{}_{i}", signal.prefix())).collect()
+    }
+
     pub(super) fn of(&self, signal: Signal) -> &[String] {
         [&self.x, &self.u, &self.y, &self.xhat, &self.a][signal as usize]
     }

@@ -199,6 +199,23 @@ impl<'a> RowReader<'a> {
         &self.layout
     }
 
+    /// The file's own names for x, u, x̂ and a.
+    pub fn column_names(&self) -> ColumnNames {
+        let of = |signal: Signal| -> Vec<String> {
+            self.part.columns.signals[signal as usize]
+                .iter()
+                .map(|&column| self.part.table.names()[column].clone())
+                .collect()
+        };
+        ColumnNames {
+            x: of(Signal::State),
+            u: of(Signal::Input),
+            xhat: of(Signal::Estimate),
+            a: of(Signal::Action),
+            ..ColumnNames::default()
+        }
+    }
+
     /// Whether the file has a time column.
     pub fn has_time(&self) -> bool {
         self.part.columns.time.is_some()

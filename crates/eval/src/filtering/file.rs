@@ -1,6 +1,7 @@
-use super::job::{FilterJob, rows_of};
-use super::output::Output;
+use super::job::FilterJob;
+use super::output::{Output, Sinks};
 use super::spool::{self, Spool};
+use super::table::Rows;
 use super::watch::Watch;
 use crate::running::run_on;
 use dipf_data::{DataError, Progress, RowReader, Series, Sources};
@@ -14,29 +15,30 @@ use std::io::{Seek, Write};
 /// A longer series is filtered a stretch at a time.
 const BUFFERED_ROWS: usize = 1 << 16;
 const BUFFERED_NUMBERS: usize = 1 << 22;
-/// Temporary files that may be open at once.
-const MOST_SPOOLS: usize = 256;
+const BUFFERED_PARTICLE_BYTES: u64 = 1 << 27;
+/// Series that may wait in temporary files at once.
+const MOST_SPOOLS: usize = 128;
 
 impl FilterJob {
-    /// Filters files. Its memory is constant if each series' rows come together and in order.
+    /// Filters files. Its memory is constant if each series' rows come together and in order, but a smoother holds whole series.
     ///
     /// # Errors
     /// If the file is malformed or does not fit the filter, a step fails, or writing does.
-    pub fn over_file(
-        &self,
-        sources: &Sources,
-        out: &mut dyn Write,
-        out_name: &str,
-        warn: &mut dyn FnMut(String),
-    ) -> Result<(), DataError> {
+    pub fn over_file(&self, sources: &Sources, sinks: Sinks) -> Result<(), DataError> {
         let open = || self.admit(RowReader::open(sources, &self.columns, &self.subject.remembered)?);
         let (mut reader, columns) = open()?;
         let contiguous = contiguous_series(&mut open()?.0)?;
         let whole = if contiguous.is_some() { None } else { Some(reader.dataset()?) };
+        let mut most_rows = BUFFERED_ROWS.min(BUFFERED_NUMBERS / columns.width().pow(2));
+        if columns.outputs.particles {
+            // A row then takes about as much as the filter itself.
+            let rows = BUFFERED_PARTICLE_BYTES / self.subject.estimator.bytes_per_filter().max(1);
+            most_rows = most_rows.min(rows.max(64) as usize);
+        }
         let mut queue = Queue {
             job: self,
-            most_rows: BUFFERED_ROWS.min(BUFFERED_NUMBERS / columns.width().pow(2)),
-            output: Output::new(out, out_name, columns, self.subject.profile.as_ref(), warn)?,
+            most_rows,
+            output: Output::new(sinks, columns, self.subject.profile.as_ref())?,
             short: Vec::new(),
             rows: 0,
             spooled: Vec::new(),
@@ -61,7 +63,7 @@ impl FilterJob {
 /// time, which keeps the file's order.
 struct Queue<'a, 'o> {
     job: &'a FilterJob,
-    output: Output<'o>,
+    output: Output<'o, 'a>,
     most_rows: usize,
     short: Vec<Series>,
     rows: usize,
@@ -70,13 +72,14 @@ struct Queue<'a, 'o> {
     long: usize,
 }
 
-impl<'a: 'o, 'o> Queue<'a, 'o> {
+impl Queue<'_, '_> {
     /// Reads series whose rows come together and in order.
     fn read(&mut self, reader: &mut RowReader, has_several: bool) -> Result<(), DataError> {
         let mut has_row = reader.advance()?;
         while has_row {
             let name = reader.row().series.clone();
-            let most_rows = self.most_rows;
+            // A smoother needs its series whole.
+            let most_rows = if self.output.columns.outputs.smooth { usize::MAX } else { self.most_rows };
             let mut progress = Progress::default();
             let mut next_stretch = || {
                 let mut stretch = Series::new(&name);
@@ -104,7 +107,7 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
                 let mut live = self.job.begin(&name, 1)?;
                 while stretch.steps() > 0 {
                     let rows = live.advance(&stretch, &self.output.columns, &mut self.output.watch)?;
-                    self.output.append(&rows[..])?;
+                    self.output.append(&rows)?;
                     stretch = next_stretch()?;
                 }
             }
@@ -135,18 +138,15 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
         self.rows = 0;
         let estimates = run_on(&*self.job.subject.estimator, &batch, self.job.subject.measured, self.job.seed)?;
         let columns = &self.output.columns;
-        let rows: Vec<Vec<u8>> = batch
-            .par_iter()
-            .zip(&estimates)
-            .map(|(series, estimates)| rows_of(series, 0, estimates, columns))
-            .collect();
+        let rows: Vec<Rows> =
+            batch.par_iter().zip(&estimates).map(|(series, estimates)| columns.rows(series, 0, estimates)).collect();
         for (series, estimates) in batch.iter().zip(&estimates) {
             for (index, estimate) in estimates.iter().enumerate() {
                 self.output.watch.observe(series.name(), index + 1, |signal| series.row(signal, index), estimate);
             }
         }
         for rows in rows {
-            self.output.append(&rows[..])?;
+            self.output.append(&rows)?;
         }
         Ok(())
     }
@@ -154,22 +154,27 @@ impl<'a: 'o, 'o> Queue<'a, 'o> {
     fn run_spooled(&mut self) -> Result<(), DataError> {
         let job = self.job;
         let columns = &self.output.columns;
-        let filter = |spool: Spool| -> Result<(File, Watch), DataError> {
+        let filter = |spool: Spool| -> Result<([File; 2], Watch), DataError> {
             let mut live = job.begin(spool.name(), rayon::current_num_threads())?;
             let mut watch = Watch::new(job.subject.profile.as_ref());
-            let mut file = tempfile::tempfile().map_err(spool::failed)?;
+            let mut estimates = tempfile::tempfile().map_err(spool::failed)?;
+            let mut particles = tempfile::tempfile().map_err(spool::failed)?;
             spool.replay(|stretch| {
-                file.write_all(&live.advance(stretch, columns, &mut watch)?).map_err(spool::failed)
+                let rows = live.advance(stretch, columns, &mut watch)?;
+                estimates
+                    .write_all(&rows.estimates)
+                    .and_then(|()| particles.write_all(&rows.particles))
+                    .map_err(spool::failed)
             })?;
-            file.rewind().map_err(spool::failed)?;
-            Ok((file, watch))
+            estimates.rewind().and_then(|()| particles.rewind()).map_err(spool::failed)?;
+            Ok(([estimates, particles], watch))
         };
         self.long = 0;
         let filtered: Vec<_> = std::mem::take(&mut self.spooled).into_par_iter().with_max_len(1).map(filter).collect();
         for outcome in filtered {
-            let (file, watch) = outcome?;
+            let ([estimates, particles], watch) = outcome?;
             self.output.watch.absorb(watch);
-            self.output.append(file)?;
+            self.output.copy(estimates, particles)?;
         }
         Ok(())
     }

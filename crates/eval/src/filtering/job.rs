@@ -1,9 +1,9 @@
 use super::subject::Subject;
-use super::table::Columns;
+use super::table::{Columns, Rows};
 use super::watch::Watch;
 use crate::running::check_memory;
-use dipf_data::{ColumnNames, CsvWriter, DataError, RowReader, Series, Signal};
-use dipf_filters::{Estimate, InverseFilter, Seed};
+use dipf_data::{ColumnNames, DataError, RowReader, Series, Signal};
+use dipf_filters::{InverseFilter, Seed};
 
 /// A filter, and how to feed it from a file.
 pub struct FilterJob {
@@ -34,7 +34,13 @@ impl FilterJob {
         let layout = reader.layout().clone();
         let width = self.subject.admit(&layout).map_err(|cause| reader.error(cause))?;
         let units = (0..width).map(|i| self.subject.unit(&layout, i, width)).collect();
-        let columns = Columns { units, layout, measured: self.subject.measured, has_time: reader.has_time() };
+        let columns = Columns {
+            units,
+            layout,
+            measured: self.subject.measured,
+            has_time: reader.has_time(),
+            outputs: self.subject.outputs,
+        };
         Ok((reader, columns))
     }
 
@@ -48,7 +54,7 @@ impl FilterJob {
 
 impl Live<'_> {
     /// Filters the series' next steps, and returns their estimates as rows of CSV.
-    pub fn advance(&mut self, stretch: &Series, columns: &Columns, watch: &mut Watch) -> Result<Vec<u8>, DataError> {
+    pub fn advance(&mut self, stretch: &Series, columns: &Columns, watch: &mut Watch) -> Result<Rows, DataError> {
         let earlier = self.steps;
         let mut estimates = Vec::new();
         for index in 0..stretch.steps() {
@@ -59,17 +65,6 @@ impl Live<'_> {
             watch.observe(stretch.name(), self.steps, row, &estimate);
             estimates.push(estimate);
         }
-        Ok(rows_of(stretch, earlier, &estimates, columns))
+        Ok(columns.rows(stretch, earlier, &estimates))
     }
-}
-
-/// The estimates of a stretch that follows so many `earlier` steps, as rows of CSV.
-pub(super) fn rows_of(stretch: &Series, earlier: usize, estimates: &[Estimate], columns: &Columns) -> Vec<u8> {
-    let mut rows = Vec::new();
-    let mut table = CsvWriter::continuing(&mut rows);
-    for (index, estimate) in estimates.iter().enumerate() {
-        columns.write(&mut table, stretch, [index, earlier + index + 1], estimate).expect("memory takes any write");
-    }
-    drop(table);
-    rows
 }

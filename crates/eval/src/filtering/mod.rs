@@ -10,4 +10,5 @@ mod table;
 mod watch;
 
 pub use job::FilterJob;
+pub use output::{Sink, Sinks};
 pub use subject::Subject;

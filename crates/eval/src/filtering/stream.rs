@@ -1,8 +1,8 @@
 use super::job::{FilterJob, Live};
-use super::output::Output;
+use super::output::{Output, Sinks};
 use dipf_data::{DataError, Progress, RowReader, Series};
 use std::collections::HashMap;
-use std::io::{Read, Write};
+use std::io::Read;
 
 /// Series of a stream that can be under way at once.
 const LIVE_SERIES: usize = 1024;
@@ -20,18 +20,12 @@ impl FilterJob {
     ///
     /// # Errors
     /// As [`over_file`](Self::over_file), and if a series comes out of order.
-    pub fn over_stream(
-        &self,
-        source: impl Read,
-        out: &mut dyn Write,
-        out_name: &str,
-        warn: &mut dyn FnMut(String),
-    ) -> Result<(), DataError> {
+    pub fn over_stream(&self, source: impl Read, sinks: Sinks) -> Result<(), DataError> {
         let (mut reader, columns) =
             self.admit(RowReader::new(source, "standard input", &self.columns, &self.subject.remembered)?)?;
         (self.tell)(reader.understanding());
 
-        let mut output = Output::new(out, out_name, columns, self.subject.profile.as_ref(), warn)?;
+        let mut output = Output::new(sinks, columns, self.subject.profile.as_ref())?;
 
         let mut live = HashMap::<String, Recent>::new();
         let mut has_forgotten = false;
@@ -74,7 +68,7 @@ impl FilterJob {
                 output.watch.check_familiarity();
                 output.watch.note(reader.notes());
             }
-            output.append(&estimate[..])?;
+            output.append(&estimate)?;
             output.flush()?;
             live.insert(name, recent);
         }

@@ -1,11 +1,12 @@
 use crate::running::Forward;
 use dipf_data::{ColumnNames, Layout, Profile, Signal};
-use dipf_filters::{Estimator, FilterError, ForwardSettings, InverseSettings, KnownModel, OwnState, System};
+use dipf_filters::{Estimator, FilterError, ForwardSettings, InverseSettings, KnownModel, Outputs, OwnState, System};
 use std::sync::Arc;
 
 /// A filter, and what it needs of a file.
 pub struct Subject {
     pub(super) estimator: Box<dyn Estimator>,
+    pub(super) outputs: Outputs,
     /// What it takes as its measurement.
     pub(super) measured: Signal,
     /// The signals of which no value may be missing.
@@ -23,7 +24,15 @@ impl Subject {
     pub fn own_state() -> Self {
         let estimator = Box::new(OwnState);
         let remembered = ColumnNames::default();
-        Self { estimator, measured: Signal::Action, complete: &[Signal::State], remembered, profile: None, needs: None }
+        Self {
+            estimator,
+            measured: Signal::Action,
+            complete: &[Signal::State],
+            outputs: Outputs::default(),
+            remembered,
+            profile: None,
+            needs: None,
+        }
     }
 
     fn on_system(system: &dyn System, estimator: Box<dyn Estimator>) -> Self {
@@ -62,9 +71,21 @@ impl Subject {
             measured: Signal::Action,
             complete,
             remembered,
+            outputs: Outputs::default(),
             profile,
             needs: Some((layout.clone(), "the checkpoint".into())),
         }
+    }
+
+    /// Has it give these `outputs` too.
+    ///
+    /// # Errors
+    /// If it has not got one of them.
+    pub fn with_outputs(self, outputs: Outputs) -> Result<Self, FilterError> {
+        if outputs == Outputs::default() {
+            return Ok(self);
+        }
+        Ok(Self { estimator: self.estimator.with_outputs(outputs)?, outputs, ..self })
     }
 
     pub(super) fn layout(&self) -> Option<&Layout> {

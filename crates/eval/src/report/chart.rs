@@ -17,6 +17,8 @@ const COLOURS: [RGBColor; 6] = [
 ];
 const WIDTH: u32 = 560;
 const PLOT_HEIGHT: u32 = 300;
+/// Of the area within the axes.
+const ASPECT: f64 = 456.0 / 242.0;
 const LEGEND_COLUMNS: usize = 3;
 const LEGEND_ROW: u32 = 20;
 /// A longer line is thinned to about this many points.
@@ -29,14 +31,25 @@ pub struct Line {
     is_reference: bool,
 }
 
+/// A rectangle in the first colour.
+pub struct Cell {
+    pub corners: [Point; 2],
+    /// From 0 to 1.
+    pub shade: f64,
+}
+
 /// Lines over two labelled axes, with the legend below them.
 pub struct Chart {
     pub title: String,
-    pub x_label: &'static str,
-    pub y_label: &'static str,
+    pub x_label: String,
+    pub y_label: String,
     pub lines: Vec<Line>,
     /// The outline of a shaded region in the first colour.
     pub band: Vec<Point>,
+    /// Shaded beneath the lines.
+    pub cells: Vec<Cell>,
+    /// Whether a unit is as long on both axes, as on a map.
+    pub is_map: bool,
     pub log_x: bool,
     /// Whether values that span a wide range may be drawn logarithmically.
     pub log_y: bool,
@@ -48,8 +61,18 @@ pub fn by_step(values: impl IntoIterator<Item = f64>) -> Vec<Point> {
 }
 
 impl Chart {
-    pub fn new(title: impl Into<String>, x_label: &'static str, y_label: &'static str) -> Self {
-        Self { title: title.into(), x_label, y_label, lines: Vec::new(), band: Vec::new(), log_x: false, log_y: true }
+    pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
+        Self {
+            title: title.into(),
+            x_label: x_label.to_owned(),
+            y_label: y_label.to_owned(),
+            lines: Vec::new(),
+            band: Vec::new(),
+            cells: Vec::new(),
+            is_map: false,
+            log_x: false,
+            log_y: true,
+        }
     }
 
     pub fn line(&mut self, name: &str, points: Vec<Point>) {
@@ -79,9 +102,20 @@ impl Chart {
     fn draw(&self, canvas: &DrawingArea<SVGBackend, Shift>) -> Drawn {
         canvas.fill(&WHITE)?;
         let (plot, legend) = canvas.split_vertically(PLOT_HEIGHT);
-        let points = || self.lines.iter().flat_map(|line| &line.points).chain(&self.band);
-        let x = Scale::around(points().map(|point| point.0), self.log_x, 0.01);
-        let y = Scale::around(points().map(|point| point.1), self.log_y, 0.05);
+        let points = || {
+            self.lines
+                .iter()
+                .flat_map(|line| &line.points)
+                .chain(&self.band)
+                .chain(self.cells.iter().flat_map(|cell| &cell.corners))
+        };
+        let mut x = Scale::around(points().map(|point| point.0), self.log_x, 0.01);
+        let mut y = Scale::around(points().map(|point| point.1), self.log_y, 0.05);
+        if self.is_map {
+            let height = y.length().max(x.length() / ASPECT);
+            x = x.stretched(height * ASPECT);
+            y = y.stretched(height);
+        }
         let described =
             |label: &str, scale: &Scale| format!("{label}{}", if scale.is_log { " (log scale)" } else { "" });
         let mut chart = ChartBuilder::on(&plot)
@@ -92,8 +126,8 @@ impl Chart {
             .build_cartesian_2d(x.clone(), y.clone())?;
         chart
             .configure_mesh()
-            .x_desc(described(self.x_label, &x))
-            .y_desc(described(self.y_label, &y))
+            .x_desc(described(&self.x_label, &x))
+            .y_desc(described(&self.y_label, &y))
             .x_labels(8)
             .y_labels(8)
             .x_label_formatter(&tick_label)
@@ -102,11 +136,14 @@ impl Chart {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.08))
             .draw()?;
+        chart.draw_series(
+            self.cells.iter().map(|cell| Rectangle::new(cell.corners, COLOURS[0].mix(cell.shade).filled())),
+        )?;
         if !self.band.is_empty() {
             chart.draw_series([Polygon::new(self.band.clone(), COLOURS[0].mix(0.2))])?;
         }
 
-        let mut colours = COLOURS.into_iter().cycle();
+        let mut colours = COLOURS.into_iter().cycle().skip(usize::from(!self.cells.is_empty()));
         for (i, line) in self.lines.iter().enumerate() {
             let style = if line.is_reference { BLACK } else { colours.next().unwrap_or(BLACK) }.stroke_width(2);
             let left = 40 + 170 * (i % LEGEND_COLUMNS) as i32;

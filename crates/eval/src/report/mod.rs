@@ -1,6 +1,7 @@
 //! Self-contained HTML pages.
 
 mod chart;
+mod examples;
 mod page;
 mod scale;
 mod table;
@@ -9,13 +10,14 @@ pub(crate) use chart::{Chart, by_step};
 pub(crate) use page::Page;
 pub(crate) use table::{Table, figure};
 
-use crate::Comparison;
-use dipf_data::{DataError, Series, Signal};
-use dipf_filters::Estimate;
+use crate::{Compared, Comparison};
+use dipf_data::{DataError, Signal};
+use examples::Example;
 use std::path::Path;
 
-/// The steps of an example series that are drawn.
-const EXAMPLE_STEPS: usize = 200;
+/// The components that get a chart of their error, and those whose example series are drawn.
+const CHARTED_COMPONENTS: usize = 8;
+const DRAWN_COMPONENTS: usize = 2;
 
 /// One quantity over the optimiser's steps.
 #[derive(Debug, Clone)]
@@ -28,10 +30,35 @@ pub struct TrainingCurve {
     pub points: Vec<(f64, f64)>,
 }
 
+/// What a page is about.
+#[derive(Debug, Clone)]
+pub struct Provenance {
+    /// The files, or how the series were simulated.
+    pub data: String,
+    /// With any parameters that were set.
+    pub system: Option<String>,
+    /// Its folder.
+    pub checkpoint: Option<String>,
+}
+
+impl Provenance {
+    pub(crate) fn add_to(&self, page: &mut Page) {
+        page.fact("Data", &self.data);
+        page.fact("System", self.system.as_deref().unwrap_or("none given"));
+        if let Some(checkpoint) = &self.checkpoint {
+            page.fact("Checkpoint", checkpoint);
+        }
+    }
+}
+
 /// The page on a trained filter.
 pub struct Report<'a> {
-    /// What was evaluated.
+    /// Its heading.
     pub title: &'a str,
+    /// What was evaluated, and on what.
+    pub provenance: Provenance,
+    /// What the user was warned of.
+    pub warnings: &'a [String],
     /// The first row's estimates are drawn. Absent if there were no series to test on.
     pub comparison: Option<&'a Comparison<'a>>,
     /// How training went, if that is known.
@@ -45,17 +72,15 @@ impl Report<'_> {
     /// If writing fails.
     pub fn write(&self, path: &Path) -> Result<(), DataError> {
         let mut page = Page::new(self.title);
+        self.provenance.add_to(&mut page);
+        for warning in self.warnings {
+            page.warning(warning);
+        }
         if let Some(comparison) = self.comparison {
-            let count = comparison.data.series().len();
-            page.paragraph(&format!(
-                "Each filter's estimate of the attacker's x̂ on the same {count} series. Coverage is the share of \
-                 components within two reported standard deviations. A positive NCI is overconfident."
-            ));
-            page.table(&comparison.table());
-            for note in comparison.notes.iter() {
-                page.paragraph(note);
+            add_scores(&mut page, comparison)?;
+            if let Some(first) = comparison.rows().first() {
+                add_examples(&mut page, comparison, first)?;
             }
-            page.charts("Over time", &over_time(comparison))?;
         }
         let training = self.training.chunk_by(|a, b| a.quantity == b.quantity).map(|curves| {
             let mut chart =
@@ -66,59 +91,99 @@ impl Report<'_> {
             chart
         });
         page.charts("Training", &training.collect::<Vec<_>>())?;
-        if let Some((comparison, first)) =
-            self.comparison.and_then(|comparison| Some((comparison, comparison.rows().first()?)))
-        {
-            let examples = comparison.data.series().iter().zip(&first.examples);
-            let charts: Vec<_> = examples
-                .map(|(series, estimates)| {
-                    example(series, estimates, comparison.data.layout().unit(Signal::Estimate, 0))
-                })
-                .collect();
-            page.charts("Example series", &charts)?;
-        }
         page.write(path)
     }
 }
 
-fn over_time(comparison: &Comparison) -> [Chart; 2] {
+fn add_scores(page: &mut Page, comparison: &Comparison) -> Result<(), DataError> {
+    let signal = comparison.scored();
+    let count = comparison.data.series().len();
+    let coverage = "Coverage is the share of values within two reported standard deviations.";
+    page.paragraph(&match signal {
+        Signal::Action => format!(
+            "These {count} series have no labels, so each filter is scored on its forecast of the next action. \
+             A good forecast does not prove the estimate of x̂ right. {coverage}"
+        ),
+        _ => format!(
+            "Each filter's estimate of the attacker's x̂ on the same {count} series. {coverage} A positive NCI is overconfident."
+        ),
+    });
+    page.table(&comparison.table());
+    for note in comparison.notes.iter() {
+        page.paragraph(note);
+    }
+    let width = comparison.data.layout().width(signal);
+    if let Some(table) = comparison.component_table() {
+        page.heading(if signal == Signal::Action { "Forecasts of the action" } else { "Each component" });
+        page.table(&table);
+    }
+
     let mut error = Chart::new("Error at each step", "step", "RMSE");
     let mut nci = Chart::new("Credibility at each step", "step", "signed NCI (dB)");
+    let mut calibration = Chart::new(
+        "Below the diagonal, a filter is overconfident",
+        "share that an interval should hold",
+        "share that it holds",
+    );
     nci.log_y = false;
-    // Those without a covariance come last, so each filter has one colour in both charts.
+    calibration.log_y = false;
+    let component = |name: String| Chart::new(format!("Error in {name}"), "step", "RMSE");
+    let is_charted = width > 1 || signal == Signal::Action;
+    let names = comparison.names(signal, width).into_iter().filter(|_| is_charted);
+    let mut components: Vec<Chart> = names.take(CHARTED_COMPONENTS).map(component).collect();
+    // Those without a covariance come last, so each filter has one colour in all charts.
     for row in comparison.rows() {
         error.line(&row.name, by_step(row.assessment.squared_error.curve().into_iter().map(f64::sqrt)));
         nci.line(&row.name, by_step(row.assessment.signed_nci.curve()));
+        let breakdown = row.breakdown(signal);
+        calibration.line(&row.name, breakdown.calibration.clone());
+        for (chart, component) in components.iter_mut().zip(&breakdown.components) {
+            chart.line(&row.name, by_step(component.curve.iter().copied()));
+        }
     }
-    [error, nci]
+    if !calibration.lines.is_empty() {
+        calibration.reference("calibrated", vec![(0.0, 0.0), (1.0, 1.0)]);
+    }
+    page.charts("Over time", &[error, nci].into_iter().chain(components).collect::<Vec<_>>())?;
+    page.charts("Calibration", &[calibration])
 }
 
-/// The first component of one series. Where x ranges so widely that nothing else could be seen,
-/// everything is drawn relative to it.
-fn example(series: &Series, estimates: &[Estimate], unit: f64) -> Chart {
-    let estimates = &estimates[..estimates.len().min(EXAMPLE_STEPS)];
-    let first = |signal, index| series.row(signal, index).first().copied().unwrap_or(f64::NAN);
-    let reach = |from: &dyn Fn(usize) -> f64| {
-        (0..estimates.len()).map(|i| (from(i) - first(Signal::State, i)).abs()).fold(0.0, f64::max)
+fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Result<(), DataError> {
+    let data = comparison.data;
+    let layout = data.layout();
+    let width = row.examples.iter().flatten().next().map_or(0, |estimate| estimate.mean.len());
+    let counterparts = match layout.width(Signal::State) {
+        own if own == width => (0..width).map(Some).collect(),
+        _ => data.counterparts(),
     };
-    let is_relative = reach(&|_| first(Signal::State, 0)) > 10.0 * reach(&|i| estimates[i].mean[0]);
-    let curve = |value: &dyn Fn(usize) -> f64| {
-        by_step(
-            (0..estimates.len()).map(|i| unit * (value(i) - if is_relative { first(Signal::State, i) } else { 0.0 })),
-        )
-    };
-    let edge = |sign: f64| {
-        curve(&|i| {
-            estimates[i].mean[0]
-                + sign * 2.0 * estimates[i].covariance.as_ref().map_or(0.0, |covariance| covariance[0].sqrt())
-        })
-    };
-    let label = if is_relative { "first component, less x" } else { "first component" };
-    let mut chart = Chart::new(format!("Series {}", series.name()), "step", label);
-    chart.band = edge(1.0).into_iter().chain(edge(-1.0).into_iter().rev()).collect();
-    chart.log_y = false;
-    chart.line("estimate ± 2 s.d.", curve(&|i| estimates[i].mean[0]));
-    chart.line("defender's x", curve(&|i| first(Signal::State, i)));
-    chart.reference("attacker's estimate", curve(&|i| first(Signal::Estimate, i)));
-    chart
+    let names = comparison.names(Signal::Estimate, width);
+    let action_names = comparison.names(Signal::Action, layout.width(Signal::Action));
+    let of = |column: usize| counterparts.iter().position(|&own| own == Some(column));
+    let plane = examples::plane(data).and_then(|[east, north]| Some([of(east)?, of(north)?]));
+    let drawn = plane.map_or_else(|| (0..width.min(DRAWN_COMPONENTS)).collect(), Vec::from);
+
+    let [mut bands, mut densities, mut plans, mut forecasts] = [(); 4].map(|()| Vec::new());
+    for (series, estimates) in data.series().iter().zip(&row.examples) {
+        let example = |component: usize| Example {
+            series,
+            estimates,
+            layout,
+            signal: Signal::Estimate,
+            component,
+            name: &names[component],
+            counterpart: counterparts.get(component).copied().flatten(),
+        };
+        bands.extend(drawn.iter().map(|&i| example(i).band()));
+        densities.extend(drawn.iter().map(|&i| example(i).density()));
+        plans.extend(plane.map(|[east, north]| example(east).plan(&example(north))));
+        let numbers =
+            action_names.iter().enumerate().filter(|(i, _)| layout.category(*i).is_none() && !row.actions.is_empty());
+        for (component, name) in numbers.take(DRAWN_COMPONENTS) {
+            forecasts.push(Example { signal: Signal::Action, component, name, counterpart: None, ..example(0) }.band());
+        }
+    }
+    page.charts("Example forecasts", &forecasts)?;
+    page.charts("Plan view", &plans)?;
+    page.charts("Example series", &bands)?;
+    page.charts("The posterior's density over time", &densities)
 }

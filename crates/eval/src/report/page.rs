@@ -9,6 +9,9 @@ h2 { margin-top: 1.8em; border-bottom: 1px solid #ccc }
 table { border-collapse: collapse; margin: 1em 0 }
 th, td { padding: .25em .8em; border-bottom: 1px solid #ddd; text-align: left }
 .number { text-align: right; font-variant-numeric: tabular-nums }
+.fact { margin: .1em 0 }
+.fact b { display: inline-block; width: 7em }
+.warning { background: #fff3e0; border-left: 4px solid #d55e00; padding: .5em .8em }
 .charts { display: flex; flex-wrap: wrap; gap: 10px }
 figure { margin: 1em 0 0; width: 560px; max-width: 100% }
 figcaption { font-weight: 600 }
@@ -37,6 +40,15 @@ impl Page {
 
     pub fn paragraph(&mut self, text: &str) {
         self.0 += &format!("<p>{}</p>\n", escaped(text));
+    }
+
+    pub fn warning(&mut self, text: &str) {
+        self.0 += &format!("<p class=\"warning\">Warning: {}.</p>\n", escaped(text));
+    }
+
+    /// A line that says what `label` is.
+    pub fn fact(&mut self, label: &str, text: &str) {
+        self.0 += &format!("<p class=\"fact\"><b>{}</b> {}</p>\n", escaped(label), escaped(text));
     }
 
     pub fn table(&mut self, table: &Table) {

@@ -27,6 +27,16 @@ impl Scale {
         };
         Self { range, is_log }
     }
+
+    pub fn length(&self) -> f64 {
+        self.range.end - self.range.start
+    }
+
+    /// With the same middle.
+    pub fn stretched(self, length: f64) -> Self {
+        let spare = 0.5 * (length - self.length());
+        Self { range: self.range.start - spare..self.range.end + spare, ..self }
+    }
 }
 
 impl Ranged for Scale {

@@ -4,7 +4,7 @@ use crate::channel::LocalNoise;
 use crate::incident::Incidents;
 use crate::linalg::{self, with_common_sizes};
 use crate::system::Gain;
-use crate::{Channel, Map, Moment, System, Warning, angle};
+use crate::{Channel, Forecast, Map, Moment, System, Warning, angle};
 
 /// An update that shrinks a variance by more than this would lose half of its digits, or a whole sensor.
 const SHARP: f64 = 1e8;
@@ -253,6 +253,16 @@ impl<'a> Correction<'a> {
         // Adding zero turns the −0 of a step without a measurement into 0.
         let log_likelihood = linalg::log_peak(&self.innovation_root, m) - 0.5 * distance + 0.0;
         (self.is_defined && log_likelihood.is_finite()).then_some(log_likelihood)
+    }
+
+    /// N(h(m), S) for the row, unless that is not finite.
+    pub fn forecast(&mut self, row: &[f64], at: Moment) -> Option<Forecast> {
+        let n = self.state.dimension();
+        let m = self.expected.len();
+        self.sensor.evaluate(row, at);
+        self.approximate(0, &row[..n], &vec![0.0; m], at, n, m);
+        self.find_gain(0, &row[n..], n, m);
+        Forecast::finite(self.expected.clone(), self.innovation.clone()).filter(|_| self.is_defined)
     }
 
     /// The whole update, and the measurement's log-likelihood. If that is not finite, the row

@@ -2,7 +2,7 @@ use super::collapse::CollapseWatch;
 use super::recursion::Recursion;
 use super::settings::ForwardSettings;
 use crate::incident::Incidents;
-use crate::{Attacker, Estimate, FilterError, Moment, Seed, Stream, System, Warning};
+use crate::{Attacker, Estimate, FilterError, Moment, Particles, Seed, Stream, System, Warning};
 
 /// The attacker's filter at work on one series of observations, with the model that the attacker believes in.
 pub struct ForwardFilter<'a> {
@@ -26,6 +26,15 @@ impl<'a> ForwardFilter<'a> {
         let incidents = Incidents::default();
         let recursion = Recursion::new(system, settings, &incidents);
         Ok(Self { system, recursion, row, incidents, watch: None, stream: seed.stream(), steps_taken: 0 })
+    }
+
+    /// The weighted particles of the last step, if it has any.
+    #[doc(hidden)]
+    pub fn particles(&self) -> Option<Particles> {
+        match &self.recursion {
+            Recursion::Particle(step) => Some(step.particles()),
+            _ => None,
+        }
     }
 
     /// Takes the next observation y, with NaN for a missing component, and the known inputs.

@@ -7,7 +7,7 @@ use crate::likelihood::Likelihood;
 use crate::random::{fill_many_normals, fill_normal};
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
-use crate::{Dependence, Map, Moment, Noise, Resampling, Spec, Stream, System, angle, linalg};
+use crate::{Dependence, Map, Moment, Noise, Particles, Resampling, Spec, Stream, System, angle, linalg};
 
 /// The recursion of the attacker's bootstrap or unscented particle filter.
 ///
@@ -174,6 +174,11 @@ impl<'a> ParticleStep<'a> {
         let distance = linalg::sum(n, |j| if self.root[j * n + j] == 0.0 { 0.0 } else { self.draw[j].powi(2) });
         state.residual(&moved[..n], drift);
         noise.log_density(drift) - linalg::log_peak(&self.root, n) + 0.5 * distance
+    }
+
+    /// The last step's, before it resampled.
+    pub fn particles(&self) -> Particles {
+        Particles::of(&self.moved, self.weights.values(), &self.spec.state.angles)
     }
 
     pub fn ess(&self) -> f64 {

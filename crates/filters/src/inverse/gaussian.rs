@@ -1,8 +1,12 @@
 use super::context::StepContext;
 use super::{InverseSettings, Start};
+use crate::cloud::Moments;
 use crate::forward::{Correction, Sent, SigmaPoints};
 use crate::incident::Incidents;
-use crate::{Attacker, Estimate, FilterError, GaussianStep, InverseFilter, Map, Moment, System, angle, linalg};
+use crate::smoothing::{Link, Trail};
+use crate::{
+    Attacker, Estimate, FilterError, GaussianStep, InverseFilter, Map, Moment, Outputs, System, angle, linalg,
+};
 use nalgebra::DMatrix;
 
 /// The I-KF, I-EKF, I-UKF, I-CKF and I-QKF: Gaussian filters whose state is x̂, whose dynamics
@@ -17,6 +21,9 @@ pub(super) struct InverseGaussian<'a> {
     /// The mean and covariance of x̂.
     belief: Vec<f64>,
     steps_taken: usize,
+    outputs: Outputs,
+    /// Empty unless it smooths.
+    trail: Trail,
 }
 
 /// The attacker's filter, with the covariance that it has along the defender's estimate.
@@ -63,7 +70,7 @@ impl Replica<'_> {
 }
 
 impl<'a> InverseGaussian<'a> {
-    pub fn new(system: &'a dyn System, settings: InverseSettings) -> Self {
+    pub fn new(system: &'a dyn System, settings: InverseSettings, outputs: Outputs) -> Self {
         let spec = system.spec();
         let model = Attacker::model_of(system);
         let incidents = Incidents::default();
@@ -85,10 +92,24 @@ impl<'a> InverseGaussian<'a> {
             incidents,
             belief: [prior.mean(), &doubt].concat(),
             steps_taken: 0,
+            outputs,
+            trail: Trail::default(),
         }
     }
 
-    fn predict(&mut self, context: &StepContext) {
+    fn moments(&self) -> Moments {
+        let (mean, covariance) = self.belief.split_at(self.system.spec().state.dimension());
+        Moments { mean: mean.to_vec(), covariance: covariance.to_vec() }
+    }
+
+    /// Turns its `estimates` of all steps so far into the smoother's.
+    pub fn smooth(self, estimates: &mut [Estimate]) {
+        self.trail.smooth(estimates, &self.system.spec().state.angles);
+    }
+
+    /// If it smooths, returns the covariance between x̂ before and after.
+    fn predict(&mut self, context: &StepContext) -> Vec<f64> {
+        let mut cross = vec![0.0; if self.outputs.smooth { context.state.len().pow(2) } else { 0 }];
         let at = context.at;
         let n = context.state.len();
         let m = context.clean_observation.len();
@@ -119,15 +140,24 @@ impl<'a> InverseGaussian<'a> {
             points.centre(Sent { mean: &centre, points: &placed, images: &mut images }, mean, &mut forward);
             angle::wrap_marked(mean, &context.spec.state.angles);
             linalg::fill_symmetric(covariance, n, |i, j| points.spread(&images, i, j, n));
+            for (entry, cross) in cross.iter_mut().enumerate() {
+                let [i, j] = [entry / n, entry % n];
+                let term = |p: usize| points.weights[p] * (placed[p * (n + m) + i] - centre[i]) * images[p * n + j];
+                *cross = linalg::sum(points.count(), term);
+            }
         } else {
             let sensitivity = DMatrix::from_row_slice(n, n, &self.replica.step.sensitivity());
             let response = self.replica.response(mean, observation, context);
             let spread = &sensitivity * DMatrix::from_row_slice(n, n, covariance) * sensitivity.transpose()
                 + &response * DMatrix::from_row_slice(m, m, noise) * response.transpose();
+            for (entry, cross) in cross.iter_mut().enumerate() {
+                *cross = linalg::sum(n, |k| covariance[entry / n * n + k] * sensitivity[(entry % n, k)]);
+            }
             linalg::fill_symmetric(covariance, n, |i, j| spread[(i, j)]);
             mean.copy_from_slice(&central[..n]);
         }
         self.replica.covariance.copy_from_slice(&central[n..]);
+        cross
     }
 }
 
@@ -139,8 +169,15 @@ impl InverseFilter for InverseGaussian<'_> {
         if at.step == 1 && self.replica.start == Start::Paper {
             self.system.place_inverse_start(state, at, &mut self.belief[..state.len()]);
         }
-        self.predict(&context);
+        let cross = self.predict(&context);
+        if let Some(earlier) = self.trail.last.take() {
+            self.trail.links.push(Link::new(at.step - 1, earlier, self.moments(), cross));
+        }
+        let forecast = if self.outputs.actions { self.correction.forecast(&self.belief, at) } else { None };
         let log_likelihood = self.correction.apply_if_possible(&mut self.belief, action, at);
-        self.incidents.conclude(Estimate::of_moments(&self.belief, state.len()).with_evidence(log_likelihood))
+        self.trail.last = self.outputs.smooth.then(|| self.moments());
+        let attacker_covariance = self.outputs.attacker_covariance.then(|| self.replica.covariance.clone());
+        let estimate = Estimate { forecast, attacker_covariance, ..Estimate::of_moments(&self.belief, state.len()) };
+        self.incidents.conclude(estimate.with_evidence(log_likelihood))
     }
 }

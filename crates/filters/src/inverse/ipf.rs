@@ -1,10 +1,13 @@
 use super::context::StepContext;
+use super::recorder::Recorder;
 use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings};
 use crate::incident::Incidents;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
-use crate::{Estimate, FilterError, InverseFilter, Map, Moment, Seed, Stream, System, Warning, limits, linalg};
+use crate::{
+    Estimate, FilterError, InverseFilter, Map, Moment, Outputs, Seed, Stream, System, Warning, limits, linalg,
+};
 
 /// The inverse particle filter. Each particle is a whole forward filter, held as one row.
 pub(super) struct InverseParticleFilter<'a> {
@@ -20,12 +23,13 @@ pub(super) struct InverseParticleFilter<'a> {
     pub weights: Weights,
     pub ancestors: Vec<usize>,
     pub stream: Stream,
+    pub recorder: Recorder,
     incidents: Incidents,
     steps_taken: usize,
 }
 
 impl<'a> InverseParticleFilter<'a> {
-    pub fn new(system: &'a dyn System, settings: InverseSettings, seed: Seed) -> Self {
+    pub fn new(system: &'a dyn System, settings: InverseSettings, outputs: Outputs, seed: Seed) -> Self {
         let count = settings.particles(system.spec());
         let width = settings.assumed(system.spec()).row_width(system);
         let incidents = Incidents::default();
@@ -41,6 +45,7 @@ impl<'a> InverseParticleFilter<'a> {
             weights: Weights::uniform(count),
             ancestors: vec![0; count],
             stream: seed.stream(),
+            recorder: Recorder::new(outputs, &system.spec().state.angles, count, seed),
             steps_taken: 0,
         }
     }
@@ -68,6 +73,12 @@ impl<'a> InverseParticleFilter<'a> {
         if !reached && estimate.warning.is_none() {
             estimate.warning = Some(Warning::ThresholdNotReached);
         }
+        self.recorder.record(
+            [&self.parents, &self.children],
+            self.weights.values(),
+            &context.spec.state.angles,
+            &mut estimate,
+        );
 
         // 4. Resampling: N draws from Σ ωⁱ δ(x̂ − x̂ⁱ).
         self.resample(context, &estimate);
@@ -110,6 +121,7 @@ impl<'a> InverseParticleFilter<'a> {
             return;
         }
         self.settings.resampling.draw(self.weights.values(), &mut self.stream, &mut self.ancestors);
+        self.recorder.note_resampling(&self.ancestors);
         self.weights.reset();
         if self.settings.kind == InverseKind::IpfMcmc {
             self.resample_and_move(context);
@@ -129,7 +141,8 @@ impl InverseFilter for InverseParticleFilter<'_> {
         if self.steps_taken == 1 {
             self.sampler.scatter(&mut self.parents, self.width, &context, &mut self.stream);
         }
-        let estimate = self.recurse(&context);
+        let forecast = self.recorder.forecast(&mut self.sampler, &self.parents, self.weights.values(), &context)?;
+        let estimate = Estimate { forecast, ..self.recurse(&context) };
         self.incidents.conclude(estimate)
     }
 }

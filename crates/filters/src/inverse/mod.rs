@@ -4,13 +4,14 @@ mod context;
 mod gaussian;
 mod guide;
 mod ipf;
+mod recorder;
 mod sampler;
 mod settings;
 mod variants;
 
 pub use settings::{InverseKind, InverseSettings, Start};
 
-use crate::{Estimate, Estimator, FilterError, InverseFilter, Seed, System};
+use crate::{Estimate, Estimator, FilterError, InverseFilter, Outputs, Seed, StepError, System, Visible};
 use gaussian::InverseGaussian;
 use ipf::InverseParticleFilter;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ use std::sync::Arc;
 pub struct KnownModel {
     system: Arc<dyn System>,
     settings: InverseSettings,
+    outputs: Outputs,
 }
 
 impl KnownModel {
@@ -29,17 +31,44 @@ impl KnownModel {
     /// If a size or a threshold is out of range, or the filter cannot assume that attacker.
     pub fn new(system: Arc<dyn System>, settings: InverseSettings) -> Result<Self, FilterError> {
         settings.check(&*system)?;
-        Ok(Self { system, settings })
+        Ok(Self { system, settings, outputs: Outputs::default() })
+    }
+
+    fn run_one(&self, series: &Visible, seed: Seed) -> Result<Vec<Estimate>, StepError> {
+        let mut estimates;
+        if self.settings.kind.uses_particles() {
+            let mut filter = InverseParticleFilter::new(&*self.system, self.settings, self.outputs, seed);
+            estimates = series.through(&mut filter)?;
+            if let Some(smoother) = filter.recorder.smoother {
+                smoother.smooth(&mut estimates);
+            }
+        } else {
+            let mut filter = InverseGaussian::new(&*self.system, self.settings, self.outputs);
+            estimates = series.through(&mut filter)?;
+            filter.smooth(&mut estimates);
+        }
+        series.checked(estimates)
     }
 }
 
 impl Estimator for KnownModel {
     fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError> {
+        self.outputs.check_stepwise()?;
         Ok(if self.settings.kind.uses_particles() {
-            Box::new(InverseParticleFilter::new(&*self.system, self.settings, seed))
+            Box::new(InverseParticleFilter::new(&*self.system, self.settings, self.outputs, seed))
         } else {
-            Box::new(InverseGaussian::new(&*self.system, self.settings))
+            Box::new(InverseGaussian::new(&*self.system, self.settings, self.outputs))
         })
+    }
+
+    fn run(&self, batch: &[Visible], seed: Seed) -> Result<Vec<Vec<Estimate>>, StepError> {
+        batch.iter().map(|series| self.run_one(series, seed.for_filtering(series.name()))).collect()
+    }
+
+    fn with_outputs(&self, outputs: Outputs) -> Result<Box<dyn Estimator>, FilterError> {
+        let kind = self.settings.kind;
+        outputs.check(&kind.to_string(), Outputs { particles: kind.uses_particles(), ..outputs })?;
+        Ok(Box::new(Self { outputs, ..self.clone() }))
     }
 
     fn bytes_per_filter(&self) -> u64 {

@@ -38,6 +38,7 @@ impl InverseParticleFilter<'_> {
             return 0.0;
         }
         self.settings.resampling.draw(preferred.values(), &mut self.stream, &mut self.ancestors);
+        self.recorder.note_resampling(&self.ancestors);
         copy_rows(&self.parents, &self.ancestors, &mut self.children);
         std::mem::swap(&mut self.parents, &mut self.children);
         for (correction, &ancestor) in self.log_factors.iter_mut().zip(&self.ancestors) {

@@ -158,6 +158,11 @@ pub struct StepInput<'a> {
 }
 
 impl StepInput<'_> {
+    /// The same step, for a proposal that must not look at the action.
+    pub(crate) fn blind(self) -> Self {
+        Self { is_bootstrap: true, ..self }
+    }
+
     fn cut(&self, all: &Tensor<3>) -> Tensor<3> {
         if all.dims()[0] == self.rows.len() { all.clone() } else { all.clone().narrow(0, self.start, self.rows.len()) }
     }

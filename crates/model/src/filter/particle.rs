@@ -4,10 +4,11 @@ use super::output::FilterOutput;
 use crate::batch::StepInput;
 use crate::error::Result;
 use crate::ops::{columns, log_sum_exp};
-use crate::particles::{Cloud, FilterContext};
+use crate::particles::{Cloud, Descent, FilterContext};
 use crate::parts::likelihood::{Categorical, Likelihood};
 use crate::parts::proposal::Proposal;
 use crate::parts::resampler::Resampler;
+use burn::tensor::Tensor;
 
 pub(crate) struct ParticleFilter {
     pub proposal: Box<dyn Proposal>,
@@ -33,7 +34,8 @@ impl ParticleFilter {
         if let Some(moved) = self.proposal.look_ahead(cloud, input, &context.compute) {
             *cloud = moved;
         }
-        let drawn = self.proposal.propose(cloud.particles.clone(), input, context)?;
+        let parents = cloud.particles.clone();
+        let drawn = self.proposal.propose(parents.clone(), input, context)?;
         let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
 
         // 2. Weigh. Taking out the largest likelihood first keeps the prediction if all are equally tiny.
@@ -59,7 +61,31 @@ impl ParticleFilter {
         let posterior = Cloud { particles: estimates, log_weights: log_weights.clone(), dimension: cloud.dimension };
 
         // 4. Resample.
-        *cloud = resampler.resample(Cloud { particles: drawn.particles, log_weights, ..*cloud }, context)?;
+        let weighted = Cloud { particles: drawn.particles, log_weights, ..*cloud };
+        *cloud = match context.lineage.take() {
+            Some(lineage) => self.resample_traced(weighted, parents, lineage, resampler, context)?,
+            None => resampler.resample(weighted, context)?,
+        };
         Ok(FilterOutput { posterior, evidence: Some(normaliser + largest) })
+    }
+
+    /// Sends each particle's number through the resampler with it, and adds the step to the context's `lineage`.
+    fn resample_traced(
+        &self,
+        cloud: Cloud,
+        parents: Tensor<3>,
+        mut lineage: Vec<Descent>,
+        resampler: &dyn Resampler,
+        context: &mut FilterContext,
+    ) -> Result<Cloud> {
+        let [batch, count, width] = cloud.particles.dims();
+        let numbers =
+            context.compute.tensor((0..batch * count).map(|i| (i % count) as f32).collect(), [batch, count, 1]);
+        let [parents, children] = [parents, cloud.particles.clone()].map(|all| columns(all, 0, self.scored));
+        let numbered = Cloud { particles: Tensor::cat(vec![cloud.particles, numbers], 2), ..cloud };
+        let resampled = resampler.resample(numbered, context)?;
+        lineage.push(Descent { parents, children, survivors: columns(resampled.particles.clone(), width, 1) });
+        context.lineage = Some(lineage);
+        Ok(Cloud { particles: columns(resampled.particles, 0, width), ..resampled })
     }
 }

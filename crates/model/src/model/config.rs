@@ -135,6 +135,10 @@ impl ModelConfig {
         }
     }
 
+    pub(crate) fn has_known_likelihood(&self) -> bool {
+        self.likelihood.settings().form() == LikelihoodForm::Known
+    }
+
     /// Whether the resampler of training also runs once that is over.
     pub(crate) fn filters_as_trained(&self) -> bool {
         self.filtering == Filtering::AsTrained || self.abilities().kernel

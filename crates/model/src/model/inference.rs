@@ -2,6 +2,7 @@
 
 use super::config::Unroll;
 use super::module::{FilterModule, FilterState, Mode};
+use super::smoothing::{Lineage, Smoothing};
 use super::widening::Widening;
 use crate::batch::Window;
 use crate::device::Compute;
@@ -9,8 +10,11 @@ use crate::error::Result;
 use crate::particles::FilterContext;
 use crate::scaling::ActionStatus;
 use dipf_data::Signal;
-use dipf_filters::{Estimate, Estimator, FilterError, InverseFilter, Moment, Seed, StepError, Visible, Warning};
+use dipf_filters::{
+    Estimate, Estimator, FilterError, InverseFilter, Moment, Outputs, Particles, Seed, StepError, Visible, Warning,
+};
 use dipf_kernels::Convergence;
+use std::sync::Arc;
 
 /// Series are filtered about this many particles at a time.
 const PARTICLES_AT_ONCE: usize = 2048;
@@ -21,8 +25,9 @@ const IMPOSSIBLE: f64 = -1e29;
 
 /// A trained filter on a device. It is an [`Estimator`], as the known-model filters are.
 pub struct LearnedFilter {
-    pub(super) module: FilterModule,
+    pub(super) module: Arc<FilterModule>,
     pub(crate) particles: usize,
+    pub(super) outputs: Outputs,
 }
 
 /// Some series part of the way through.
@@ -30,6 +35,10 @@ struct Running<'a> {
     learned: &'a LearnedFilter,
     state: FilterState,
     context: FilterContext,
+    /// The noise of the forecasts, if they are wanted.
+    forecasting: Option<FilterContext>,
+    /// One for each series, if it smooths.
+    smoothings: Vec<Smoothing<'a>>,
 }
 
 impl LearnedFilter {
@@ -43,7 +52,14 @@ impl LearnedFilter {
 
     fn begin(&self, seeds: Vec<Seed>) -> Running<'_> {
         let state = self.module.start(seeds.len(), self.particles);
-        Running { learned: self, state, context: FilterContext::new(&self.module.compute, seeds) }
+        let compute = &self.module.compute;
+        let Outputs { actions, particles, smooth, .. } = self.outputs;
+        let forecasting = actions.then(|| FilterContext::new(compute, seeds.iter().map(|seed| seed.named("forecast"))));
+        let smoothings =
+            seeds.iter().filter(|_| smooth).map(|_| Smoothing::new(&self.module, self.particles, particles)).collect();
+        let mut context = FilterContext::new(compute, seeds);
+        context.lineage = smooth.then(Vec::new);
+        Running { learned: self, state, context, forecasting, smoothings }
     }
 
     fn check(&self, step: usize, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<(), FilterError> {
@@ -78,6 +94,10 @@ impl LearnedFilter {
                 }
             }
         }
+        for ((smoothing, own), series) in running.smoothings.into_iter().zip(&mut estimates).zip(group) {
+            smoothing.smooth(own);
+            *own = series.checked(std::mem::take(own))?;
+        }
         Ok(estimates)
     }
 }
@@ -87,7 +107,18 @@ impl Running<'_> {
     fn advance(&mut self, windows: &[Window]) -> Result<Vec<Option<Estimate>>> {
         let module = &self.learned.module;
         let batch = module.batch(windows, &mut self.state);
-        let output = module.advance(&mut self.state.cloud, &batch, Mode::Filtering, &mut self.context)?;
+        // Only a resampler that copies leaves ancestors to follow.
+        let mode = if self.learned.outputs.smooth { Mode::Systematic } else { Mode::Filtering };
+        let mut forecasts = Vec::new();
+        let output =
+            module.advance_watched(&mut self.state.cloud, &batch, mode, &mut self.context, &mut |cloud, input| {
+                if let Some(context) = &mut self.forecasting {
+                    forecasts.extend(module.forecasts(cloud, input, context)?);
+                }
+                Ok(())
+            })?;
+        let descents = self.context.lineage.as_mut().map(std::mem::take).unwrap_or_default();
+        let lineages = descents.iter().map(Lineage::read).collect::<Result<Vec<_>>>()?;
         let [_, count, width] = output.posterior.particles.dims();
         let axes = &module.metadata.scaling.estimate;
         let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
@@ -106,16 +137,21 @@ impl Running<'_> {
             }
             let points = &mut points[i * count * width..][..count * width];
             let weights = &mut weights[i * count..][..count];
-            for (value, axis) in points.iter_mut().zip(axes.iter().cycle()) {
-                *value = axis.decode(*value, row.state());
-            }
+            module.metadata.scaling.decode_estimates(points, width, row.state());
             let total: f64 = weights.iter().sum();
             for weight in weights.iter_mut() {
                 *weight /= total;
             }
             let mut estimate = Estimate::of_cloud(points, weights, &angles);
-            if let Some((widening, covariance)) = widening.as_ref().zip(estimate.covariance.as_mut()) {
-                widening.apply(i, axes, covariance);
+            if let Some(widening) = &widening {
+                widening.apply(i, axes, &mut estimate);
+            }
+            estimate.forecast = forecasts.get_mut(i).and_then(Option::take);
+            estimate.particles = self.learned.outputs.particles.then(|| Particles::of(points, weights, &angles));
+            if let Some(lineage) = lineages.get(i / batch.series) {
+                let series = i % batch.series;
+                let widening = widening.as_ref().map(|all| all.of_row(i, width));
+                self.smoothings[series].push(row, lineage, series, weights, widening);
             }
             let term = evidence.as_ref().map(|terms| if row.has_action() { terms[i] + row.log_jacobian } else { 0.0 });
             estimate.warning = match row.status {
@@ -134,6 +170,7 @@ impl Running<'_> {
 
 impl Estimator for LearnedFilter {
     fn start(&self, seed: Seed) -> std::result::Result<Box<dyn InverseFilter + '_>, FilterError> {
+        self.outputs.check_stepwise()?;
         Ok(Box::new(Streaming { running: self.begin(vec![seed]), previous: Vec::new(), steps: 0 }))
     }
 
@@ -157,6 +194,16 @@ impl Estimator for LearnedFilter {
             }
         }
         Ok(estimates)
+    }
+
+    fn with_outputs(&self, outputs: Outputs) -> std::result::Result<Box<dyn Estimator>, FilterError> {
+        let filter = self.module.particle_filter();
+        let mut offered = Outputs::default();
+        offered.actions = self.module.can_forecast();
+        offered.particles = filter.is_some();
+        offered.smooth = filter.is_some_and(|filter| filter.proposal.sees_parent());
+        outputs.check("this checkpoint", offered)?;
+        Ok(Box::new(Self { module: self.module.clone(), particles: self.particles, outputs }))
     }
 
     fn bytes_per_filter(&self) -> u64 {

@@ -1,7 +1,7 @@
 use super::config::ModelConfig;
 use crate::nn::{BuildSettings, Widths};
 use crate::scaling::{Axis, Scaling};
-use dipf_data::{ColumnNames, Layout, Profile, SystemSource};
+use dipf_data::{ColumnNames, Family, Layout, Profile, SystemSource};
 use dipf_filters::ForwardKind;
 use serde::{Deserialize, Serialize};
 
@@ -17,6 +17,10 @@ pub struct Origin {
     pub simulated_steps: Option<usize>,
     /// The file's own names for its columns.
     pub columns: ColumnNames,
+    /// The attackers that its series were drawn from, if there were several.
+    #[doc(hidden)]
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub family: Option<Family>,
 }
 
 /// All of a model but its weights.

@@ -2,11 +2,13 @@
 
 mod checkpoint;
 mod config;
+mod forecasting;
 mod inference;
 mod memory;
 mod metadata;
 mod module;
 mod objectives;
+mod smoothing;
 mod stored;
 mod widening;
 

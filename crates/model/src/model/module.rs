@@ -2,7 +2,7 @@
 
 use super::config::{Kind, ModelConfig};
 use super::metadata::Metadata;
-use crate::batch::{Batch, TimeFeatures, Window};
+use crate::batch::{Batch, StepInput, TimeFeatures, Window};
 use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::filter::{Calibration, FilterOutput, GruBaseline, Moments, ParticleFilter, Summary};
@@ -43,6 +43,8 @@ pub struct FilterModule {
     pub(crate) architecture: Architecture,
     pub(crate) periods: Option<Periods>,
     pub(crate) calibration: Option<Calibration>,
+    /// Only if a part uses it.
+    pub(crate) system: Option<Arc<KnownSystem>>,
     time: TimeFeatures,
     summary: Option<Summary>,
     leaves: Vec<(Range<usize>, Leaf)>,
@@ -131,6 +133,7 @@ impl FilterModule {
             compute: builder.compute.clone(),
             architecture,
             periods: builder.periods(),
+            system: builder.system.clone(),
             calibration,
             time,
             summary,
@@ -146,6 +149,14 @@ impl FilterModule {
             summary.extend(&mut batch, state);
         }
         batch
+    }
+
+    /// `None` for the GRU.
+    pub(crate) fn particle_filter(&self) -> Option<&ParticleFilter> {
+        match &self.architecture {
+            Architecture::Particles { filter, .. } => Some(filter),
+            Architecture::Gru(_) => None,
+        }
     }
 
     /// The kernel that makes its posteriors densities, if it has one.
@@ -181,6 +192,18 @@ impl FilterModule {
         mode: Mode,
         context: &mut FilterContext,
     ) -> Result<FilterOutput> {
+        self.advance_watched(cloud, batch, mode, context, &mut |_, _| Ok(()))
+    }
+
+    /// As [`advance`](Self::advance). A particle filter shows `watch` its cloud before each step.
+    pub(crate) fn advance_watched(
+        &self,
+        cloud: &mut Cloud,
+        batch: &Batch,
+        mode: Mode,
+        context: &mut FilterContext,
+        watch: &mut dyn FnMut(&Cloud, StepInput) -> Result<()>,
+    ) -> Result<FilterOutput> {
         let (filter, trained, systematic) = match &self.architecture {
             Architecture::Particles { filter, trained, systematic } => (filter, trained, systematic),
             Architecture::Gru(gru) => return Ok(gru.advance(cloud, batch, &self.compute)),
@@ -192,6 +215,7 @@ impl FilterModule {
         };
         let mut steps = Vec::with_capacity(batch.steps());
         for step in 0..batch.steps() {
+            watch(cloud, batch.at(step))?;
             steps.push(filter.step(cloud, &**resampler, &batch.at(step), context)?);
             if (step + 1).is_multiple_of(truncate) {
                 *cloud = cloud.clone().detached();

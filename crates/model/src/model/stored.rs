@@ -7,7 +7,7 @@ use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
 use crate::scaling::Scaling;
 use dipf_data::{Dataset, Layout, Profile, Signal, memory};
-use dipf_filters::{Estimator, Seed, limits};
+use dipf_filters::{Estimator, Outputs, Seed, limits};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -104,8 +104,9 @@ impl Model {
         let particles = particles.unwrap_or(self.metadata.config.particles);
         limits::check("the number of particles", particles, limits::PARTICLES)?;
         let learned = LearnedFilter {
-            module: FilterModule::new(&self.metadata, &mut self.builder(compute, None, Seed::new(0)))?,
+            module: Arc::new(FilterModule::new(&self.metadata, &mut self.builder(compute, None, Seed::new(0)))?),
             particles,
+            outputs: Outputs::default(),
         };
         memory::check("the learned filter", learned.bytes_per_filter() as f64, "give it fewer particles")?;
         Ok(learned)
@@ -191,6 +192,18 @@ impl Model {
     #[doc(hidden)]
     pub fn can_learn(&self, frozen: &[Part]) -> bool {
         self.parameters.tensors.iter().any(|entry| !entry.part.is_among(frozen))
+    }
+
+    /// The same model with learned parameter `number`, in the order of their names, times `factor`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_parameter_scaled(&self, number: usize, factor: f64) -> Self {
+        let mut model = self.clone();
+        let own = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
+        if let Some(place) = own.flat_map(|entry| entry.range.clone()).nth(number) {
+            model.parameters.values[place] += factor.ln() as f32;
+        }
+        model
     }
 
     /// The current values of the system's parameters that `model.learn` names.

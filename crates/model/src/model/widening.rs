@@ -6,6 +6,7 @@ use crate::device::Compute;
 use crate::error::Result;
 use crate::particles::Cloud;
 use crate::scaling::Axis;
+use dipf_filters::Estimate;
 
 /// Each variance v becomes factor · v + added, and the correlations stay. Both are `[rows, x̂]`, in scales.
 pub(super) struct Widening {
@@ -30,8 +31,14 @@ impl Widening {
         Ok(Some(Self { factors: Compute::read(&factors)?, added: Compute::read(&added)? }))
     }
 
-    /// Widens the `covariance` of one `row`, which is in the data's units.
-    pub fn apply(&self, row: usize, axes: &[Axis], covariance: &mut [f64]) {
+    /// That of one `row` alone, for an x̂ of `n` components.
+    pub fn of_row(&self, row: usize, n: usize) -> Self {
+        Self { factors: self.factors[row * n..][..n].to_vec(), added: self.added[row * n..][..n].to_vec() }
+    }
+
+    /// Widens the `estimate` of one `row`, which is in the data's units.
+    pub fn apply(&self, row: usize, axes: &[Axis], estimate: &mut Estimate) {
+        let Some(covariance) = &mut estimate.covariance else { return };
         let n = axes.len();
         let factors = &self.factors[row * n..][..n];
         for (i, axis) in axes.iter().enumerate() {

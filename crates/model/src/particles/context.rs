@@ -17,17 +17,32 @@ pub(crate) struct NoiseShape {
     pub choice: bool,
 }
 
+/// One step of a filter, for a smoother. Each tensor is `[batch, particles, _]`.
+pub(crate) struct Descent {
+    pub parents: Tensor<3>,
+    pub children: Tensor<3>,
+    /// The number of the child that each particle is a copy of, after resampling.
+    pub survivors: Tensor<3>,
+}
+
 /// The randomness and the records of one run over a batch. Each series has its own stream, so
 /// that its result does not depend on its neighbours.
 pub(crate) struct FilterContext {
     pub compute: Compute,
     pub streams: Vec<Stream>,
     pub transport: Vec<Iterations>,
+    /// The steps since it was last emptied, if they are wanted.
+    pub lineage: Option<Vec<Descent>>,
 }
 
 impl FilterContext {
     pub fn new(compute: &Compute, seeds: impl IntoIterator<Item = Seed>) -> Self {
-        Self { compute: compute.clone(), streams: seeds.into_iter().map(Seed::stream).collect(), transport: Vec::new() }
+        Self {
+            compute: compute.clone(),
+            streams: seeds.into_iter().map(Seed::stream).collect(),
+            transport: Vec::new(),
+            lineage: None,
+        }
     }
 
     /// `[batch, particles, _]`. Each row has the right law; mirrored pairs and a shifted lattice

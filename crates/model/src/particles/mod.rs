@@ -6,6 +6,6 @@ mod periods;
 mod stats;
 
 pub(crate) use cloud::Cloud;
-pub(crate) use context::{FilterContext, NoiseShape};
+pub(crate) use context::{Descent, FilterContext, NoiseShape};
 pub(crate) use periods::Periods;
 pub use stats::SinkhornStats;

@@ -136,6 +136,15 @@ impl Scaling {
         }
     }
 
+    /// Turns the scaled x̂ with which each of the `rows` begins into the data's units.
+    pub fn decode_estimates(&self, rows: &mut [f64], width: usize, state: &[f64]) {
+        for row in rows.chunks_exact_mut(width) {
+            for (value, axis) in row.iter_mut().zip(&self.estimate) {
+                *value = axis.decode(*value, state);
+            }
+        }
+    }
+
     /// The labels of all components together.
     pub fn label_count(&self) -> usize {
         self.categories.iter().map(|category| category.labels.len()).sum()

@@ -12,8 +12,9 @@ const MOST_SERIES: usize = 1_000_000_000;
 impl Config {
     pub(crate) fn check(&self) -> Result<()> {
         let data = &self.data;
+        let names_attacker = || Ok::<_, TrainError>(!data.family(data.system()?.as_ref()).attackers.is_empty());
         ensure(
-            data.file.is_some() || data.system.is_some() && data.attacker.is_some(),
+            data.file.is_some() || data.system.is_some() && names_attacker()?,
             "there is nothing to train on: pass --data FILE.csv, or set both data.system and data.attacker",
         )?;
         limits::check("data.series", data.series, MOST_SERIES)?;

@@ -1,5 +1,6 @@
 //! What to train, on what, and how.
 
+mod adapting;
 mod automatic;
 mod check;
 mod edit;
@@ -8,7 +9,7 @@ mod stage;
 pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind, StagePosition};
 
 use crate::error::{Result, TrainError, ensure};
-use dipf_data::{ColumnNames, DataError, SystemSource, files};
+use dipf_data::{ColumnNames, DataError, Family, SystemSource, files};
 use dipf_filters::ForwardKind;
 use dipf_model::{BuildLikelihood, ModelConfig};
 use serde::{Deserialize, Serialize};
@@ -47,16 +48,41 @@ impl Paths {
     }
 }
 
+/// One filter, or a list to draw from for each series.
+#[derive(Debug, Clone, Serialize)]
+#[serde(untagged)]
+pub(crate) enum Attackers {
+    One(ForwardKind),
+    Several(Vec<ForwardKind>),
+}
+
+impl<'de> Deserialize<'de> for Attackers {
+    /// By hand, so that a wrong name is answered with the right ones.
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        let value = toml::Value::deserialize(deserializer)?;
+        let read = if value.is_array() { value.try_into().map(Self::Several) } else { value.try_into().map(Self::One) };
+        read.map_err(|cause| serde::de::Error::custom(cause.message()))
+    }
+}
+
+/// A parameter's value, or the bounds to draw it from for each series.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(untagged, expecting = "expected a number, or a range such as [0.5, 4]")]
+pub(crate) enum Setting {
+    Value(f64),
+    Range([f64; 2]),
+}
+
 /// The `[data]` table.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct DataConfig {
     pub file: Option<Paths>,
     pub system: Option<String>,
-    pub attacker: Option<ForwardKind>,
+    pub attacker: Option<Attackers>,
     /// Values that replace the system's own.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub parameters: BTreeMap<String, f64>,
+    pub parameters: BTreeMap<String, Setting>,
     /// The numbers of simulated series, and their length.
     pub series: usize,
     pub validation: usize,
@@ -108,10 +134,30 @@ impl DataConfig {
             return Ok(None);
         };
         let mut source = SystemSource::open(name)?;
-        for (name, &value) in &self.parameters {
-            source = source.with(name, value)?;
+        for (name, setting) in &self.parameters {
+            if let Setting::Value(value) = setting {
+                source = source.with(name, *value)?;
+            }
         }
         Ok(Some(source))
+    }
+
+    /// The attackers and the ranges that it gives. Without an attacker, a simulation takes the one that `source` names.
+    pub fn family(&self, source: Option<&SystemSource>) -> Family {
+        let attackers = match &self.attacker {
+            Some(Attackers::One(kind)) => vec![*kind],
+            Some(Attackers::Several(kinds)) => kinds.clone(),
+            None => {
+                source.filter(|_| self.file.is_none()).and_then(SystemSource::stated_attacker).into_iter().collect()
+            }
+        };
+        let mut ranges = BTreeMap::new();
+        for (name, setting) in &self.parameters {
+            if let Setting::Range(bounds) = setting {
+                ranges.insert(name.clone(), *bounds);
+            }
+        }
+        Family { attackers, ranges }
     }
 
     /// What a config without a `[data]` table means.
@@ -223,7 +269,7 @@ impl Config {
     /// Sets a parameter of the system, as [`SystemSource::with`] does.
     #[must_use]
     pub fn with_parameter(mut self, name: &str, value: f64) -> Self {
-        self.data.parameters.insert(name.to_owned(), value);
+        self.data.parameters.insert(name.to_owned(), Setting::Value(value));
         self
     }
 

@@ -2,7 +2,7 @@
 
 use crate::config::Config;
 use crate::error::{Result, ensure};
-use dipf_data::{ColumnNames, DataError, Dataset, Layout, RowReader, Series, Signal, Simulator, Sources};
+use dipf_data::{ColumnNames, DataError, Dataset, Family, Layout, RowReader, Series, Signal, Sources};
 use dipf_filters::Seed;
 use dipf_model::Origin;
 use rand::seq::SliceRandom;
@@ -21,6 +21,9 @@ pub(crate) struct Splits {
     pub notes: Vec<String>,
     /// What the files' columns and rows were taken for.
     pub understanding: Option<String>,
+    /// What the files and their columns are called.
+    pub file: Option<String>,
+    pub names: ColumnNames,
     /// Of the training and validation series, as they were read.
     fingerprint: Option<[u32; 2]>,
 }
@@ -29,11 +32,12 @@ impl Splits {
     pub fn new(config: &Config) -> Result<Self> {
         let mut origin = Origin::default();
         origin.system = config.data.system()?;
-        origin.attacker = config.data.attacker;
+        let family = config.data.family(origin.system.as_ref());
+        origin.attacker = family.attackers.first().copied().filter(|_| !family.varies());
         origin.columns = config.data.columns.clone();
         let mut splits = match &config.data.file {
             Some(paths) => Self::read(&Sources::find(paths.all())?, config, origin)?,
-            None => Self::simulate(config, origin)?,
+            None => Self::simulate(config, family, origin)?,
         };
         let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
         for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {
@@ -77,23 +81,30 @@ impl Splits {
         }
     }
 
-    fn simulate(config: &Config, mut origin: Origin) -> Result<Self> {
+    fn simulate(config: &Config, family: Family, mut origin: Origin) -> Result<Self> {
         let data = &config.data;
         let seed = Seed::new(config.seed);
-        let (source, attacker) = origin.system.as_ref().zip(data.attacker).expect("the config has been checked");
-        let mut simulator = Simulator::new(source.build()?, attacker.into())?;
+        let source = &origin.system.clone().expect("the config has been checked");
+        let mut simulator = family.simulator(source)?;
         if let Some(steps) = data.steps {
             simulator = simulator.with_steps(steps)?;
         }
         simulator.check_memory(data.series.saturating_add(data.validation).saturating_add(data.test))?;
         origin.simulated_steps = Some(simulator.steps());
+        origin.family = family.varies().then(|| family.clone());
+        let dataset = |prefix, count| family.dataset(source, &simulator, prefix, count, seed);
         Ok(Self {
-            training: simulator.dataset("train-", data.series, seed)?,
-            validation: simulator.dataset("validation-", data.validation, seed)?,
-            test: simulator.dataset(TEST_PREFIX, data.test, seed)?,
+            training: dataset("train-", data.series)?,
+            validation: dataset("validation-", data.validation)?,
+            test: dataset(TEST_PREFIX, data.test)?,
             origin,
             notes: simulator.take_warnings(),
-            understanding: None,
+            understanding: data
+                .attacker
+                .is_none()
+                .then(|| format!("the attacker is {family}, as the system's file assumes")),
+            names: ColumnNames::default(),
+            file: None,
             fingerprint: None,
         })
     }
@@ -157,6 +168,8 @@ impl Splits {
             origin,
             notes,
             understanding: Some(reader.understanding()),
+            names: reader.column_names(),
+            file: Some(sources.name()),
             fingerprint: None,
         })
     }

@@ -1,12 +1,12 @@
 //! What a finished run leaves for its user.
 
-use super::Run;
+use super::{Run, convergence};
 use crate::error::{Result, TrainError};
-use crate::evaluation::{compare, curves};
+use crate::evaluation::{compare, curves, simulated};
 use crate::store::HELD_OUT;
 use dipf_data::files::{self, AtomicFile};
-use dipf_data::{DataError, DatasetWriter};
-use dipf_eval::{Comparison, Report};
+use dipf_data::{DataError, DatasetWriter, SystemSource};
+use dipf_eval::{Comparison, Provenance, Report};
 use dipf_filters::Seed;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -25,6 +25,9 @@ pub struct Summary<'a> {
     /// For each stage.
     seconds_per_step: Vec<f64>,
     learned_parameters: BTreeMap<String, f64>,
+    /// About the learned parameters and the test series.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    warnings: Vec<String>,
     #[serde(flatten)]
     comparison: Option<Comparison<'a>>,
 }
@@ -47,11 +50,22 @@ impl Run {
             written.map_err(DataError::io("write", &path))?;
             file.finish()?;
         }
+        let seed = Seed::new(self.config.seed);
+        let mut warnings = convergence::warnings(model, &self.compute, &self.splits.training, seed);
         let mut comparison = None;
         if is_tested {
             let learned = model.filter(&self.compute, None)?;
-            comparison = Some(compare(model, &learned, model.origin(), test, Seed::new(self.config.seed), warn)?);
+            comparison = Some(compare(
+                model,
+                &learned,
+                model.origin(),
+                test,
+                self.splits.names.clone(),
+                seed,
+                &mut |warning| warnings.push(warning),
+            )?);
         }
+        warnings.iter().cloned().for_each(warn);
         let summary = Summary {
             picked: record.choice.clone(),
             steps: record.step,
@@ -66,12 +80,23 @@ impl Run {
                 .map(|(seconds, stage)| seconds / stage.steps as f64)
                 .collect(),
             learned_parameters: model.learned_parameters(),
+            warnings,
             comparison,
         };
         let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
         files::write(&self.folder.join("metrics.json"), json + "\n")?;
         let report = Report {
             title: "A dipf training run",
+            provenance: Provenance {
+                data: self
+                    .splits
+                    .file
+                    .as_ref()
+                    .map_or(simulated(model.origin()), |file| format!("the series held out of {file}")),
+                system: model.origin().system.as_ref().map(SystemSource::describe),
+                checkpoint: Some(self.folder.join("best").display().to_string()),
+            },
+            warnings: &summary.warnings,
             comparison: summary.comparison.as_ref(),
             training: &curves(&record.history),
         };

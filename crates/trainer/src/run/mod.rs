@@ -1,6 +1,7 @@
 //! A training run, from its config to its report.
 
 mod candidates;
+mod convergence;
 mod finish;
 mod train;
 mod trials;

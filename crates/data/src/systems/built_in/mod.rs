@@ -7,7 +7,7 @@ mod linear;
 mod radar;
 
 use super::parameters::{Parameters, Settings, sticky_switching};
-use dipf_filters::{FilterError, Spec, System};
+use dipf_filters::{FilterError, ForwardKind, Spec, System};
 use std::sync::Arc;
 
 pub struct BuiltIn {
@@ -38,8 +38,9 @@ impl BuiltIn {
         imm.chain(alpha_beta).map(|&(name, value)| (name.to_owned(), value)).collect()
     }
 
-    pub fn system(&self, settings: &Settings) -> Result<Arc<dyn System>, FilterError> {
+    pub fn system(&self, settings: &Settings, assume: Option<ForwardKind>) -> Result<Arc<dyn System>, FilterError> {
         let mut spec = (self.spec)(&settings.truth)?;
+        spec.assumed = assume.map_or(spec.assumed, Into::into);
         let believed = settings.believed();
         let model = |parameters: &Parameters| {
             let spec = (self.spec)(parameters);

@@ -23,6 +23,11 @@ pub trait Density: Send + Sync {
 
     fn noise(&self) -> NoiseShape;
 
+    /// The standard deviation of the noise that the density has, where [`sample`](Self::sample) takes a standard normal one.
+    fn noise_deviation(&self) -> f32 {
+        1.0
+    }
+
     fn sample(&self, parameters: Tensor<3>, noise: Tensor<3>) -> Draw;
 
     /// `[batch, particles, 1]`. Entries whose `mask` is 0 are left out, which marginalises them

@@ -1,9 +1,10 @@
 //! An action that is locally linear in the particle, with noise that learns its own tails.
 
-use super::{Likelihood, LikelihoodForm, LikelihoodInit};
+use super::{ActionSampler, Likelihood, LikelihoodForm, LikelihoodInit, repeated};
 use crate::batch::StepInput;
 use crate::error::Result;
 use crate::nn::{Builder, LinearSensor};
+use crate::ops::columns;
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
@@ -33,5 +34,19 @@ impl Likelihood for LinearSensor {
             terms = terms * presence;
         }
         Ok(terms.sum_dim(2))
+    }
+
+    fn sampler(&self) -> Option<&dyn ActionSampler> {
+        Some(self)
+    }
+}
+
+impl ActionSampler for LinearSensor {
+    fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3> {
+        let local = input.linearise(self);
+        let means = input.action() - local.residuals(particles);
+        let [usual, outlying] = [0, 1].map(|j| columns(local.variances.clone(), j, 1));
+        let variances = usual.clone() + (outlying - usual) / (local.logits.neg().exp() + 1.0);
+        repeated(means, &noise) + noise * variances.sqrt().transpose()
     }
 }

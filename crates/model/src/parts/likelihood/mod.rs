@@ -67,6 +67,33 @@ pub trait Likelihood: Send + Sync {
     /// # Errors
     /// If the device fails. An error ends the run.
     fn log_likelihood(&self, estimates: Tensor<3>, input: &StepInput) -> Result<Tensor<3>>;
+
+    /// What draws actions from it, if anything can.
+    #[doc(hidden)]
+    fn sampler(&self) -> Option<&dyn ActionSampler> {
+        None
+    }
+}
+
+/// Draws scaled actions with the mean and the variance that a likelihood gives them.
+pub trait ActionSampler {
+    /// Whether a draw picks a component of a mixture.
+    fn has_choice(&self) -> bool {
+        false
+    }
+
+    /// `noise` is `[batch, copies · particles, _]`, and the first `copies` draws are of the first particle.
+    fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3>;
+}
+
+/// Each particle's numbers, as many times in a row as it takes to match `noise`.
+fn repeated(values: Tensor<3>, noise: &Tensor<3>) -> Tensor<3> {
+    let [batch, count, width] = values.dims();
+    let draws = noise.dims()[1];
+    values
+        .reshape([batch * count, 1, width])
+        .expand([batch * count, draws / count, width])
+        .reshape([batch, draws, width])
 }
 
 /// Makes a user's own likelihood from the weights that the builder hands it.

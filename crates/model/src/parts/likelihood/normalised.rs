@@ -1,11 +1,11 @@
 //! Learned densities of the action.
 
-use super::{Likelihood, LikelihoodForm, LikelihoodInit};
+use super::{ActionSampler, Likelihood, LikelihoodForm, LikelihoodInit, repeated};
 use crate::batch::StepInput;
 use crate::error::{Result, require};
 use crate::nn::Builder;
 use crate::nn::density::{Density, Flow, MixtureNetwork, gaussian, student_t};
-use crate::ops::per_particle;
+use crate::ops::{columns, per_particle};
 use crate::particles::Periods;
 use burn::tensor::Tensor;
 use dipf_filters::limits;
@@ -172,5 +172,26 @@ impl<D: Density> Likelihood for Normalised<D> {
             action = periods.nearest(action, self.density.centre(parameters.clone()));
         }
         Ok(self.density.log_density(parameters, action, input.gaps().map(|mask| per_particle(mask, particles))))
+    }
+
+    fn sampler(&self) -> Option<&dyn ActionSampler> {
+        self.density.noise_deviation().is_finite().then_some(self)
+    }
+}
+
+impl<D: Density> ActionSampler for Normalised<D> {
+    fn has_choice(&self) -> bool {
+        self.density.noise().choice
+    }
+
+    /// Gaussian noise stands in for a Student-t's, under which a warped action would have no mean.
+    fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3> {
+        let parameters = self.density.given(particles, self.sees_context.then(|| input.context()));
+        let normals = self.density.noise().normals;
+        let mut widened = columns(noise.clone(), 0, normals) * self.density.noise_deviation();
+        if self.has_choice() {
+            widened = Tensor::cat(vec![widened, columns(noise, normals, 1)], 2);
+        }
+        self.density.sample(repeated(parameters, &widened), widened).values
     }
 }

@@ -181,7 +181,7 @@ impl Proposal for LinearProposal {
         let mut gaussians = Gaussians { means, root: root.reshape([batch, n, n]) };
         let draw =
             |gaussians: Gaussians| (gaussians.means + noise.matmul(gaussians.root.transpose())).clamp(-BOUND, BOUND);
-        let Some(sensor) = &self.sensor else {
+        let Some(sensor) = self.sensor.as_ref().filter(|_| !input.is_bootstrap) else {
             return Ok(Proposed { particles: draw(gaussians), log_correction: None });
         };
 

@@ -76,6 +76,11 @@ pub trait Proposal: Send + Sync {
     /// How many numbers a particle carries besides x̂. All start at zero.
     fn carried(&self) -> usize;
 
+    /// Whether a particle depends on its parent, so that later actions tell of earlier ones.
+    fn sees_parent(&self) -> bool {
+        true
+    }
+
     /// The cloud, moved with the action in view and weighted to stand for the same law.
     fn look_ahead(&self, _cloud: &Cloud, _input: &StepInput, _compute: &Compute) -> Option<Cloud> {
         None

@@ -161,6 +161,10 @@ impl<D: Density + 'static> Proposal for Neural<D> {
         self.memory.as_ref().map_or(0, |memory| memory.units)
     }
 
+    fn sees_parent(&self) -> bool {
+        self.sees_parent
+    }
+
     fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
         let noise = context.noise(parents.dims()[1], self.transition.noise());
         let prior = self.given(&self.transition, &parents, input.context());

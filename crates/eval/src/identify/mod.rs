@@ -1,0 +1,219 @@
+//! Which filter the attacker runs, and with which parameters, from the likelihood of its actions.
+
+mod adequacy;
+mod coordinate;
+mod hypothesis;
+mod likelihood;
+mod page;
+mod search;
+mod surface;
+mod verdict;
+
+pub use likelihood::Difference;
+pub use verdict::{Candidate, Fitted, Identification};
+
+use coordinate::Coordinate;
+use dipf_data::{DataError, Dataset, Signal, Simulator, SystemSource};
+use dipf_filters::{Attacker, ForwardKind, Seed, System};
+use hypothesis::{Effort, Evidence, Hypothesis};
+use likelihood::Sample;
+use search::{Peak, total};
+
+/// The rows on which the coarse scan runs.
+const GLIMPSE: usize = 4000;
+/// A candidate gets the final fit unless it is behind by so many standard errors.
+const OUT_OF_THE_RUNNING: f64 = 6.0;
+/// A lead within so many standard errors, or under the second number, decides nothing.
+const TOO_CLOSE: f64 = 2.5;
+const SLIGHT_LEAD: f64 = 3.0;
+/// A parameter is undetermined if two standard errors span more than a factor of about 3 either way.
+const WIDEST_ERROR: f64 = 0.55;
+/// Where the likelihood is plotted: in a coordinate's own units, and in standard errors.
+const FAR: [f64; 9] = [-1.4, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.4];
+const NEAR: [f64; 9] = [-8.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 8.0];
+
+/// What to try on a dataset.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Identify {
+    /// The system, with its parameters at their starting values.
+    pub system: SystemSource,
+    /// The attacker's possible filters. If empty, the usual ones that can run on the system.
+    pub assume: Vec<ForwardKind>,
+    /// The parameters to fit.
+    pub fit: Vec<String>,
+    /// The particles of the final fit, if not the usual number.
+    pub particles: Option<usize>,
+    /// The key of the filters' noise.
+    pub seed: Seed,
+    /// Whether to trace the likelihood along each parameter, for a page.
+    pub traces: bool,
+    /// What to call the action's components.
+    pub action_names: Vec<String>,
+}
+
+struct Fit<'a> {
+    hypothesis: Hypothesis<'a>,
+    peak: Peak,
+    evidence: Evidence,
+}
+
+impl Fit<'_> {
+    fn is_within(&self, errors: f64, best: &Self) -> bool {
+        let lead = Difference::between(&best.evidence.pieces, &self.evidence.pieces);
+        lead.total
+            < (errors * lead.standard_error).max(SLIGHT_LEAD)
+                + (self.evidence.shortfall - best.evidence.shortfall).max(0.0)
+    }
+
+    /// In the coordinate's own units, if the data determines it.
+    fn error(&self, i: usize) -> Option<f64> {
+        let error = self.peak.covariance.as_ref()?[(i, i)].sqrt();
+        (error > 0.0 && error < WIDEST_ERROR).then_some(error)
+    }
+}
+
+/// Best first. Candidates that differ by rounding alone keep their order.
+fn rank(fits: &mut [Fit]) {
+    fits.sort_by_key(|fit| (-1e3 * total(&fit.evidence.pieces)).round() as i64);
+}
+
+fn usual_candidates(system: &dyn System) -> Vec<ForwardKind> {
+    use ForwardKind::{Ekf, FixedGain, Imm, Kf, Pf, Ukf};
+    let gaussian: &[_] = if Attacker::model_of(system).spec().linear { &[Kf] } else { &[Ekf, Ukf] };
+    let can_run = |kind: &ForwardKind| dipf_filters::ForwardSettings::from(*kind).check(system).is_ok();
+    gaussian.iter().copied().chain([Pf, FixedGain, Imm]).filter(can_run).collect()
+}
+
+fn distinct<T: PartialEq + Clone>(list: &[T]) -> Vec<T> {
+    list.iter().enumerate().filter(|(i, item)| !list[..*i].contains(item)).map(|(_, item)| item.clone()).collect()
+}
+
+impl Identify {
+    /// The usual candidates, with no parameter to fit.
+    pub fn new(system: SystemSource) -> Self {
+        Self {
+            system,
+            assume: Vec::new(),
+            fit: Vec::new(),
+            particles: None,
+            seed: Seed::new(0),
+            traces: false,
+            action_names: Vec::new(),
+        }
+    }
+
+    /// Fits and ranks the candidates. No label of `data` is read. `tell` hears of the progress.
+    ///
+    /// # Errors
+    /// If a parameter is unknown, a candidate cannot run on the system, or all fail on the data.
+    pub fn run(&self, data: &Dataset, tell: &mut dyn FnMut(String)) -> Result<Identification, DataError> {
+        if data.series().iter().flat_map(|series| series.values(Signal::Action)).all(|value| value.is_nan()) {
+            return Err(DataError::Refused("the data has no action, so nothing tells the candidates apart".into()));
+        }
+        let coordinates = distinct(&self.fit)
+            .iter()
+            .map(|name| Coordinate::new(&self.system, name))
+            .collect::<Result<Vec<_>, _>>()?;
+        let kinds =
+            if self.assume.is_empty() { usual_candidates(&*self.system.build()?) } else { distinct(&self.assume) };
+        let hypothesis = |kind| Hypothesis::new(kind, &self.system, &coordinates, self.particles, self.seed);
+        let hypotheses = kinds.into_iter().map(hypothesis).collect::<Result<Vec<_>, _>>()?;
+        let is_noisy = hypotheses.iter().any(|hypothesis| hypothesis.particles.is_some());
+        let [glimpse, sample] = [GLIMPSE, usize::MAX].map(|rows| Sample::new(data, rows, is_noisy));
+
+        let mut fits = Vec::new();
+        let mut failures = Vec::new();
+        for hypothesis in hypotheses {
+            tell(format!("trying {}", hypothesis.assume));
+            let peak = hypothesis.search(&glimpse, &sample);
+            match hypothesis.evidence(&sample, &peak.region.centre) {
+                Ok(evidence) => fits.push(Fit { hypothesis, peak, evidence }),
+                Err(cause) => failures.push(format!("{} fails on this data: {cause}", hypothesis.assume)),
+            }
+        }
+        if fits.is_empty() {
+            return Err(DataError::Refused(failures.join("; ")));
+        }
+        rank(&mut fits);
+        let contends: Vec<bool> = fits.iter().map(|fit| fit.is_within(OUT_OF_THE_RUNNING, &fits[0])).collect();
+        for (fit, contends) in fits.iter_mut().zip(contends) {
+            if contends && fit.hypothesis.particles.is_some() && fit.peak.covariance.is_some() {
+                tell(format!("refining {}", fit.hypothesis.assume));
+                let peak = fit.hypothesis.refine(fit.peak.clone(), &sample);
+                if let Ok(evidence) = fit.hypothesis.evidence(&sample, &peak.region.centre) {
+                    fit.peak = peak;
+                    fit.evidence = evidence;
+                }
+            }
+        }
+        rank(&mut fits);
+
+        tell(format!("checking how well {} fits", fits[0].hypothesis.assume));
+        let misfits = self.misfits(&fits[0], data)?;
+        let candidates =
+            fits.iter().map(|fit| self.candidate(fit, &fits[0], &coordinates, &sample)).collect::<Result<_, _>>()?;
+        Ok(Identification::new(candidates, &misfits, failures))
+    }
+
+    fn misfits(&self, Fit { hypothesis, peak, .. }: &Fit, data: &Dataset) -> Result<Vec<String>, DataError> {
+        let simulator = Simulator::new(hypothesis.system(&peak.region.centre)?.build()?, hypothesis.assume.into())?;
+        let name = |i: usize| self.action_names.get(i).cloned().unwrap_or_else(|| format!("a_{i}"));
+        let names: Vec<String> = (0..data.layout().width(Signal::Action)).map(name).collect();
+        let filter = hypothesis.filter(&peak.region.centre, Effort::Search)?;
+        adequacy::misfits(
+            &Sample::new(data, usize::MAX, true),
+            &simulator,
+            &filter,
+            &names,
+            self.seed.named("adequacy"),
+        )
+    }
+
+    fn candidate(
+        &self,
+        fit: &Fit,
+        best: &Fit,
+        coordinates: &[Coordinate],
+        sample: &Sample,
+    ) -> Result<Candidate, DataError> {
+        let centre = &fit.peak.region.centre;
+        let is_best = std::ptr::eq(fit, best);
+        let trace = |i: usize, offsets: &[f64], effort: Effort| -> Vec<(f64, f64)> {
+            let point = |offset: &f64| {
+                let mut place = centre.clone();
+                place[i] += offset;
+                let pieces = fit.hypothesis.log_likelihoods(sample, &place, effort, self.seed.named("trace")).ok()?;
+                Some((coordinates[i].value(place[i]), total(&pieces)))
+            };
+            offsets.iter().filter(|_| self.traces).filter_map(point).collect()
+        };
+        let fitted = |(i, coordinate): (usize, &Coordinate)| {
+            let near: Vec<f64> = fit
+                .error(i)
+                .filter(|_| is_best)
+                .iter()
+                .flat_map(|error| NEAR.map(|errors| errors * error.min(0.15)))
+                .collect();
+            let fitted = Fitted {
+                value: coordinate.value(centre[i]),
+                standard_error: fit.error(i).map(|error| error * coordinate.slope(centre[i])),
+                far: trace(i, &FAR, Effort::Search),
+                near: trace(i, &near, Effort::Final),
+            };
+            (coordinate.name.clone(), fitted)
+        };
+        let lead = Difference::between(&best.evidence.pieces, &fit.evidence.pieces);
+        Ok(Candidate {
+            assume: fit.hypothesis.assume,
+            log_likelihood: total(&fit.evidence.pieces),
+            parameters: coordinates.iter().enumerate().map(fitted).collect(),
+            behind: lead.total.max(0.0),
+            behind_standard_error: lead.standard_error,
+            too_close_to_call: !is_best && fit.is_within(TOO_CLOSE, best),
+            converged: fit.peak.has_converged,
+            particles: fit.hypothesis.particles,
+            system: fit.hypothesis.system(centre)?,
+        })
+    }
+}

@@ -1,0 +1,7 @@
+//! Each x̂ given the whole series. Gaussian and particle filters share the backward pass.
+
+mod backward;
+mod particle;
+
+pub(crate) use backward::{Link, Trail};
+pub use particle::{Generation, ParticleSmoother};
