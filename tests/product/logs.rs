@@ -1,17 +1,11 @@
 //! Logs with times, degrees and modes, in one file or several.
 
-use crate::{Workdir, figure};
+use crate::{Workdir, column, figure};
 
 const HEADING: &str =
     "filter @crates/eval/tests/cases/heading-in-degrees.csv --system @crates/eval/tests/cases/heading.toml --with kf";
 const UNEVEN: &str = "--system @configs/systems/uneven.toml";
 const BRIEF: &str = "--set stages=[{kind='individual',steps=300,learning_rate=0.01}] --set model.hidden=[16]";
-
-fn column(table: &str, name: &str) -> Vec<f64> {
-    let mut lines = table.lines();
-    let place = lines.next().unwrap().split(',').position(|own| own == name).unwrap();
-    lines.map(|line| line.split(',').nth(place).unwrap().parse().unwrap()).collect()
-}
 
 fn assert_close(found: &[f64], expected: impl IntoIterator<Item = f64>, tolerance: f64) {
     let expected: Vec<f64> = expected.into_iter().collect();
@@ -137,6 +131,19 @@ fn a_mode_alone_tells_where_the_attacker_points() {
     work.says("filter new.csv --with run", 0, &["never saw", "jam"]);
     let terms = column(&work.run("filter new.csv --with run"), "log_lik");
     assert!(terms[0] == 0.0 && terms[1] < 0.0);
+}
+
+#[test]
+fn the_forecast_of_a_mode_is_the_probability_of_each_label() {
+    let work = Workdir::new();
+    write_modes(&work, false);
+    work.run(&format!("train --data log.csv --categories mode --out run {BRIEF}"));
+    work.write("new.csv", "step,x_0,mode\n1,0,lag\n2,0,lag\n3,0,lag\n");
+    let table = work.run("filter new.csv --with run --actions --particles 5000");
+    let lag = column(&table, "action_prob_0_lag");
+    assert_close(&column(&table, "action_prob_0_=lead"), lag.iter().map(|share| 1.0 - share), 1e-9);
+    assert_close(&lag, column(&table, "log_lik").into_iter().map(f64::exp), 0.02);
+    assert!(!table.contains("action_mean"));
 }
 
 #[test]

@@ -13,10 +13,12 @@ mod faults;
 mod labels;
 mod learned;
 mod logs;
+mod outputs;
 mod parameters;
 mod stored;
 mod threads;
 mod training;
+mod unlabelled;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -111,4 +113,11 @@ impl Workdir {
 #[track_caller]
 fn figure(json: &serde_json::Value, filter: &str, name: &str) -> f64 {
     json["filters"].as_array().unwrap().iter().find(|row| row["name"] == filter).unwrap()[name].as_f64().unwrap()
+}
+
+/// One column of plain CSV.
+fn column(table: &str, name: &str) -> Vec<f64> {
+    let mut lines = table.lines();
+    let place = lines.next().unwrap().split(',').position(|own| own == name).unwrap();
+    lines.map(|line| line.split(',').nth(place).unwrap().parse().unwrap()).collect()
 }

@@ -26,7 +26,7 @@ pub struct Identify {
     /// The parameters to fit, such as sensor_noise or attacker.process_noise; each starts at the system's value
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     fit: Vec<String>,
-    /// The particles of the final fit; the search has a fifth of them [default: 40 to 1000, by the candidate's cost]
+    /// The particles of the final fit; the search has a sixth of them [default: 40 to 600, by the candidate's cost]
     #[arg(long, value_name = "N", value_parser = count)]
     particles: Option<usize>,
     /// The seed of the filters' noise

@@ -36,6 +36,9 @@ pub struct LikelihoodProfile {
     /// The standard deviation and the largest size of the blocks' mean differences.
     deviation: f64,
     largest: f64,
+    /// Whether the series had different attackers, of which a file has only one.
+    #[serde(default)]
+    pub is_mixed: bool,
     #[serde(skip)]
     pub may_fall: bool,
 }
@@ -81,8 +84,18 @@ impl LikelihoodProfile {
         }
         let later = mean(&clipped(&mut terms.iter().flat_map(|series| series.iter().skip(by_step.len() / 2))));
         let series = terms.len();
-        let mut profile =
-            Self { low, high, by_step, later, series, block: 0.0, deviation: 0.0, largest: 0.0, may_fall: false };
+        let mut profile = Self {
+            low,
+            high,
+            by_step,
+            later,
+            series,
+            block: 0.0,
+            deviation: 0.0,
+            largest: 0.0,
+            is_mixed: false,
+            may_fall: false,
+        };
 
         let mut blocks = Vec::new();
         for own in &terms {
@@ -135,6 +148,8 @@ impl LikelihoodTally {
         let variance = (1.0 / series.max(1) as f64 + 1.0 / profile.series as f64) / share_of_block;
         let bound = STANDARD_ERRORS * profile.deviation * variance.sqrt()
             + profile.largest / (series.max(1) as f64 * share_of_block);
+        // The attackers differ by no more than their series do.
+        let bound = bound + if profile.is_mixed { profile.deviation } else { 0.0 };
         let difference = (self.found - self.expected) / rows;
         if difference.abs() <= bound.max(LEAST_DIFFERENCE) || profile.may_fall && difference < 0.0 {
             return None;

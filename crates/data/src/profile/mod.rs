@@ -59,6 +59,15 @@ impl Profile {
         self
     }
 
+    /// The profile of series that were drawn from a family of attackers.
+    #[must_use]
+    pub fn of_family(mut self) -> Self {
+        if let Some(likelihood) = &mut self.likelihood {
+            likelihood.is_mixed = true;
+        }
+        self
+    }
+
     /// What a user should know of the estimates on any data.
     pub fn caveats(&self) -> Vec<String> {
         self.unlabelled

@@ -5,8 +5,9 @@
 
 use super::likelihood::{Difference, Sample};
 use dipf_data::{DataError, Series, Signal, Simulator};
-use dipf_filters::{Estimator, Outputs, Seed, angle};
+use dipf_filters::{Estimator, ForwardKind, Map, Moment, Outputs, Seed, System, angle};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A statistic fails at so many standard errors, if it also differs by the second number for each row.
 const FAILS_AT: f64 = 4.0;
@@ -15,10 +16,17 @@ const NEGLIGIBLE: f64 = 0.02;
 const FARTHEST: f64 = 3.0;
 
 /// What it means if each statistic of a component is too high, and too low.
-const SYMPTOMS: [[&str; 2]; 4] = [
+const SYMPTOMS: [[&str; 2]; 8] = [
     ["lies above its forecasts", "lies below its forecasts"],
     ["scatters more than its forecasts allow", "scatters less than its forecasts allow"],
     ["errs to the same side step after step", "errs to alternate sides"],
+    ["errs as it did 2 to 4 steps before", "errs the other way than 2 to 4 steps before"],
+    ["errs as it did 5 to 8 steps before", "errs the other way than 5 to 8 steps before"],
+    ["errs as it did 9 to 16 steps before", "errs the other way than 9 to 16 steps before"],
+    [
+        "follows the defender more closely than its forecasts do",
+        "follows the defender less closely than its forecasts do",
+    ],
     ["moves more than its forecasts do", "moves less than its forecasts do"],
 ];
 
@@ -27,6 +35,7 @@ fn statistics(
     sample: &Sample,
     series: &Series,
     steps: usize,
+    system: &dyn System,
     estimator: &dyn Estimator,
     seed: Seed,
 ) -> Result<Vec<Vec<f64>>, DataError> {
@@ -35,7 +44,9 @@ fn statistics(
     let series = series.visible();
     let mut filter = estimator.start(seed.for_filtering(series.name()))?;
     let mut pieces = vec![vec![0.0; 1 + SYMPTOMS.len() * m]; sample.piece_of(steps - 1) + 1];
-    let mut last_residuals = vec![0.0; m];
+    // The latest first.
+    let mut earlier = vec![[0.0; 16]; m];
+    let mut if_right = vec![0.0; m];
     let mut last_means = vec![f64::NAN; m];
     for index in 0..steps {
         let action = series.action(index);
@@ -45,6 +56,7 @@ fn statistics(
         let sums = &mut pieces[sample.piece_of(index)];
         sums[0] += sample.term(&estimate, action);
         let Some(forecast) = estimate.forecast else { continue };
+        system.apply(Map::Action, series.state(index), Moment::new(index + 1, series.input(index)), &mut if_right);
         for i in (0..m).filter(|&i| !action[i].is_nan()) {
             let standardised = |from: f64| {
                 let value =
@@ -53,32 +65,35 @@ fn statistics(
             };
             let residual = standardised(action[i]);
             let movement = -standardised(last_means[i]).clamp(-1.0, 1.0);
-            for (sum, factor) in
-                sums[1 + SYMPTOMS.len() * i..].iter_mut().zip([1.0, residual, last_residuals[i], movement])
-            {
+            let [last, recent, older, oldest] = [0..1, 1..4, 4..8, 8..16].map(|lags| earlier[i][lags].iter().sum());
+            let factors = [1.0, residual, last, recent, older, oldest, standardised(if_right[i]), movement];
+            for (sum, factor) in sums[1 + SYMPTOMS.len() * i..].iter_mut().zip(factors) {
                 *sum += residual * factor;
             }
-            last_residuals[i] = residual;
+            earlier[i].rotate_right(1);
+            earlier[i][0] = residual;
             last_means[i] = forecast.mean[i];
         }
     }
     Ok(pieces)
 }
 
-/// Each way in which the actions differ from the `simulator`'s, the clearest first. `names` are the action's columns.
+/// Each way in which the actions differ from the `attacker`'s, the clearest first. `names` are the action's columns.
 pub fn misfits(
     sample: &Sample,
-    simulator: &Simulator,
+    system: Arc<dyn System>,
+    attacker: ForwardKind,
     estimator: &dyn Estimator,
     names: &[String],
     seed: Seed,
 ) -> Result<Vec<String>, DataError> {
+    let simulator = Simulator::new(system.clone(), attacker.into())?;
     let mut outputs = Outputs::default();
     outputs.actions = true;
     let estimator = estimator.with_outputs(outputs)?;
     let both = |[place, steps]: [usize; 2]| {
         let series = &sample.data.series()[place];
-        let of = |series: &Series| statistics(sample, series, steps, &*estimator, seed);
+        let of = |series: &Series| statistics(sample, series, steps, &*system, &*estimator, seed);
         Ok([of(series)?, of(&simulator.replay(series, seed)?)?])
     };
     let stretches = sample.stretches();

@@ -10,9 +10,9 @@ use dipf_filters::{ForwardKind, KnownModel, Seed};
 use nalgebra::DVector;
 
 /// The search has this many times fewer particles than the final fit.
-const THRIFT: usize = 5;
+const THRIFT: usize = 6;
 const EXACT_ROUNDS: usize = 60;
-const NOISY_ROUNDS: usize = 8;
+const NOISY_ROUNDS: usize = 5;
 const FINAL_ROUNDS: usize = 3;
 
 /// How many particles a likelihood gets.
@@ -44,9 +44,9 @@ impl<'a> Hypothesis<'a> {
         let spec = system.spec();
         // A particle that is a particle filter costs as much as its own cloud.
         let usual = match assume {
-            ForwardKind::Pf => (8000 / spec.attacker_particles / spec.state.dimension()).clamp(50, 400),
+            ForwardKind::Pf => (7500 / spec.attacker_particles / spec.state.dimension()).clamp(50, 400),
             ForwardKind::Upf => 40,
-            _ => (1000 / spec.state.dimension()).max(200),
+            _ => (600 / spec.state.dimension()).max(200),
         };
         let particles = best_informed(&*system, assume).kind.uses_particles().then_some(particles.unwrap_or(usual));
         let hypothesis = Self { assume, source, coordinates, particles, seed };
@@ -66,11 +66,15 @@ impl<'a> Hypothesis<'a> {
     pub fn filter(&self, place: &DVector<f64>, effort: Effort) -> Result<KnownModel, DataError> {
         let system = self.system(place)?.build()?;
         let mut settings = best_informed(&*system, self.assume);
-        settings.particles = self.particles.map(|count| match effort {
+        settings.particles = self.particles_at(effort);
+        Ok(KnownModel::new(system, settings)?)
+    }
+
+    fn particles_at(&self, effort: Effort) -> Option<usize> {
+        self.particles.map(|count| match effort {
             Effort::Search => (count / THRIFT).max(count.min(20)),
             Effort::Final => count,
-        });
-        Ok(KnownModel::new(system, settings)?)
+        })
     }
 
     pub fn log_likelihoods(
@@ -107,7 +111,7 @@ impl<'a> Hypothesis<'a> {
 
     /// Climbs again with all its particles, since too few bias the top towards larger noises.
     pub fn refine(&self, peak: Peak, sample: &Sample) -> Peak {
-        if self.particles.is_none() {
+        if peak.covariance.is_none() {
             return peak;
         }
         let objective = |place: &DVector<f64>, seed| self.log_likelihoods(sample, place, Effort::Final, seed).ok();
@@ -117,14 +121,17 @@ impl<'a> Hypothesis<'a> {
 
     /// From two runs. The mean of their likelihoods is unbiased, so its logarithm falls short by about
     /// half as much as each one's does, and what it gains over them tells how much that is.
-    pub fn evidence(&self, sample: &Sample, place: &DVector<f64>) -> Result<Evidence, DataError> {
-        let run = |number: u64| {
-            self.log_likelihoods(sample, place, Effort::Final, self.seed.named("evidence").numbered(number))
-        };
+    pub fn evidence(&self, sample: &Sample, place: &DVector<f64>, effort: Effort) -> Result<Evidence, DataError> {
+        let run =
+            |number: u64| self.log_likelihoods(sample, place, effort, self.seed.named("evidence").numbered(number));
         let [first, second] = [run(0)?, run(1)?];
         let pool = |(a, b): (&f64, &f64)| a.max(*b) + (0.5 + 0.5 * (-(a - b).abs()).exp()).ln();
         let pieces: Vec<f64> = first.iter().zip(&second).map(pool).collect();
-        Ok(Evidence { shortfall: total(&pieces) - 0.5 * (total(&first) + total(&second)), pieces })
+        Ok(Evidence {
+            shortfall: total(&pieces) - 0.5 * (total(&first) + total(&second)),
+            pieces,
+            particles: self.particles_at(effort),
+        })
     }
 }
 
@@ -133,4 +140,5 @@ pub struct Evidence {
     pub pieces: Vec<f64>,
     /// About how far the particles leave their total below the true one.
     pub shortfall: f64,
+    pub particles: Option<usize>,
 }

@@ -13,7 +13,7 @@ pub use likelihood::Difference;
 pub use verdict::{Candidate, Fitted, Identification};
 
 use coordinate::Coordinate;
-use dipf_data::{DataError, Dataset, Signal, Simulator, SystemSource};
+use dipf_data::{DataError, Dataset, Signal, SystemSource};
 use dipf_filters::{Attacker, ForwardKind, Seed, System};
 use hypothesis::{Effort, Evidence, Hypothesis};
 use likelihood::Sample;
@@ -127,7 +127,7 @@ impl Identify {
         for hypothesis in hypotheses {
             tell(format!("trying {}", hypothesis.assume));
             let peak = hypothesis.search(&glimpse, &sample);
-            match hypothesis.evidence(&sample, &peak.region.centre) {
+            match hypothesis.evidence(&sample, &peak.region.centre, Effort::Search) {
                 Ok(evidence) => fits.push(Fit { hypothesis, peak, evidence }),
                 Err(cause) => failures.push(format!("{} fails on this data: {cause}", hypothesis.assume)),
             }
@@ -138,10 +138,10 @@ impl Identify {
         rank(&mut fits);
         let contends: Vec<bool> = fits.iter().map(|fit| fit.is_within(OUT_OF_THE_RUNNING, &fits[0])).collect();
         for (fit, contends) in fits.iter_mut().zip(contends) {
-            if contends && fit.hypothesis.particles.is_some() && fit.peak.covariance.is_some() {
+            if contends && fit.hypothesis.particles.is_some() {
                 tell(format!("refining {}", fit.hypothesis.assume));
                 let peak = fit.hypothesis.refine(fit.peak.clone(), &sample);
-                if let Ok(evidence) = fit.hypothesis.evidence(&sample, &peak.region.centre) {
+                if let Ok(evidence) = fit.hypothesis.evidence(&sample, &peak.region.centre, Effort::Final) {
                     fit.peak = peak;
                     fit.evidence = evidence;
                 }
@@ -157,13 +157,14 @@ impl Identify {
     }
 
     fn misfits(&self, Fit { hypothesis, peak, .. }: &Fit, data: &Dataset) -> Result<Vec<String>, DataError> {
-        let simulator = Simulator::new(hypothesis.system(&peak.region.centre)?.build()?, hypothesis.assume.into())?;
+        let system = hypothesis.system(&peak.region.centre)?.build()?;
         let name = |i: usize| self.action_names.get(i).cloned().unwrap_or_else(|| format!("a_{i}"));
         let names: Vec<String> = (0..data.layout().width(Signal::Action)).map(name).collect();
         let filter = hypothesis.filter(&peak.region.centre, Effort::Search)?;
         adequacy::misfits(
             &Sample::new(data, usize::MAX, true),
-            &simulator,
+            system,
+            hypothesis.assume,
             &filter,
             &names,
             self.seed.named("adequacy"),
@@ -212,7 +213,7 @@ impl Identify {
             behind_standard_error: lead.standard_error,
             too_close_to_call: !is_best && fit.is_within(TOO_CLOSE, best),
             converged: fit.peak.has_converged,
-            particles: fit.hypothesis.particles,
+            particles: fit.evidence.particles,
             system: fit.hypothesis.system(centre)?,
         })
     }

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 const OFFSETS: [f64; 6] = [0.15, 0.35, 0.7, 1.4, 2.1, 2.8];
 const MOST_SWEEPS: usize = 5;
 /// A quadratic is trusted no farther than this.
-const WIDEST: f64 = 1.0;
+const WIDEST: f64 = 0.6;
 /// The region is sized so that the likelihood falls by this many times its noise at the edge.
 const CONTRAST: f64 = 8.0;
 /// Without noise it falls by this much, a fifth of a standard error out.
@@ -82,7 +82,7 @@ pub struct Peak {
 impl Region {
     /// A ball around `centre`, in which only the `free` coordinates move.
     pub fn around(centre: DVector<f64>, free: &[usize]) -> Self {
-        let axes = DMatrix::from_fn(centre.len(), free.len(), |i, j| if free[j] == i { 0.3 } else { 0.0 });
+        let axes = DMatrix::from_fn(centre.len(), free.len(), |i, j| if free[j] == i { 0.2 } else { 0.0 });
         Self { centre, axes }
     }
 
@@ -135,7 +135,7 @@ impl Region {
             let slope = surface.total.gradient.dot(&direction);
             let length = axes.column(i).norm();
             // A curvature under 1 in the coordinates' own units determines nothing.
-            let is_resolved = curvature > 4.0 * noise + length * length;
+            let is_resolved = curvature > 2.0 * noise + length * length;
             let is_downhill = slope.abs() > 2.0 * noise + 0.5 * length;
             let stride = match (is_resolved, is_downhill) {
                 (true, _) => slope / curvature,
@@ -147,7 +147,9 @@ impl Region {
             let wanted = if is_resolved { (2.0 * fall / curvature).sqrt() } else { f64::INFINITY };
             let factor = wanted.clamp(0.25, 2.5).min(WIDEST / length);
             axes.column_mut(i).scale_mut(factor);
-            has_converged &= stride.abs() < if is_exact { 0.05 } else { 0.4 } && (0.6..1.8).contains(&factor);
+            // Noise alone moves the region's size about, and a surface can be trusted anywhere well within it.
+            let (stride_limit, factors) = if is_exact { (0.05, 0.6..1.8) } else { (0.7, 0.45..2.2) };
+            has_converged &= stride.abs() < stride_limit && factors.contains(&factor);
             if is_resolved {
                 inverse += direction * direction.transpose() / curvature;
             } else {

@@ -39,7 +39,7 @@ pub struct Candidate {
     pub too_close_to_call: bool,
     /// Whether the search came to rest.
     pub converged: bool,
-    /// `None` if its likelihood is exact.
+    /// Those behind its log-likelihood, or `None` if that is exact. One that is far behind gets fewer.
     pub particles: Option<usize>,
     #[serde(skip)]
     pub(super) system: SystemSource,

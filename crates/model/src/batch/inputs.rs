@@ -194,8 +194,13 @@ impl StepInput<'_> {
 
     /// The linear likelihood at these rows.
     pub(crate) fn linearise(&self, sensor: &LinearSensor) -> Linearisation {
+        self.linearise_at(sensor, self.action())
+    }
+
+    /// As [`linearise`](Self::linearise), for another scaled `action`.
+    pub(crate) fn linearise_at(&self, sensor: &LinearSensor, action: Tensor<3>) -> Linearisation {
         let jacobian = self.batch.action_jacobian.as_ref().expect("a model with a linear part says that it needs this");
-        sensor.linearise(self.context(), self.action(), self.cut(jacobian))
+        sensor.linearise(self.context(), action, self.cut(jacobian))
     }
 
     /// 1 for each component of the action that is used, and 0 for the others.

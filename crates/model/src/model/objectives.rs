@@ -147,8 +147,7 @@ impl FilterModule {
             // The score that best tells the label from the transition's draws is the log-likelihood
             // (InfoNCE: van den Oord et al., arXiv 1807.03748).
             let mut context = labelled.context_per_row();
-            let mut bootstrap = input;
-            bootstrap.is_bootstrap = true;
+            let bootstrap = input.blind();
             let drawn =
                 filter.proposal.propose(per_particle(forced.parents, NEGATIVE_SAMPLES), &bootstrap, &mut context)?;
             let negatives = columns(drawn.particles.without_autodiff(), 0, labelled.labels.dims()[2]);

@@ -69,7 +69,7 @@ pub fn warnings(model: &Model, compute: &Compute, data: &Dataset, seed: Seed) ->
             Some(_) => continue,
             None => "a third of its value and three times it fit about as well".into(),
         };
-        warnings.push(format!("`{name}` has not converged: {cause}; `dipf identify` fits it without gradients"));
+        warnings.push(format!("`{name}` has not converged, so no learned parameter can be relied on: {cause}; `dipf identify` fits them without gradients"));
     }
     warnings
 }

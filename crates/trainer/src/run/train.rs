@@ -162,7 +162,8 @@ impl Trainer<'_> {
             estimates => estimates?,
         };
         let scores = dipf_eval::scores_of(self.validation, &estimates);
-        model.set_profile(Some(self.profile.clone().with_likelihood(self.validation, &estimates)));
+        let profile = self.profile.clone().with_likelihood(self.validation, &estimates);
+        model.set_profile(Some(if model.origin().family.is_some() { profile.of_family() } else { profile }));
         let reference = record.history.first().and_then(|first| first.scalars.get(REFERENCE_RMSE)).copied();
         let figures = [
             (VALIDATION_RMSE, scores.rmse),

@@ -43,8 +43,8 @@ impl Likelihood for LinearSensor {
 
 impl ActionSampler for LinearSensor {
     fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3> {
-        let local = input.linearise(self);
-        let means = input.action() - local.residuals(particles);
+        let local = input.linearise_at(self, input.action().zeros_like());
+        let means = local.residuals(particles).neg();
         let [usual, outlying] = [0, 1].map(|j| columns(local.variances.clone(), j, 1));
         let variances = usual.clone() + (outlying - usual) / (local.logits.neg().exp() + 1.0);
         repeated(means, &noise) + noise * variances.sqrt().transpose()
