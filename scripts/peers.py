@@ -8,14 +8,31 @@ import statistics
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from common import DIPF, PROJECT, dipf_json, output, print_table
 
-PACKAGES = ["torch", "numpy", "pandas", "polars", "joblib", "numpydoc", "jax", "ott-jax", "optax"]
+PACKAGES = [
+    *["torch==2.16.0", "numpy==2.4.6", "pandas==3.1.2", "polars==2.2.0", "joblib==1.6.0", "numpydoc==1.11.0"],
+    *["jax==0.10.2", "ott-jax==0.6.0", "optax==0.2.9"],
+]
 PEERS = {"PyDPF": "pydpf_step.py", "JAX": "jax_step.py"}
 PARTICLES = 64
 FILTER_PARTICLES = 1000
+LINEAR_8 = PROJECT / "configs" / "systems" / "linear-8.toml"
 LINEAR_25 = PROJECT / "configs" / "systems" / "linear-25.toml"
+
+
+class Workload(NamedTuple):
+    name: str
+    simulation: list[object]
+    flags: list[object]
+
+
+WORKLOADS = [
+    Workload("scalar", ["--system", "growth", "--attacker", "pf"], []),
+    Workload("8", ["--system", LINEAR_8, "--attacker", "kf"], ["--dimension", 8]),
+]
 
 
 def install(environment: Path) -> Path:
@@ -25,23 +42,26 @@ def install(environment: Path) -> Path:
         output(sys.executable, "-m", "venv", environment)
         output(python, "-m", "pip", "install", *PACKAGES)
         # PyDPF declares Python 3.12, and runs on 3.11.
-        output(python, "-m", "pip", "install", "--ignore-requires-python", "--no-deps", "pydpf")
+        output(python, "-m", "pip", "install", "--ignore-requires-python", "--no-deps", "pydpf==1.2.3")
     return python
 
 
-def compare(python: Path, data: Path, resampler: str, rounds: int) -> list[str]:
+def compare(python: Path, folder: Path, workload: Workload, resampler: str, rounds: int) -> list[str]:
     """One row: each side's median seconds per step, and how many times faster dipf is."""
+    data = folder / "bench.csv"
+    output(DIPF, "simulate", *workload.simulation, "--series", 32, "--out", data)
+    flags = [*workload.flags, "--resampler", resampler, "--particles", PARTICLES, "--threads", 2]
     own: list[float] = []
     theirs: dict[str, list[float]] = {name: [] for name in PEERS}
     for _ in range(rounds):
         for name, script in PEERS.items():
-            timing = dipf_json("bench", "--resampler", resampler, "--particles", PARTICLES, "--threads", 2)
-            own.append(timing["seconds_per_step"])
+            own.append(dipf_json("bench", *flags)["seconds_per_step"])
             printed = output(python, PROJECT / "scripts" / "workloads" / script, data, resampler, PARTICLES)
             theirs[name].append(float(printed.split()[-1]))
     ours = statistics.median(own)
     medians = [statistics.median(seconds) for seconds in theirs.values()]
-    return [resampler, f"{ours:.3f} s", *(f"{seconds:.3f} s ({seconds / ours:.1f}×)" for seconds in medians)]
+    ratios = [f"{seconds:.3f} s ({seconds / ours:.1f}×)" for seconds in medians]
+    return [workload.name, resampler, f"{ours:.3f} s", *ratios]
 
 
 def means(estimates: Path) -> list[list[float]]:
@@ -77,14 +97,17 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--only", choices=["training", "filtering"], help="run one of the two workloads")
     arguments = parser.parse_args()
-    python, data = install(arguments.environment), arguments.environment / "bench.csv"
+    python = install(arguments.environment)
     if sys.platform == "linux":
         # JAX has no setting for its threads, so every side is held to the same two cores.
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     if arguments.only != "filtering":
-        output(DIPF, "simulate", "--system", "growth", "--attacker", "pf", "--series", 32, "--out", data)
-        rows = (compare(python, data, resampler, arguments.rounds) for resampler in ("ot", "soft"))
-        print_table(["Resampler", "dipf", *PEERS], rows)
+        rows = (
+            compare(python, arguments.environment, workload, resampler, arguments.rounds)
+            for workload in WORKLOADS
+            for resampler in ("ot", "soft")
+        )
+        print_table(["State", "Resampler", "dipf", *PEERS], rows)
     if arguments.only != "training":
         row = compare_filtering(python, arguments.environment, arguments.rounds)
         print_table(["dipf", "PyDPF", "Squared distance from the Kalman filter"], [row])

@@ -26,15 +26,28 @@ pub fn open_system(name: &str) -> Outcome<SystemSource> {
     })
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Device {
+    Kind(DeviceKind),
+    Card(usize),
+}
+
+fn device(text: &str) -> Result<Device, String> {
+    match text.strip_prefix("gpu:") {
+        Some(card) => card.parse().map(Device::Card).map_err(|_| "expected a card's number from 0, as in gpu:1".into()),
+        None => choice(text).map(Device::Kind).map_err(|cause| cause.to_string()),
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Everywhere")]
 pub struct Global {
     /// Threads to use [default: one per core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
-    /// Where learned filters run: cpu, ndarray or gpu
-    #[arg(long, global = true, default_value = "cpu", value_parser = choice::<DeviceKind>)]
-    device: DeviceKind,
+    /// Where learned filters run: cpu, ndarray, gpu, or gpu:N for the card of that number
+    #[arg(long, global = true, default_value = "cpu", value_parser = device)]
+    device: Device,
     /// Show no progress; warnings and errors still appear
     #[arg(long, short, global = true)]
     pub quiet: bool,
@@ -48,8 +61,11 @@ impl Global {
     }
 
     pub fn compute(&self) -> Outcome<Compute> {
-        let compute = Compute::open(self.device)?;
-        if self.device != DeviceKind::Cpu {
+        let compute = match self.device {
+            Device::Kind(kind) => Compute::open(kind)?,
+            Device::Card(card) => Compute::gpu(Some(card))?,
+        };
+        if self.device != Device::Kind(DeviceKind::Cpu) {
             self.progress(format_args!("device: {}", compute.name()));
         }
         Ok(compute)

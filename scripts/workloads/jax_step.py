@@ -17,7 +17,8 @@ from ott.solvers import linear
 
 path, method, particles = sys.argv[1], sys.argv[2], int(sys.argv[3])
 table = np.genfromtxt(path, delimiter=",", names=True)
-columns = (table[name].reshape(32, 50, 1) for name in ("x_0", "xhat_0", "a_0"))
+D = sum(name.startswith("x_") for name in table.dtype.names or ())
+columns = (np.stack([table[f"{role}_{i}"] for i in range(D)], -1).reshape(32, 50, D) for role in ("x", "xhat", "a"))
 x, xhat, a = (jnp.asarray((v - v.mean()) / v.std(), jnp.float32) for v in columns)
 
 
@@ -27,7 +28,7 @@ Cloud = tuple[Array, Array]
 
 
 def init(key: Array, inputs: int) -> Layers:
-    sizes = [inputs, 64, 64, 2]
+    sizes = [inputs, 64, 64, 2 * D]
     keys = jax.random.split(key, 3)
     return [
         (jax.random.uniform(k, (i, o), minval=-1) / i**0.5, jnp.zeros(o))
@@ -42,7 +43,7 @@ def mlp(layers: Layers, h: Array) -> Array:
 
 
 def transport(key: Array, cloud: Array, log_w: Array) -> Cloud:
-    z = (cloud - cloud.mean(0)) / jax.lax.stop_gradient(cloud.std(0).max())
+    z = (cloud - cloud.mean(0)) / jax.lax.stop_gradient(cloud.std(0).max() * D**0.5)
     plan = linear.solve(
         pointcloud.PointCloud(z, z, epsilon=0.1),
         b=jnp.exp(log_w),
@@ -71,7 +72,7 @@ def squared_error(params: Params, key: Array, x: Array, xhat: Array, a: Array) -
         error = ((jnp.exp(log_w) @ cloud - xhat) ** 2).sum()
         return (transport if method == "ot" else soft)(pick, cloud, log_w), error
 
-    start = jax.random.normal(key, (particles, 1)), jnp.zeros(particles)
+    start = jax.random.normal(key, (particles, D)), jnp.zeros(particles)
     return jax.lax.scan(step, start, (jax.random.split(key, 50), x, xhat, a))[1].mean()
 
 
@@ -84,7 +85,7 @@ def update(params: Params, state: optax.OptState, key: Array) -> tuple[Params, o
 
 
 train_step = jax.jit(update)
-params = init(jax.random.key(0), 2), init(jax.random.key(1), 1)
+params = init(jax.random.key(0), 2 * D), init(jax.random.key(1), D)
 optimiser, times = optax.adam(1e-3), []
 state = optimiser.init(params)
 for i in range(4):

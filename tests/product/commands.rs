@@ -168,6 +168,13 @@ fn every_help_has_an_example() {
 }
 
 #[test]
+fn bench_takes_a_dimension_within_the_limit() {
+    let workdir = Workdir::new();
+    assert_eq!(workdir.json("bench --dimension 3 --particles 4 --series 2 --repeats 1")["dimension"], 3);
+    workdir.says("bench --dimension 100000", 1, &["dimension", "256"]);
+}
+
+#[test]
 fn eval_shows_every_baseline_and_bench_its_time() {
     let workdir = Workdir::new();
     let json = workdir.json("eval @checkpoints/linear-ekf --series 40");

@@ -35,3 +35,66 @@ fn a_checkpoint_from_each_device_opens_on_the_others() {
     }
     assert!(scores.iter().all(|score| (score / scores[0] - 1.0).abs() < 2e-3), "{scores:?}");
 }
+
+#[test]
+fn a_card_without_a_number_is_wrong_usage() {
+    Workdir::new().says("bench --device gpu:first", 2, &["gpu:1"]);
+}
+
+#[test]
+fn the_cpus_kernels_pass_the_check_against_double_precision() {
+    let found = Workdir::new().json("bench --check");
+    assert_eq!(found["reference"], "cpu (f64)");
+    assert!(found["parts"].as_array().unwrap().len() > 30);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_card_is_picked_by_its_number_and_a_wrong_one_lists_them() {
+    let workdir = Workdir::new();
+    workdir.says("bench --device gpu:0 --series 1 --steps 2 --particles 2 --repeats 1", 0, &["device: gpu ("]);
+    workdir.says("bench --device gpu:99", 1, &["there is no gpu:99", "gpu:0 ("]);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_job_beyond_the_largest_buffer_is_refused() {
+    let workdir = Workdir::new();
+    workdir.says("bench --device gpu --resampler transformer --particles 1000000", 1, &["needs a buffer of"]);
+    let line = "train quickstart --device gpu --set stages.1.particles=1000000 --set stages.1.batch=4000 --out run";
+    workdir.says(line, 1, &["needs a buffer of", "lower its batch"]);
+    assert!(!workdir.path("run").exists());
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_filter_step_with_transport_takes_at_most_120_launches() {
+    let workdir = Workdir::new();
+    let mut command = workdir.command("bench --device gpu --resampler ot --steps 50 --repeats 1");
+    command.env("CUBECL_DEBUG_LOG", workdir.path("launches.log")).env("CUBECL_DEBUG_OPTION", "profile-medium");
+    assert!(command.output().unwrap().status.success());
+    let log = workdir.read("launches.log");
+    let launches: Vec<_> = log.lines().filter(|line| line.starts_with("| ")).collect();
+    // One training step warms up, and one is timed.
+    let steps = 2 * 50;
+    println!("{:.1} launches for each filter step", launches.len() as f64 / steps as f64);
+    assert_eq!(launches.iter().filter(|line| line.contains("Solve")).count(), steps, "the log is not whole");
+    assert!(launches.len() <= 120 * steps);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn the_quickstart_learns_on_the_gpu_as_on_the_cpu() {
+    let workdir = Workdir::new();
+    let shorter = "--set data.series=300 --set data.validation=8 --set data.test=0 --set data.steps=10 \
+                   --set stages.0.batch=16 --set stages.1.batch=8 --set stages.1.steps=5 \
+                   --set stages.0.validations=1 --set stages.1.validations=1";
+    let error = |device: &str, steps: usize| {
+        let out = format!("{device}-{steps}");
+        workdir.run(&format!("train quickstart {shorter} --set stages.0.steps={steps} --device {device} --out {out}"));
+        figure(&workdir.json(&format!("eval {out}/last --series 100 --quick")), "learned", "rmse")
+    };
+    let [untrained, on_cpu, on_gpu] = [error("cpu", 1), error("cpu", 150), error("gpu", 150)];
+    println!("RMSE {untrained:.3} at first, {on_cpu:.3} on the CPU, {on_gpu:.3} on the GPU");
+    assert!(on_gpu < 0.8 * untrained && (on_gpu / on_cpu - 1.0).abs() < 0.02);
+}

@@ -112,6 +112,22 @@ fn a_family_draws_an_attacker_and_its_parameters_for_each_series() {
 }
 
 #[test]
+fn the_far_tail_of_a_barely_trained_likelihood_does_not_swamp_its_forecasts() {
+    let work = without_labels("growth", "ukf", 20);
+    work.run("train growth-family --set data.series=200 --set data.test=0 --set stages.0.steps=100 --out run");
+    let largest = |table: &str, name: &str| {
+        let column = table.lines().next().unwrap().split(',').position(|own| own == name).unwrap();
+        table
+            .lines()
+            .skip(1)
+            .map(|row| row.split(',').nth(column).unwrap().parse::<f64>().unwrap().abs())
+            .fold(0.0, f64::max)
+    };
+    let forecast = largest(&work.run("filter log.csv --with run --actions"), "action_mean_0");
+    assert!(forecast < 10.0 * largest(&work.read("log.csv"), "a_0"), "{forecast}");
+}
+
+#[test]
 fn a_family_is_trained_scored_and_adapted_to_a_log() {
     let work = without_labels("growth", "ukf", 20);
     work.run(&format!("train growth-family {TINY} --set stages.0.steps=30 --out run"));

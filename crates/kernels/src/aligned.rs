@@ -49,12 +49,25 @@ impl Aligned {
 #[inline(always)]
 fn copy_rows<'a>(sources: impl Iterator<Item = &'a [f32]>, targets: impl Iterator<Item = &'a mut [f32]>, width: usize) {
     for (source, target) in sources.zip(targets) {
-        // A call to `memcpy` costs more than a row of one or two numbers.
-        match width {
-            1 => target[0] = source[0],
-            2 => target[..2].copy_from_slice(&source[..2]),
-            _ => target[..width].copy_from_slice(&source[..width]),
-        }
+        copy_row(source, target, width);
+    }
+}
+
+/// Copies the first `width` numbers.
+#[inline(always)]
+pub fn copy_row(source: &[f32], target: &mut [f32], width: usize) {
+    // A call to `memcpy` costs more than a short row. Two copies of a fixed size, which may overlap, do not.
+    #[inline(always)]
+    fn both_ends<const N: usize>(source: &[f32], target: &mut [f32], width: usize) {
+        target[..N].copy_from_slice(&source[..N]);
+        target[width - N..width].copy_from_slice(&source[width - N..width]);
+    }
+    match width {
+        1 => target[0] = source[0],
+        2..=4 => both_ends::<2>(source, target, width),
+        5..=8 => both_ends::<4>(source, target, width),
+        9..=16 => both_ends::<8>(source, target, width),
+        _ => target[..width].copy_from_slice(&source[..width]),
     }
 }
 

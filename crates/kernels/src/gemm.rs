@@ -1,11 +1,8 @@
-//! The one matrix product behind every kernel.
+//! The matrix products behind every kernel.
 
-use crate::aligned::LINE;
-use crate::simd::{vectors, vectors_mut};
-use pulp::Simd;
-
-/// Rows of the result that are held in registers together.
-pub const BLOCK: usize = 4;
+use crate::aligned::padded;
+use crate::simd::{sum_each, vectors, vectors_mut};
+use pulp::{Simd, WithSimd};
 
 /// The left factor, which is read one number at a time and so may be transposed for free.
 #[derive(Clone, Copy)]
@@ -38,76 +35,124 @@ pub enum Onto<'a> {
     EveryRow(&'a [f32]),
 }
 
-/// `result = onto + left · right`. The rows of `right` and `result` are `width` long, which is
-/// whole cache lines, and `result` has whole blocks of `ROWS` rows.
+/// `result = onto + left · right`. The rows of `right` and `result` have `width` numbers, padded to whole cache lines.
 #[inline(always)]
-pub fn multiply<S: Simd, const ROWS: usize>(
-    simd: S,
-    result: &mut [f32],
-    onto: Onto,
-    left: Left,
-    right: &[f32],
-    width: usize,
-) {
-    if result.is_empty() {
-        return;
+pub fn multiply<S: Simd>(simd: S, result: &mut [f32], onto: Onto, left: Left, right: &[f32], width: usize) {
+    if !result.is_empty() {
+        simd.vectorize(Product { result, onto, left, right, width });
     }
-    assert!(width.is_multiple_of(LINE) && result.len().is_multiple_of(ROWS * width));
-    let columns = width / S::F32_LANES;
-    let right = vectors::<S>(right);
-    for (i, rows) in vectors_mut::<S>(result).chunks_exact_mut(ROWS * columns).enumerate() {
-        let left = Left { values: &left.values[i * ROWS * left.row_stride..], ..left };
+}
+
+struct Product<'a> {
+    result: &'a mut [f32],
+    onto: Onto<'a>,
+    left: Left<'a>,
+    right: &'a [f32],
+    width: usize,
+}
+
+impl WithSimd for Product<'_> {
+    type Output = ();
+
+    /// A block takes most of the registers, since a sum is not ready for its next term for several cycles.
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let is_one_row = self.result.len() == padded(self.width);
+        let columns = self.width.div_ceil(S::F32_LANES);
         let mut column = 0;
         while column < columns {
             column += match columns - column {
-                4.. if S::REGISTER_COUNT >= 32 || ROWS == 1 => {
-                    block::<S, ROWS, 4>(simd, rows, onto, left, right, columns, column)
-                }
-                2.. => block::<S, ROWS, 2>(simd, rows, onto, left, right, columns, column),
-                _ => block::<S, ROWS, 1>(simd, rows, onto, left, right, columns, column),
+                8.. if is_one_row => self.panel::<S, 1, 8>(simd, column),
+                4.. if is_one_row => self.panel::<S, 1, 4>(simd, column),
+                4.. if S::REGISTER_COUNT >= 32 => self.panel::<S, 6, 4>(simd, column),
+                2.. => self.panel::<S, 6, 2>(simd, column),
+                _ => self.panel::<S, 8, 1>(simd, column),
             };
         }
     }
 }
 
-/// Computes `ROWS × VECTORS` vectors of the result from column `first` on, and returns `VECTORS`.
-#[inline(always)]
-#[expect(unsafe_code, reason = "bounds checks in this loop would outnumber its multiplications")]
-fn block<S: Simd, const ROWS: usize, const VECTORS: usize>(
-    simd: S,
-    result: &mut [S::f32s],
-    onto: Onto,
-    left: Left,
-    right: &[S::f32s],
-    columns: usize,
-    first: usize,
-) -> usize {
-    let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
-    for (row, sums) in sums.iter_mut().enumerate() {
-        match onto {
-            Onto::Zero => {}
-            Onto::Result => sums.copy_from_slice(&result[row * columns + first..][..VECTORS]),
-            Onto::EveryRow(values) => sums.copy_from_slice(&vectors::<S>(values)[first..][..VECTORS]),
+impl Product<'_> {
+    /// Computes `VECTORS` columns of vectors from `column` on, and returns that number.
+    #[inline(always)]
+    fn panel<S: Simd, const ROWS: usize, const VECTORS: usize>(&mut self, simd: S, column: usize) -> usize {
+        let rows = self.result.len() / padded(self.width);
+        let mut row = 0;
+        while row < rows {
+            row += match rows - row {
+                rest if rest >= ROWS => self.block::<S, ROWS, VECTORS>(simd, row, column),
+                4.. if ROWS > 4 => self.block::<S, 4, VECTORS>(simd, row, column),
+                2.. if ROWS > 2 => self.block::<S, 2, VECTORS>(simd, row, column),
+                _ => self.block::<S, 1, VECTORS>(simd, row, column),
+            };
         }
+        VECTORS
     }
-    if let Some(last) = left.inner.checked_sub(1) {
-        assert!((ROWS - 1) * left.row_stride + last * left.inner_stride < left.values.len());
-        assert!(last * columns + first + VECTORS <= right.len());
-    }
-    for k in 0..left.inner {
-        // SAFETY: the range ends furthest at the last `k`, which the second assertion covers.
-        let right = unsafe { right.get_unchecked(k * columns + first..k * columns + first + VECTORS) };
-        for (row, sums) in sums.iter_mut().enumerate() {
-            // SAFETY: the index is largest at the last row and `k`, which the first assertion covers.
-            let factor =
-                simd.splat_f32s(unsafe { *left.values.get_unchecked(row * left.row_stride + k * left.inner_stride) });
-            for (sum, &right) in sums.iter_mut().zip(right) {
-                *sum = simd.mul_add_e_f32s(factor, right, *sum);
+
+    /// Computes `ROWS × VECTORS` vectors of the result, and returns `ROWS`.
+    #[inline(always)]
+    #[expect(unsafe_code, reason = "bounds checks in this loop would outnumber its multiplications")]
+    fn block<S: Simd, const ROWS: usize, const VECTORS: usize>(
+        &mut self,
+        simd: S,
+        first_row: usize,
+        column: usize,
+    ) -> usize {
+        let stride = padded(self.width) / S::F32_LANES;
+        let Left { values, row_stride, inner_stride, inner } = self.left;
+        let result = &mut vectors_mut::<S>(self.result)[first_row * stride + column..];
+        let mut sums = [[simd.splat_f32s(0.0); VECTORS]; ROWS];
+        match self.onto {
+            Onto::Zero => {}
+            Onto::Result => {
+                for (row, sums) in sums.iter_mut().enumerate() {
+                    sums.copy_from_slice(&result[row * stride..][..VECTORS]);
+                }
+            }
+            Onto::EveryRow(values) => {
+                for sums in &mut sums {
+                    sums.copy_from_slice(&vectors::<S>(values)[column..][..VECTORS]);
+                }
             }
         }
+        if let Some(last) = inner.checked_sub(1) {
+            let left = &values[first_row * row_stride..][..=(ROWS - 1) * row_stride + last * inner_stride];
+            let right = &vectors::<S>(self.right)[column..][..last * stride + VECTORS];
+            for k in 0..inner {
+                // SAFETY: the range ends furthest at the last `k`, and `right` was cut to end there.
+                let right = unsafe { right.get_unchecked(k * stride..k * stride + VECTORS) };
+                for (row, sums) in sums.iter_mut().enumerate() {
+                    // SAFETY: the index is largest at the last row and `k`, and `left` was cut to end there.
+                    let factor = simd.splat_f32s(unsafe { *left.get_unchecked(row * row_stride + k * inner_stride) });
+                    for (sum, &right) in sums.iter_mut().zip(right) {
+                        *sum = simd.mul_add_e_f32s(factor, right, *sum);
+                    }
+                }
+            }
+        }
+        for (row, sums) in sums.iter().enumerate() {
+            result[row * stride..][..VECTORS].copy_from_slice(sums);
+        }
+        ROWS
     }
-    for (row, sums) in sums.iter().enumerate() {
-        result[row * columns + first..][..VECTORS].copy_from_slice(sums);
+}
+
+/// `result = matrix · vector`. The vector is whole cache lines, and the matrix has whole blocks of eight rows.
+#[inline(always)]
+pub fn times_vector<S: Simd>(simd: S, matrix: &[f32], vector: &[f32], result: &mut [f32]) {
+    let vector = vectors::<S>(vector);
+    let length = vector.len();
+    for (result, block) in result.as_chunks_mut().0.iter_mut().zip(vectors::<S>(matrix).chunks_exact(8 * length)) {
+        let mut rows = [vector; 8];
+        for (i, row) in rows.iter_mut().enumerate() {
+            *row = &block[i * length..][..length];
+        }
+        let mut sums = [simd.splat_f32s(0.0); 8];
+        for (k, &factor) in vector.iter().enumerate() {
+            for (sum, row) in sums.iter_mut().zip(rows) {
+                *sum = simd.mul_add_e_f32s(factor, row[k], *sum);
+            }
+        }
+        *result = sum_each(simd, sums);
     }
-    VECTORS
 }

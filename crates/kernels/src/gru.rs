@@ -4,7 +4,7 @@
 //! n = tanh(nₓ + r nₕ), and the next state is n + z (h − n).
 
 use crate::aligned::{Aligned, padded};
-use crate::gemm::{BLOCK, Left, Onto, multiply};
+use crate::gemm::{Left, Onto, multiply};
 use crate::simd::{add_scaled, dispatch, sigmoid, vectors_mut};
 use pulp::{Simd, WithSimd};
 
@@ -50,7 +50,7 @@ impl Cell {
     fn new(gru: Gru) -> Self {
         let units = gru.bias.len() / 3;
         let stride = padded(units);
-        let rows = (gru.start.len() / units).next_multiple_of(BLOCK);
+        let rows = gru.start.len() / units;
         Self {
             units,
             stride,
@@ -68,7 +68,7 @@ impl Cell {
         self.state.load(state, self.units);
         self.gates.load(input, self.units);
         let left = Left::plain(&self.state, self.stride, self.units);
-        multiply::<S, BLOCK>(simd, &mut self.recurrent, Onto::EveryRow(&self.bias), left, &self.weight, width);
+        multiply(simd, &mut self.recurrent, Onto::EveryRow(&self.bias), left, &self.weight, width);
         for (gates, recurrent) in self.gates.chunks_exact_mut(width).zip(self.recurrent.chunks_exact(width)) {
             let (opened, new) = gates.split_at_mut(2 * self.stride);
             add_scaled(simd, opened, 1.0, recurrent);
@@ -164,9 +164,9 @@ impl WithSimd for Backward<'_> {
                 add_scaled(simd, &mut of_bias, 1.0, &of_recurrent[series * width..]);
             }
             let left = Left::transposed(&cell.state, stride, size / units);
-            multiply::<S, BLOCK>(simd, &mut of_weight, Onto::Result, left, &of_recurrent, width);
+            multiply(simd, &mut of_weight, Onto::Result, left, &of_recurrent, width);
             let left = Left::plain(&of_recurrent, width, width);
-            multiply::<S, BLOCK>(simd, &mut of_state, Onto::Result, left, &transposed, stride);
+            multiply(simd, &mut of_state, Onto::Result, left, &transposed, stride);
         }
         let unpadded = |padded: &Aligned, like: &[f32]| {
             let mut values = vec![0.0; like.len()];

@@ -20,9 +20,11 @@ mod gate;
 mod gemm;
 mod gru;
 mod kalman;
+mod lanes;
 mod mixture;
 mod simd;
 mod transport;
+mod weights;
 
 pub use dense::{Affine, Dense, DenseGradients, DenseInput};
 pub use gate::{gate, gate_backward};
@@ -30,4 +32,7 @@ pub use gru::Gru;
 pub use kalman::Kalman;
 pub use mixture::{LOG_SCALE_RANGE, Mixture, Spread, Tail};
 pub use simd::instruction_set;
-pub use transport::{Clouds, Convergence, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients};
+pub use transport::{
+    Clouds, Convergence, DAMPING, GENTLE_ITERATIONS, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients,
+};
+pub use weights::{Weights, pick_rows, reweigh};

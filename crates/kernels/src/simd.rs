@@ -58,11 +58,18 @@ pub fn vectors_mut<S: Simd>(values: &mut [f32]) -> &mut [S::f32s] {
     S::as_mut_simd_f32s(values).0
 }
 
+/// Adding 1.5·2²³ rounds to a whole number n, and this leaves n + 127 in the low bits.
+const ROUND: f32 = 12_582_912.0 + 127.0;
+
+/// 2ⁿ, from n + [`ROUND`].
+#[inline(always)]
+fn power_of_two<S: Simd>(simd: S, shifted: S::f32s) -> S::f32s {
+    bytemuck::cast(simd.wrapping_dyn_shl_u32s(bytemuck::cast(shifted), simd.splat_u32s(23)))
+}
+
 /// eˣ to about 2e-7, for x within ±80.
 #[inline(always)]
 pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
-    // Adding 1.5·2²³ rounds to a whole number n and leaves n + 127 in the low bits.
-    const ROUND: f32 = 12_582_912.0 + 127.0;
     // ln 2 in two parts, the first short enough to multiply exactly.
     const LN_2: [f32; 2] = [355.0 / 512.0, (std::f64::consts::LN_2 - 355.0 / 512.0) as f32];
     let shifted = simd.mul_add_e_f32s(x, simd.splat_f32s(std::f32::consts::LOG2_E), simd.splat_f32s(ROUND));
@@ -73,8 +80,7 @@ pub fn exp<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
     for coefficient in [1.0 / 120.0, 1.0 / 24.0, 1.0 / 6.0, 0.5, 1.0, 1.0] {
         series = simd.mul_add_e_f32s(series, rest, simd.splat_f32s(coefficient));
     }
-    let power = simd.wrapping_dyn_shl_u32s(bytemuck::cast(shifted), simd.splat_u32s(23));
-    simd.mul_f32s(series, bytemuck::cast(power))
+    simd.mul_f32s(series, power_of_two(simd, shifted))
 }
 
 #[inline(always)]
@@ -82,10 +88,20 @@ pub fn clamp<S: Simd>(simd: S, x: S::f32s, low: f32, high: f32) -> S::f32s {
     simd.min_f32s(simd.max_f32s(x, simd.splat_f32s(low)), simd.splat_f32s(high))
 }
 
+/// 1 / (1 + e⁻ˣ) to about 2e-7.
 #[inline(always)]
 pub fn sigmoid<S: Simd>(simd: S, x: S::f32s) -> S::f32s {
-    let one = simd.splat_f32s(1.0);
-    simd.div_f32s(one, simd.add_f32s(one, exp(simd, simd.neg_f32s(clamp(simd, x, -30.0, 30.0)))))
+    // With e⁻ˣ = 2ⁿ·2ʳ, the minimax ratio (r² + a·r + b) / (r² − a·r + b) gives 2ʳ, and shares the one division.
+    const A: f32 = 8.677_839;
+    const B: f32 = 25.039_108;
+    let x = clamp(simd, x, -30.0, 30.0);
+    let to_base_2 = simd.splat_f32s(-std::f32::consts::LOG2_E);
+    let shifted = simd.mul_add_e_f32s(x, to_base_2, simd.splat_f32s(ROUND));
+    let rest = simd.mul_add_e_f32s(x, to_base_2, simd.sub_f32s(simd.splat_f32s(ROUND), shifted));
+    let even = simd.mul_add_e_f32s(rest, rest, simd.splat_f32s(B));
+    let above = simd.mul_add_e_f32s(rest, simd.splat_f32s(A), even);
+    let below = simd.negate_mul_add_e_f32s(rest, simd.splat_f32s(A), even);
+    simd.div_f32s(below, simd.mul_add_e_f32s(power_of_two(simd, shifted), above, below))
 }
 
 #[inline(always)]
@@ -95,6 +111,41 @@ pub fn dot<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
         total = simd.mul_add_e_f32s(left, right, total);
     }
     simd.reduce_sum_f32s(total)
+}
+
+/// The sum of the lanes of each vector.
+#[inline(always)]
+pub fn sum_each<S: Simd>(simd: S, vectors: [S::f32s; 8]) -> [f32; 8] {
+    #[cfg(target_arch = "x86_64")]
+    if S::F32_LANES >= 8
+        && let Some(x86) = pulp::x86::V3::try_new()
+    {
+        let avx = x86.avx;
+        let mut sums = [avx._mm256_setzero_ps(); 8];
+        for (sum, halves) in sums.iter_mut().zip(bytemuck::cast_slice::<_, [f32; 8]>(&vectors).chunks(S::F32_LANES / 8))
+        {
+            *sum = bytemuck::cast(halves[0]);
+            if let Some(&high) = halves.get(1) {
+                *sum = avx._mm256_add_ps(*sum, bytemuck::cast(high));
+            }
+        }
+        // Each round adds neighbouring lanes, and packs two vectors into one.
+        for count in [4, 2] {
+            for i in 0..count {
+                let evens = avx._mm256_shuffle_ps::<0b10_00_10_00>(sums[2 * i], sums[2 * i + 1]);
+                let odds = avx._mm256_shuffle_ps::<0b11_01_11_01>(sums[2 * i], sums[2 * i + 1]);
+                sums[i] = avx._mm256_add_ps(evens, odds);
+            }
+        }
+        let low = avx._mm256_permute2f128_ps::<0x20>(sums[0], sums[1]);
+        let high = avx._mm256_permute2f128_ps::<0x31>(sums[0], sums[1]);
+        return bytemuck::cast(avx._mm256_add_ps(low, high));
+    }
+    let mut sums = [0.0; 8];
+    for (sum, vector) in sums.iter_mut().zip(vectors) {
+        *sum = simd.reduce_sum_f32s(vector);
+    }
+    sums
 }
 
 /// `target += factor · source`.
@@ -124,6 +175,25 @@ mod tests {
         fn with_simd<S: Simd>(self, simd: S) -> f32 {
             simd.reduce_max_f32s(exp(simd, simd.splat_f32s(self.0)))
         }
+    }
+
+    struct Sigmoid(f32);
+
+    impl WithSimd for Sigmoid {
+        type Output = f32;
+
+        fn with_simd<S: Simd>(self, simd: S) -> f32 {
+            simd.reduce_max_f32s(sigmoid(simd, simd.splat_f32s(self.0)))
+        }
+    }
+
+    #[test]
+    fn the_sigmoid_is_accurate_everywhere() {
+        on_every_instruction_set(|| {
+            for x in (-4000..=4000).map(|hundredths| hundredths as f32 / 100.0).chain([f32::MIN, f32::MAX]) {
+                assert!((f64::from(dispatch(Sigmoid(x))) - 1.0 / (1.0 + f64::from(-x).exp())).abs() < 3e-7, "{x}");
+            }
+        });
     }
 
     #[test]

@@ -23,6 +23,8 @@ pub struct Compute {
     device: Device,
     precision: DType,
     name: String,
+    /// The most bytes that one tensor may have.
+    buffer_limit: Option<u64>,
 }
 
 impl Compute {
@@ -37,7 +39,7 @@ impl Compute {
     }
 
     fn on(kind: DeviceKind, device: Device, name: String) -> Self {
-        Self { kind, device, precision: DType::F32, name }
+        Self { kind, device, precision: DType::F32, name, buffer_limit: None }
     }
 
     /// Says what to run if the device is not compiled in, or not present.
@@ -52,25 +54,17 @@ impl Compute {
             DeviceKind::Ndarray => Ok(Self::on(kind, Device::ndarray(), "ndarray".into())),
             #[cfg(not(feature = "ndarray"))]
             DeviceKind::Ndarray => Err(not_compiled_in("ndarray", "ndarray")),
-            #[cfg(feature = "wgpu")]
-            DeviceKind::Gpu => Self::gpu(),
-            #[cfg(not(feature = "wgpu"))]
-            DeviceKind::Gpu => Err(not_compiled_in("gpu", "wgpu")),
+            DeviceKind::Gpu => Self::gpu(None),
         }
     }
 
-    #[cfg(feature = "wgpu")]
-    fn gpu() -> Result<Self> {
-        let device = Device::wgpu_options().init().map_err(|cause| {
-            ModelError::Device(format!(
-                "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
-                 `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
-            ))
-        })?;
-        let name = device.identity().map_or("gpu".into(), |adapter| {
-            format!("gpu ({}{})", adapter.name, if adapter.physical.is_none() { ", a software adapter" } else { "" })
-        });
-        Ok(Self::on(DeviceKind::Gpu, device, name))
+    /// The GPU with this number, from 0. Without one, the best that there is.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open). If there is no such card, the error lists those that there are.
+    pub fn gpu(card: Option<usize>) -> Result<Self> {
+        let Adapter { device, name, buffer_limit } = Adapter::open(card)?;
+        Ok(Self { buffer_limit: Some(buffer_limit), ..Self::on(DeviceKind::Gpu, device, format!("gpu ({name})")) })
     }
 
     /// The device and its adapter or instruction set, for people to read.
@@ -81,6 +75,22 @@ impl Compute {
     /// Whether it is a GPU, where a batch is not split over threads and reading back is dear.
     pub fn is_gpu(&self) -> bool {
         self.kind == DeviceKind::Gpu
+    }
+
+    pub(crate) fn buffer_limit(&self) -> f64 {
+        self.buffer_limit.map_or(f64::INFINITY, |bytes| bytes as f64)
+    }
+
+    /// Refuses `job` if its largest tensor would not fit in one buffer, and gives the `advice`.
+    pub(crate) fn check_buffer(&self, job: &str, bytes: f64, advice: &str) -> Result<()> {
+        if bytes > self.buffer_limit() {
+            let [needed, limit] = [bytes, self.buffer_limit()].map(|bytes| (bytes / 1e6).ceil());
+            let name = &self.name;
+            return Err(ModelError::Device(format!(
+                "{job} needs a buffer of {needed} MB, and {name} allows {limit} MB; {advice}"
+            )));
+        }
+        Ok(())
     }
 
     pub(crate) fn is_single_precision(&self) -> bool {
@@ -115,6 +125,54 @@ impl Compute {
     /// If the device has failed.
     pub fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
         tensor.try_to_vec_as().map_err(|cause| ModelError::Device(format!("the device failed: {cause}")))
+    }
+}
+
+struct Adapter {
+    device: Device,
+    name: String,
+    buffer_limit: u64,
+}
+
+#[cfg(not(feature = "wgpu"))]
+impl Adapter {
+    fn open(_: Option<usize>) -> Result<Self> {
+        Err(not_compiled_in("gpu", "wgpu"))
+    }
+}
+
+#[cfg(feature = "wgpu")]
+impl Adapter {
+    fn open(card: Option<usize>) -> Result<Self> {
+        // Burn lets a process open the default adapter only once.
+        static BEST: std::sync::LazyLock<std::result::Result<Device, String>> =
+            std::sync::LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
+        let cards = || Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec();
+        let device = match card {
+            Some(card) if !cards().is_empty() => cards().into_iter().nth(card).ok_or_else(|| {
+                let all: Vec<_> =
+                    (0..).zip(cards()).map(|(i, own)| format!("gpu:{i} ({})", Self::name_of(&own))).collect();
+                ModelError::Device(format!("there is no gpu:{card}; this machine has {}", all.join(", ")))
+            })?,
+            _ => BEST.clone().map_err(|cause| {
+                ModelError::Device(format!(
+                    "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
+                     `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
+                ))
+            })?,
+        };
+        // Only a tensor leads to the device's limits.
+        let probe = Tensor::<1>::empty([1], &device).try_into_primitive::<burn::backend::Cube>();
+        let buffer_limit = probe.map_or(u64::MAX, |probe| probe.client.properties().memory.max_page_size);
+        Ok(Self { name: Self::name_of(&device), device, buffer_limit })
+    }
+
+    fn name_of(device: &Device) -> String {
+        match device.identity() {
+            Some(adapter) if adapter.physical.is_none() => format!("{}, a software adapter", adapter.name),
+            Some(adapter) => adapter.name,
+            None => "unnamed".into(),
+        }
     }
 }
 

@@ -26,7 +26,7 @@ mod run;
 mod step;
 mod store;
 
-pub use bench::{Timing, Workload};
+pub use bench::{DeviceCheck, Timing, Workload};
 pub use config::Config;
 pub use error::TrainError;
 pub use evaluation::{TestSet, compare, held_out_series, read_for, training_curves};

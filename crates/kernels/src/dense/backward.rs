@@ -1,45 +1,11 @@
-use super::forward::{Entry, Matrix, Packed, TILE, scale};
+use super::forward::{Entry, Packed, TILE, scale};
+use super::matrix::Matrix;
 use super::{Dense, DenseGradients, DenseInput};
 use crate::aligned::{Aligned, padded};
-use crate::gemm::{BLOCK, Left, Onto, multiply};
+use crate::gemm::{Left, Onto, multiply};
 use crate::simd::add_scaled;
 use pulp::{Simd, WithSimd};
 use std::ops::Range;
-
-impl Matrix {
-    fn transposed(&self) -> Self {
-        let mut transposed = Self::zeros(self.outputs, self.inputs);
-        let target = &mut *transposed.values;
-        let stride = padded(self.inputs);
-        for (i, row) in self.values.chunks_exact(padded(self.outputs).max(1)).take(self.inputs).enumerate() {
-            for (&value, slot) in row[..self.outputs].iter().zip(target[i..].iter_mut().step_by(stride)) {
-                *slot = value;
-            }
-        }
-        transposed
-    }
-
-    /// `self += leftᵀ · right`, over `rows` padded rows.
-    #[inline(always)]
-    fn accumulate<S: Simd>(&mut self, simd: S, left: &[f32], right: &[f32], rows: usize) {
-        let width = padded(self.outputs);
-        let left = Left::transposed(left, padded(self.inputs), rows);
-        multiply::<S, BLOCK>(
-            simd,
-            &mut self.values[..self.inputs.next_multiple_of(BLOCK) * width],
-            Onto::Result,
-            left,
-            right,
-            width,
-        );
-    }
-
-    fn unpadded(&self) -> Vec<f32> {
-        let mut values = vec![0.0; self.inputs * self.outputs];
-        self.values.store(&mut values, self.outputs);
-        values
-    }
-}
 
 /// The way back through one weight matrix.
 struct Reverse {
@@ -53,8 +19,7 @@ impl Reverse {
     fn new(matrix: &Matrix) -> Self {
         let inputs = matrix.inputs;
         let outputs = matrix.outputs;
-        let flipped =
-            outputs.next_multiple_of(BLOCK) * padded(inputs) < inputs.next_multiple_of(BLOCK) * padded(outputs);
+        let flipped = outputs * padded(inputs) < inputs * padded(outputs);
         Self {
             transposed: matrix.transposed(),
             gradient: if flipped { Matrix::zeros(outputs, inputs) } else { Matrix::zeros(inputs, outputs) },
@@ -86,7 +51,7 @@ impl Reverse {
 #[inline(always)]
 fn add_rows<S: Simd>(simd: S, total: &mut [f32], tile: &[f32], rows: usize) {
     let width = total.len();
-    multiply::<S, 1>(simd, total, Onto::Result, Left::transposed(&[1.0], 0, rows), tile, width);
+    multiply(simd, total, Onto::Result, Left::transposed(&[1.0], 0, rows), tile, width);
 }
 
 /// The way back through an [`Entry`].
@@ -162,10 +127,11 @@ impl WithSimd for Backward<'_> {
         let mut of_rows = vec![0.0; input.rows.len()];
         let mut of_tile = Aligned::zeros(TILE * padded(width));
 
+        let places: Vec<usize> = (0..input.count()).collect();
         for (i, upstream) in upstream.chunks(TILE * outputs).enumerate() {
             let count = upstream.len() / outputs;
             let rows = i * TILE..i * TILE + count;
-            packed.run(simd, input, rows.clone(), last, Some(&mut slopes));
+            packed.run(simd, input, &places[rows.clone()], last, Some(&mut slopes));
             deltas[last].load(upstream, outputs);
             for layer in (0..last).rev() {
                 let (below, above) = deltas.split_at_mut(layer + 1);

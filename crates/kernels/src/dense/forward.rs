@@ -1,45 +1,12 @@
+use super::matrix::Matrix;
 use super::{Dense, DenseInput};
-use crate::aligned::{Aligned, padded};
-use crate::gemm::{BLOCK, Left, Onto, multiply};
+use crate::aligned::{Aligned, copy_row, padded};
+use crate::gemm::Onto;
 use crate::simd::{add_scaled, sigmoid, vectors, vectors_mut};
 use pulp::{Simd, WithSimd};
-use std::ops::Range;
 
 /// Rows that go through the network together.
 pub const TILE: usize = 64;
-
-/// A weight matrix, padded to whole cache lines.
-pub struct Matrix {
-    pub inputs: usize,
-    pub outputs: usize,
-    pub values: Aligned,
-}
-
-impl Matrix {
-    pub fn new(weight: &[f32], outputs: usize) -> Self {
-        let inputs = weight.len() / outputs;
-        Self { inputs, outputs, values: Aligned::matrix(weight, inputs, outputs) }
-    }
-
-    pub fn zeros(inputs: usize, outputs: usize) -> Self {
-        Self { inputs, outputs, values: Aligned::zeros(padded(inputs) * padded(outputs)) }
-    }
-
-    /// `result = onto + input · self`, for `rows` padded rows.
-    #[inline(always)]
-    pub fn apply<S: Simd>(&self, simd: S, input: &[f32], rows: usize, onto: Onto, result: &mut [f32]) {
-        let width = padded(self.outputs);
-        let left = Left::plain(input, padded(self.inputs), self.inputs);
-        multiply::<S, BLOCK>(
-            simd,
-            &mut result[..rows.next_multiple_of(BLOCK) * width],
-            onto,
-            left,
-            &self.values,
-            width,
-        );
-    }
-}
 
 /// A layer that reads the network's input. The context's share is computed once per group.
 pub struct Entry {
@@ -60,15 +27,15 @@ impl Entry {
     }
 
     #[inline(always)]
-    fn apply<S: Simd>(&self, simd: S, tile: &[f32], rows: Range<usize>, rows_per_group: usize, result: &mut [f32]) {
+    fn apply<S: Simd>(&self, simd: S, tile: &[f32], rows: &[usize], rows_per_group: usize, result: &mut [f32]) {
         let width = padded(self.of_rows.outputs);
-        let first = rows.start / rows_per_group;
-        let last = (rows.end - 1) / rows_per_group;
-        let mut onto = Onto::EveryRow(&self.shifts[first * width..][..width]);
-        if first != last {
-            result.fill(0.0);
-            for (row, result) in rows.clone().zip(result.chunks_exact_mut(width)) {
-                add_scaled(simd, result, 1.0, &self.shifts[row / rows_per_group * width..][..width]);
+        let mut group = rows[0] / rows_per_group;
+        let mut onto = Onto::EveryRow(&self.shifts[group * width..][..width]);
+        if rows[rows.len() - 1] >= (group + 1) * rows_per_group {
+            for (&row, result) in rows.iter().zip(result.chunks_exact_mut(width)) {
+                // No group is without a row.
+                group += usize::from(row >= (group + 1) * rows_per_group);
+                result.copy_from_slice(&self.shifts[group * width..][..width]);
             }
             onto = Onto::Result;
         }
@@ -121,17 +88,19 @@ impl Packed {
         &mut self,
         simd: S,
         input: DenseInput,
-        rows: Range<usize>,
+        rows: &[usize],
         depth: usize,
         mut slopes: Option<&mut [Aligned]>,
     ) {
         let width = input.width();
-        self.tile.load(&input.rows[rows.start * width..rows.end * width], width);
+        for (row, target) in rows.iter().zip(self.tile.chunks_exact_mut(padded(width).max(1))) {
+            copy_row(&input.rows[row * width..], target, width);
+        }
         for layer in 0..depth {
             let (earlier, current) = self.activations.split_at_mut(layer);
             let current = &mut *current[0];
             match layer.checked_sub(1) {
-                None => self.first.apply(simd, &self.tile, rows.clone(), input.rows_per_group, current),
+                None => self.first.apply(simd, &self.tile, rows, input.rows_per_group, current),
                 Some(i) => self.later[i].apply(simd, &earlier[i], rows.len(), Onto::EveryRow(&self.biases[i]), current),
             }
             let used = current.len() / TILE * rows.len();
@@ -168,6 +137,22 @@ pub fn scale<S: Simd>(simd: S, values: &mut [f32], factors: &[f32]) {
     }
 }
 
+/// The rows that differ from the one before them in their group. Resampling leaves copies side by side.
+#[inline(always)]
+fn distinct_rows(input: DenseInput) -> Vec<usize> {
+    let width = input.width();
+    let mut distinct = Vec::with_capacity(input.count());
+    for first in (0..input.count()).step_by(input.rows_per_group) {
+        distinct.push(first);
+        for row in first + 1..first + input.rows_per_group {
+            if input.rows[(row - 1) * width..row * width] != input.rows[row * width..(row + 1) * width] {
+                distinct.push(row);
+            }
+        }
+    }
+    distinct
+}
+
 pub struct Forward<'a> {
     pub network: Dense<'a>,
     pub input: DenseInput<'a>,
@@ -182,16 +167,23 @@ impl WithSimd for Forward<'_> {
         let depth = network.layers.len();
         let outputs = network.layers[depth - 1].bias.len();
         let mut packed = Packed::new(simd, network, input);
-        let mut output = vec![0.0; input.count() * outputs];
+        let count = input.count();
+        let mut output = vec![0.0; count * outputs];
         let mut skipped = Aligned::zeros(TILE * padded(outputs));
-        for (i, output) in output.chunks_mut(TILE * outputs).enumerate() {
-            let rows = i * TILE..i * TILE + output.len() / outputs;
-            packed.run(simd, input, rows.clone(), depth, None);
+        let distinct = distinct_rows(input);
+        for (i, rows) in distinct.chunks(TILE).enumerate() {
+            packed.run(simd, input, rows, depth, None);
             if let Some(skip) = &packed.skip {
                 skip.apply(simd, &packed.tile, rows, input.rows_per_group, &mut skipped);
                 add_scaled(simd, &mut packed.activations[depth - 1], 1.0, &skipped);
             }
-            packed.activations[depth - 1].store(output, outputs);
+            let found = packed.activations[depth - 1].chunks_exact(padded(outputs));
+            for (k, (&row, found)) in rows.iter().zip(found).enumerate() {
+                let next = distinct.get(i * TILE + k + 1).copied().unwrap_or(count);
+                for copy in row..next {
+                    copy_row(found, &mut output[copy * outputs..], outputs);
+                }
+            }
         }
         output
     }

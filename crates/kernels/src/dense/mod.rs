@@ -5,6 +5,7 @@
 
 mod backward;
 mod forward;
+mod matrix;
 
 use crate::simd::dispatch;
 
@@ -81,7 +82,7 @@ mod tests {
     use super::*;
     use crate::simd::{on_every_instruction_set, scattered};
 
-    const SIZES: [usize; 4] = [5, 70, 16, 3];
+    const SIZES: [usize; 4] = [5, 70, 64, 3];
     const GROUPS: usize = 3;
     const ROWS: usize = 27;
 
@@ -99,6 +100,25 @@ mod tests {
             affine(&input, &all[8], &affine(&hidden, &all[6], &all[7]))
         };
         (0..GROUPS * ROWS).flat_map(row).collect()
+    }
+
+    #[test]
+    fn copies_of_a_row_get_its_output_but_only_within_its_group() {
+        let [weight, bias, last, context] = [64 * 3, 64, 64 * 2, 3 * 2].map(|length| scattered(length, length));
+        let layers = [Affine { weight: &weight, bias: &bias }, Affine { weight: &last, bias: &bias[..2] }];
+        let network = Dense { layers: &layers, skip: None };
+        let rows: Vec<f32> = (0..3 * 100).map(|i| (i / 3) as f32 / 50.0).collect();
+        on_every_instruction_set(|| {
+            let together =
+                network.forward(DenseInput { rows: &rows, context: &context, groups: 3, rows_per_group: 100 });
+            for (i, found) in together.chunks(2).enumerate() {
+                let context = &context[i / 100 * 2..][..2];
+                assert_eq!(
+                    found,
+                    network.forward(DenseInput { rows: &rows[i..=i], context, groups: 1, rows_per_group: 1 })
+                );
+            }
+        });
     }
 
     #[test]

@@ -5,13 +5,10 @@
 //! constraint, and the rest is the backward pass of a softmax.
 
 use super::problem::Problem;
-use super::{Clouds, Sinkhorn, TransportGradients};
+use super::{Clouds, DAMPING, Sinkhorn, TransportGradients};
 use crate::aligned::Aligned;
 use crate::simd::{add_scaled, dot, vectors, vectors_mut};
 use pulp::{Simd, WithSimd};
-
-/// H is singular along constants, and nearly so between modes that exchange no mass.
-const DAMPING: f32 = 1e-5;
 
 pub struct Adjoint<'a> {
     pub settings: Sinkhorn,
@@ -42,7 +39,7 @@ impl Work {
         let stride = problem.stride;
         problem.fill_kernel(simd);
         self.scratch.fill(1.0);
-        for row in problem.kernel.chunks_exact_mut(stride) {
+        for row in problem.kernel.chunks_exact_mut(stride).take(problem.count) {
             let share = dot(simd, row, &self.scratch).recip();
             for entry in row.iter_mut() {
                 *entry *= share;
@@ -51,13 +48,13 @@ impl Work {
         problem.transpose_times(simd, &self.scratch, &mut self.column_sums);
         self.baselines.fill(0.0);
         self.residual.fill(0.0);
+        problem.transpose_times(simd, &self.upstream, &mut self.of_values);
         for ((offsets, upstream), of_values) in problem
             .offsets
             .chunks_exact(stride)
             .zip(self.upstream.chunks_exact(stride))
-            .zip(self.of_values.chunks_exact_mut(stride))
+            .zip(self.of_values.chunks_exact(stride))
         {
-            problem.transpose_times(simd, upstream, of_values);
             problem.times(simd, offsets, &mut self.scratch);
             add_products(simd, &mut self.baselines, upstream, &self.scratch);
             add_products(simd, &mut self.residual, offsets, of_values);
@@ -86,7 +83,7 @@ impl Work {
                 *scaled = residual / sum.max(1e-12);
             }
             let error = dot(simd, &self.scratch, &self.residual);
-            if error <= *enough.get_or_insert(error * settings.tolerance.clamp(1e-5, 2e-3).powi(2)) {
+            if error <= *enough.get_or_insert(error * settings.adjoint_tolerance().powi(2)) {
                 break;
             }
             let keep = error / previous;
@@ -122,7 +119,7 @@ impl Work {
         let upstream = &*self.upstream;
         let multipliers = vectors::<S>(&self.multipliers);
         let width = problem.means.len();
-        for (i, row) in problem.kernel.chunks_exact_mut(stride).enumerate() {
+        for (i, row) in problem.kernel.chunks_exact_mut(stride).take(problem.count).enumerate() {
             let level = simd.splat_f32s(self.scratch[i] - self.baselines[i]);
             for (j, (entry, &multiplier)) in vectors_mut::<S>(row).iter_mut().zip(multipliers).enumerate() {
                 let mut gain = simd.sub_f32s(level, multiplier);
@@ -197,7 +194,7 @@ impl WithSimd for Adjoint<'_> {
         for (index, (upstream, of_values)) in
             upstream.chunks_exact(n * width).zip(gradients.values.chunks_exact_mut(n * width)).enumerate()
         {
-            problem.load(clouds, index, settings.epsilon);
+            problem.load(simd, clouds, index, settings.epsilon);
             problem.potentials[..n].copy_from_slice(&potentials[index * n..][..n]);
             for (axis, row) in work.upstream.chunks_exact_mut(problem.stride).enumerate() {
                 for (slot, &value) in row.iter_mut().zip(upstream[axis..].iter().step_by(width)) {

@@ -13,6 +13,14 @@ use crate::simd::dispatch;
 /// A particle with less than this share of the weight is given none.
 pub const NEGLIGIBLE_WEIGHT: f32 = 1e-10;
 
+/// Keeps the backward pass's linear system regular. It is singular along constants, and nearly so between modes that
+/// exchange no mass.
+pub const DAMPING: f32 = 1e-5;
+
+/// Over-relaxation by 1 + δ shrinks the error by δ at best, so a mild one comes first, for so many iterations.
+///.
+pub const GENTLE_ITERATIONS: usize = 10;
+
 /// The solver's settings.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sinkhorn {
@@ -76,6 +84,11 @@ impl Sinkhorn {
     /// Moves each particle to the plan's weighted average of the old ones.
     pub fn transport(self, clouds: Clouds) -> Transport {
         dispatch(solve::Solve { settings: self, clouds })
+    }
+
+    /// The share of its residual at which the backward pass's solve stops.
+    pub fn adjoint_tolerance(self) -> f32 {
+        self.tolerance.clamp(1e-5, 2e-3)
     }
 
     /// The gradients at the fixed point, given those of the new values.

@@ -1,13 +1,17 @@
 use super::{Clouds, NEGLIGIBLE_WEIGHT};
 use crate::aligned::{Aligned, padded};
-use crate::gemm::{Left, Onto, multiply};
-use crate::simd::{dot, exp, vectors, vectors_mut};
+use crate::gemm::{Left, Onto, multiply, times_vector};
+use crate::simd::{exp, vectors, vectors_mut};
+use crate::weights::normalise;
 use pulp::Simd;
 
 /// The potential of a column that gets no mass: padding, or a particle without weight.
 pub const EXCLUDED: f32 = -1e30;
 /// Entries this far below their row's largest, in logs, are zero. That keeps denormals out.
 const CUTOFF: f32 = -45.0;
+
+/// Rows of the kernel that are computed together.
+const BLOCK: usize = 4;
 
 /// One cloud, laid out for vectors: each quantity is a padded row over the particles.
 pub struct Problem {
@@ -25,7 +29,7 @@ pub struct Problem {
     pub widest: usize,
     pub weights: Aligned,
     pub potentials: Aligned,
-    /// The plan, with each row scaled so that its largest entry is 1.
+    /// The plan, with each row scaled so that its largest entry is 1. Rows of zeros fill its last block of eight.
     pub kernel: Aligned,
 }
 
@@ -46,7 +50,7 @@ impl Problem {
             widest: 0,
             weights: Aligned::zeros(stride),
             potentials,
-            kernel: Aligned::zeros(count * stride),
+            kernel: Aligned::zeros(count.next_multiple_of(8) * stride),
         }
     }
 
@@ -56,7 +60,7 @@ impl Problem {
 
     /// Takes up cloud `index`: centres and scales it, and normalises its weights.
     #[inline(always)]
-    pub fn load(&mut self, clouds: Clouds, index: usize, epsilon: f32) {
+    pub fn load<S: Simd>(&mut self, simd: S, clouds: Clouds, index: usize, epsilon: f32) {
         let n = self.count;
         let width = clouds.width();
         let values = &clouds.values[index * n * width..][..n * width];
@@ -82,14 +86,9 @@ impl Problem {
             *position = offset * self.scale;
         }
 
-        let log_weights = &clouds.log_weights[index * n..][..n];
-        let heaviest = log_weights.iter().copied().fold(f32::MIN, f32::max);
-        for (weight, log) in self.weights.iter_mut().zip(log_weights) {
-            *weight = (log - heaviest).exp();
-        }
-        let share = self.weights.iter().sum::<f32>().recip();
+        normalise(simd, &clouds.log_weights[index * n..][..n], &mut self.weights);
         for weight in self.weights.iter_mut() {
-            *weight = if *weight * share < NEGLIGIBLE_WEIGHT { 0.0 } else { *weight * share };
+            *weight = if *weight < NEGLIGIBLE_WEIGHT { 0.0 } else { *weight };
         }
     }
 
@@ -97,44 +96,51 @@ impl Problem {
     #[inline(always)]
     pub fn fill_kernel<S: Simd>(&mut self, simd: S) {
         let potentials = vectors::<S>(&self.potentials);
+        let length = potentials.len();
         let positions = &*self.positions;
-        for (i, row) in self.kernel.chunks_exact_mut(self.stride).enumerate() {
-            let row = vectors_mut::<S>(row);
-            let mut largest = simd.splat_f32s(f32::MIN);
-            for (j, (entry, &potential)) in row.iter_mut().zip(potentials).enumerate() {
-                *entry = potential;
-                for axis in 0..self.dimension {
-                    let gap = simd.sub_f32s(
-                        vectors::<S>(positions)[axis * potentials.len() + j],
-                        simd.splat_f32s(positions[axis * self.stride + i]),
-                    );
-                    *entry = simd.sub_f32s(*entry, simd.mul_f32s(gap, gap));
-                }
-                largest = simd.max_f32s(largest, *entry);
-            }
-            let largest = simd.splat_f32s(simd.reduce_max_f32s(largest));
-            for entry in row {
-                *entry = simd.sub_f32s(*entry, largest);
-            }
-        }
         let cutoff = simd.splat_f32s(CUTOFF);
-        for entry in vectors_mut::<S>(&mut self.kernel) {
-            let value = exp(simd, simd.max_f32s(*entry, cutoff));
-            *entry = simd.select_f32s(simd.less_than_f32s(*entry, cutoff), simd.splat_f32s(0.0), value);
+        let blocks = self.kernel.chunks_exact_mut(BLOCK * self.stride).take(self.count.div_ceil(BLOCK));
+        for (first, block) in (0..).step_by(BLOCK).zip(blocks) {
+            let block = vectors_mut::<S>(block);
+            let mut largest = [simd.splat_f32s(f32::MIN); BLOCK];
+            for (j, &potential) in potentials.iter().enumerate() {
+                let mut logits = [potential; BLOCK];
+                for axis in 0..self.dimension {
+                    let axis = &positions[axis * self.stride..][..self.stride];
+                    let old = vectors::<S>(axis)[j];
+                    for (logit, &new) in logits.iter_mut().zip(&axis[first..first + BLOCK]) {
+                        let gap = simd.sub_f32s(old, simd.splat_f32s(new));
+                        *logit = simd.negate_mul_add_e_f32s(gap, gap, *logit);
+                    }
+                }
+                for (i, logit) in logits.into_iter().enumerate() {
+                    block[i * length + j] = logit;
+                    largest[i] = simd.max_f32s(largest[i], logit);
+                }
+            }
+            for (row, largest) in block.chunks_exact_mut(length).zip(largest) {
+                let largest = simd.splat_f32s(simd.reduce_max_f32s(largest));
+                for entry in row {
+                    *entry = simd.sub_f32s(*entry, largest);
+                }
+            }
+            for entry in block {
+                let value = exp(simd, simd.max_f32s(*entry, cutoff));
+                *entry = simd.select_f32s(simd.less_than_f32s(*entry, cutoff), simd.splat_f32s(0.0), value);
+            }
         }
+        self.kernel[self.count * self.stride..].fill(0.0);
     }
 
-    /// `result = kernel · vector`. The padding of `result` is left as it is.
+    /// `result = kernel · vector`.  The padding of `result` is zero, or left as it is.
     #[inline(always)]
     pub fn times<S: Simd>(&self, simd: S, vector: &[f32], result: &mut [f32]) {
-        for (result, row) in result.iter_mut().zip(self.kernel.chunks_exact(self.stride)) {
-            *result = dot(simd, row, vector);
-        }
+        times_vector(simd, &self.kernel, vector, result);
     }
 
-    /// `result = kernelᵀ · vector`.
+    /// `result = kernelᵀ · vector`, for one padded vector or for several.
     #[inline(always)]
-    pub fn transpose_times<S: Simd>(&self, simd: S, vector: &[f32], result: &mut [f32]) {
-        multiply::<S, 1>(simd, result, Onto::Zero, Left::plain(vector, 0, self.count), &self.kernel, self.stride);
+    pub fn transpose_times<S: Simd>(&self, simd: S, vectors: &[f32], result: &mut [f32]) {
+        multiply(simd, result, Onto::Zero, Left::plain(vectors, self.stride, self.count), &self.kernel, self.stride);
     }
 }

@@ -1,6 +1,7 @@
 use super::problem::{EXCLUDED, Problem};
-use super::{Clouds, Convergence, Sinkhorn, Transport};
+use super::{Clouds, Convergence, GENTLE_ITERATIONS, Sinkhorn, Transport};
 use crate::aligned::Aligned;
+use crate::lanes::Lanes;
 use crate::simd::{clamp, vectors, vectors_mut};
 use pulp::{Simd, WithSimd};
 
@@ -24,34 +25,39 @@ struct Scalings {
 /// Starts from the exact potentials of unregularised transport along each axis, which sorting
 /// gives. Sinkhorn alone would need many iterations to move mass between distant modes.
 #[inline(always)]
-fn warm_start(problem: &mut Problem, order: &mut [usize]) {
+fn warm_start<S: Simd>(simd: S, problem: &mut Problem, keys: &mut [i64]) {
     let n = problem.count;
-    for (potential, &weight) in problem.potentials.iter_mut().zip(&*problem.weights) {
-        *potential = if weight > 0.0 { weight.ln() } else { EXCLUDED };
+    for (potential, &weight) in vectors_mut::<S>(&mut problem.potentials).iter_mut().zip(vectors::<S>(&problem.weights))
+    {
+        *potential = Lanes::new(simd, weight).ln().at_least(Lanes::splat(simd, EXCLUDED)).values;
     }
     for axis in problem.positions.chunks_exact(problem.stride) {
-        for (i, slot) in order.iter_mut().enumerate() {
-            *slot = i;
+        // Whole numbers sort fastest: a position's bits, made to rise with it, and then its place.
+        for (i, (key, position)) in keys.iter_mut().zip(axis).enumerate() {
+            let bits = position.to_bits().cast_signed();
+            *key = i64::from(if bits < 0 { bits ^ i32::MAX } else { bits }) << 32 | i as i64;
         }
-        order.sort_unstable_by(|&a, &b| axis[a].total_cmp(&axis[b]));
+        keys.sort_unstable();
+        let place = |rank: usize| keys[rank] as u32 as usize;
         let mut mass = 0.0;
         let mut potential = 0.0;
-        for pair in order.windows(2) {
-            mass += problem.weights[pair[0]];
+        for rank in 1..n {
+            mass += problem.weights[place(rank - 1)];
             // The new particle that straddles these two old ones is indifferent between them.
-            let straddler = axis[order[((mass * n as f32) as usize).min(n - 1)]];
-            potential += (axis[pair[1]] - straddler).powi(2) - (axis[pair[0]] - straddler).powi(2);
-            problem.potentials[pair[1]] += potential;
+            let straddler = axis[place(((mass * n as f32) as u32 as usize).min(n - 1))];
+            potential += (axis[place(rank)] - straddler).powi(2) - (axis[place(rank - 1)] - straddler).powi(2);
+            problem.potentials[place(rank)] += potential;
         }
     }
 }
 
 /// Updates one side's scalings, and returns how far that side's marginal is off before and after.
 ///
-/// The step is over-relaxed, to the power 1.75. Only the part of the ratio within a factor of
+/// The step is over-relaxed, to the power 1.5 at first, and 1.75 in a problem that proves slow. Only
+/// the part of the ratio within a factor of
 /// two gets the extra, which keeps the dual objective rising.
 #[inline(always)]
-fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32]) -> [f32; 2] {
+fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32], iteration: usize) -> [f32; 2] {
     let tiny = simd.splat_f32s(1e-30);
     let mut errors = [simd.splat_f32s(0.0); 2];
     for ((scaling, &sum), &target) in
@@ -61,7 +67,10 @@ fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32]) 
         let ratio = simd.div_f32s(simd.add_f32s(target, tiny), simd.add_f32s(marginal, tiny));
         let ratio = clamp(simd, ratio, 1e-4, 1e4);
         let root = simd.sqrt_f32s(clamp(simd, ratio, 0.5, 2.0));
-        let step = simd.mul_f32s(ratio, simd.mul_f32s(root, simd.sqrt_f32s(root)));
+        let mut step = simd.mul_f32s(ratio, root);
+        if iteration > GENTLE_ITERATIONS {
+            step = simd.mul_f32s(step, simd.sqrt_f32s(root));
+        }
         *scaling = simd.mul_f32s(*scaling, step);
         errors[0] = simd.add_f32s(errors[0], simd.abs_f32s(simd.sub_f32s(marginal, target)));
         errors[1] = simd.add_f32s(errors[1], simd.abs_f32s(simd.sub_f32s(simd.mul_f32s(marginal, step), target)));
@@ -87,9 +96,11 @@ impl Scalings {
     }
 
     #[inline(always)]
-    fn absorb(&mut self, problem: &mut Problem) {
-        for (potential, column) in problem.potentials.iter_mut().zip(&*self.columns) {
-            *potential += column.ln();
+    fn absorb<S: Simd>(&mut self, simd: S, problem: &mut Problem) {
+        for (potential, &column) in
+            vectors_mut::<S>(&mut problem.potentials).iter_mut().zip(vectors::<S>(&self.columns))
+        {
+            *potential = simd.add_f32s(*potential, Lanes::new(simd, column).ln().values);
         }
         self.columns.fill(1.0);
     }
@@ -104,19 +115,19 @@ impl Scalings {
             return Convergence::Met(0);
         }
         for iteration in 1..=settings.max_iterations {
-            let [_, column_error] = relax(simd, &mut self.columns, &self.sums, &problem.weights);
+            let [_, column_error] = relax(simd, &mut self.columns, &self.sums, &problem.weights, iteration);
             if self
                 .columns
                 .iter()
                 .fold(false, |outside, column| outside | !(LARGEST_SCALING.recip()..LARGEST_SCALING).contains(column))
             {
-                self.absorb(problem);
+                self.absorb(simd, problem);
                 problem.fill_kernel(simd);
                 self.settle(simd, problem);
                 continue;
             }
             problem.times(simd, &self.columns, &mut self.sums);
-            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even);
+            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even, iteration);
             // Making the rows exact moves the columns by at most the rows' error.
             if column_error + row_error <= settings.tolerance {
                 self.settle(simd, problem);
@@ -148,14 +159,14 @@ impl WithSimd for Solve<'_> {
             sums: problem.vector(),
         };
         scalings.even[..n].fill(1.0 / n as f32);
-        let mut order = vec![0; n];
+        let mut keys = vec![0; n];
         let mut scaled = problem.vector();
         let mut result =
             Transport { values: vec![0.0; clouds.values.len()], potentials: Vec::new(), convergence: Vec::new() };
 
         for (index, moved) in result.values.chunks_exact_mut(n * width).enumerate() {
-            problem.load(clouds, index, settings.epsilon);
-            warm_start(&mut problem, &mut order);
+            problem.load(simd, clouds, index, settings.epsilon);
+            warm_start(simd, &mut problem, &mut keys);
             result.convergence.push(scalings.iterate(simd, &mut problem, settings));
             for (axis, offsets) in problem.offsets.chunks_exact(problem.stride).enumerate() {
                 for ((scaled, offset), column) in scaled.iter_mut().zip(offsets).zip(&*scalings.columns) {
@@ -179,7 +190,7 @@ impl WithSimd for Solve<'_> {
                     };
                 }
             }
-            scalings.absorb(&mut problem);
+            scalings.absorb(simd, &mut problem);
             result.potentials.extend_from_slice(&problem.potentials[..n]);
         }
         result

@@ -3,7 +3,7 @@
 use super::output::FilterOutput;
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::ops::{columns, log_sum_exp};
+use crate::ops::{Reweighed, columns, reweigh};
 use crate::particles::{Cloud, Descent, FilterContext};
 use crate::parts::likelihood::{Categorical, Likelihood};
 use crate::parts::proposal::Proposal;
@@ -38,7 +38,7 @@ impl ParticleFilter {
         let drawn = self.proposal.propose(parents.clone(), input, context)?;
         let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
 
-        // 2. Weigh. Taking out the largest likelihood first keeps the prediction if all are equally tiny.
+        // 2. Weigh.
         let scored = if self.scored == cloud.dimension {
             estimates.clone()
         } else {
@@ -48,14 +48,12 @@ impl ParticleFilter {
         if let Some(categorical) = &self.categorical {
             log_likelihood = log_likelihood + categorical.log_likelihood(estimates.clone(), input);
         }
-        let largest = log_likelihood.clone().without_autodiff().max_dim(1);
+
         let mut log_weights = cloud.log_weights.clone();
         if let Some(correction) = drawn.log_correction {
             log_weights = log_weights + correction;
         }
-        let log_weights = log_weights + (log_likelihood - largest.clone());
-        let normaliser = log_sum_exp(log_weights.clone(), 1);
-        let log_weights = log_weights - normaliser.clone();
+        let Reweighed { log_weights, evidence } = reweigh(log_weights, log_likelihood);
 
         // 3. Estimate, before resampling adds its noise.
         let posterior = Cloud { particles: estimates, log_weights: log_weights.clone(), dimension: cloud.dimension };
@@ -66,7 +64,7 @@ impl ParticleFilter {
             Some(lineage) => self.resample_traced(weighted, parents, lineage, resampler, context)?,
             None => resampler.resample(weighted, context)?,
         };
-        Ok(FilterOutput { posterior, evidence: Some(normaliser + largest) })
+        Ok(FilterOutput { posterior, evidence: Some(evidence) })
     }
 
     /// Sends each particle's number through the resampler with it, and adds the step to the context's `lineage`.

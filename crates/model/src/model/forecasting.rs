@@ -92,9 +92,7 @@ impl FilterModule {
         let scaling = &self.metadata.scaling;
         let mut raw = Vec::new();
         scaling.gather(row.series, row.index, row.step, &mut raw);
-        for (value, axis) in draws.iter_mut().zip(scaling.action.iter().cycle()) {
-            *value = axis.decode(*value, &raw);
-        }
+        scaling.decode_actions(&mut draws, &raw);
         let angles: Vec<bool> = scaling.action.iter().map(|axis| axis.is_angle).collect();
         let copies = draws.len() / angles.len() / weights.len();
         let total = weights.iter().sum::<f64>() * copies as f64;

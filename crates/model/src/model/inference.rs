@@ -19,7 +19,7 @@ use std::sync::Arc;
 /// Series are filtered about this many particles at a time.
 const PARTICLES_AT_ONCE: usize = 2048;
 /// And this many steps at a time.
-const STEPS_AT_ONCE: usize = 32;
+pub(super) const STEPS_AT_ONCE: usize = 32;
 /// A log-likelihood below this stands for zero likelihood.
 const IMPOSSIBLE: f64 = -1e29;
 
@@ -27,6 +27,8 @@ const IMPOSSIBLE: f64 = -1e29;
 pub struct LearnedFilter {
     pub(super) module: Arc<FilterModule>,
     pub(crate) particles: usize,
+    /// The bytes that each series has in the largest tensor.
+    pub(super) largest_buffer: f64,
     pub(super) outputs: Outputs,
 }
 
@@ -182,12 +184,13 @@ impl Estimator for LearnedFilter {
             }
         }
         let most = if self.module.compute.is_gpu() { 32 * PARTICLES_AT_ONCE } else { PARTICLES_AT_ONCE };
+        let together = (most / self.particles).min((self.module.compute.buffer_limit() / self.largest_buffer) as usize);
         // Series of like length go together, so that little work is spent on padding.
         let mut order: Vec<usize> = (0..batch.len()).filter(|&i| batch[i].steps() > 0).collect();
         order.sort_by_key(|&i| batch[i].steps());
         let mut estimates = vec![Vec::new(); batch.len()];
         let alike = order.chunk_by(|&a, &b| batch[a].steps().ilog2() == batch[b].steps().ilog2());
-        for places in alike.flat_map(|places| places.chunks((most / self.particles).max(1))) {
+        for places in alike.flat_map(|places| places.chunks(together.max(1))) {
             let group: Vec<Visible> = places.iter().map(|&i| batch[i]).collect();
             for (&i, found) in places.iter().zip(self.run_together(&group, seed)?) {
                 estimates[i] = found;
@@ -203,7 +206,7 @@ impl Estimator for LearnedFilter {
         offered.particles = filter.is_some();
         offered.smooth = filter.is_some_and(|filter| filter.proposal.sees_parent());
         outputs.check("this checkpoint", offered)?;
-        Ok(Box::new(Self { module: self.module.clone(), particles: self.particles, outputs }))
+        Ok(Box::new(Self { module: self.module.clone(), outputs, ..*self }))
     }
 
     fn bytes_per_filter(&self) -> u64 {

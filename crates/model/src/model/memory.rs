@@ -1,6 +1,10 @@
+//! How much memory a job will take, so that one that cannot fit is refused before it starts.
+
 use super::config::{Filtering, Kind, Unroll};
 use super::metadata::Metadata;
+use super::module::FilterModule;
 use crate::device::Compute;
+use crate::nn::ParameterStore;
 
 impl Metadata {
     /// Roughly the memory that one series of `steps` takes.
@@ -9,24 +13,50 @@ impl Metadata {
         let particles = if self.config.kind == Kind::Gru { 16.0 } else { unroll.particles as f64 };
         let activations = if is_fused { 0 } else { 12 * self.config.hidden.iter().sum::<usize>() };
         let per_particle = (activations + 60 * self.scaling.estimate.len() + 60) as f64;
-        let resamples_as_trained = is_training || self.config.filtering == Filtering::AsTrained;
-        let matrices = self.config.resampler.settings().matrices(is_fused).filter(|_| resamples_as_trained);
         let kept = if is_training { steps as f64 } else { 1.0 };
-        let quadratic = match matrices {
-            Some(count) => 1.0 + count as f64 * kept,
-            None => f64::from(compute.is_gpu()),
-        };
+        let matrices = self.matrices(is_fused || compute.is_gpu(), is_training);
+        let quadratic = matrices.map_or(0.0, |count| 1.0 + count as f64 * kept);
         let recorded = 6.0 * (self.scaling.estimate.len() + 1) as f64 * steps as f64;
-        // Linear parts keep some matrices for each step, whatever the particles.
-        let linear = self
-            .config
-            .proposal
-            .settings()
-            .as_linear()
-            .and_then(|linear| linear.dimension(self.widths()).ok())
-            .unwrap_or(0);
-        let per_step =
-            20 * linear * (linear + self.scaling.action.len() + self.scaling.motion.width()) + 20 * self.config.summary;
+        let per_step = 20 * (self.linear_entries() + self.config.summary);
         4.0 * (particles * (per_particle * kept + recorded + particles * quadratic) + (per_step * steps) as f64)
+    }
+
+    fn matrices(&self, is_fused: bool, is_training: bool) -> Option<usize> {
+        let resamples_as_trained = is_training || self.config.filtering == Filtering::AsTrained;
+        self.config.resampler.settings().matrices(is_fused).filter(|_| resamples_as_trained)
+    }
+
+    /// Linear parts keep matrices of this size for each step, whatever the particles.
+    fn linear_entries(&self) -> usize {
+        let linear = self.config.proposal.settings().as_linear();
+        let dimension = linear.and_then(|linear| linear.dimension(self.widths()).ok()).unwrap_or(0);
+        dimension * (dimension + self.scaling.action.len() + self.scaling.motion.width())
+    }
+}
+
+impl FilterModule {
+    /// The bytes that one series of `steps` has in the largest tensor on a GPU.
+    pub(super) fn largest_buffer(
+        &self,
+        parameters: &ParameterStore,
+        particles: usize,
+        steps: usize,
+        is_training: bool,
+    ) -> f64 {
+        let metadata = &self.metadata;
+        let dimension = metadata.scaling.estimate.len();
+        let widest_layer = parameters.tensors.iter().flat_map(|entry| entry.shape.clone()).max().unwrap_or(1);
+        let (particles, width) = match self.particle_filter() {
+            Some(filter) => (particles, dimension + filter.proposal.carried()),
+            None => (2 * dimension + 1, dimension),
+        };
+        let of_resampler = match metadata.matrices(true, is_training) {
+            None => 0,
+            // Transport keeps a record for each particle, and pads their number.
+            Some(0) => 2 * (15 + 4 * width),
+            Some(_) => particles,
+        };
+        let per_particle = widest_layer.max(of_resampler).max(steps * dimension);
+        4.0 * (particles as f64 * per_particle as f64).max((steps * widest_layer.max(metadata.linear_entries())) as f64)
     }
 }

@@ -1,5 +1,5 @@
 use super::config::{ModelConfig, Unroll};
-use super::inference::LearnedFilter;
+use super::inference::{LearnedFilter, STEPS_AT_ONCE};
 use super::metadata::{Metadata, Origin};
 use super::module::FilterModule;
 use crate::device::Compute;
@@ -103,19 +103,39 @@ impl Model {
     pub fn filter(&self, compute: &Compute, particles: Option<usize>) -> Result<LearnedFilter> {
         let particles = particles.unwrap_or(self.metadata.config.particles);
         limits::check("the number of particles", particles, limits::PARTICLES)?;
-        let learned = LearnedFilter {
-            module: Arc::new(FilterModule::new(&self.metadata, &mut self.builder(compute, None, Seed::new(0)))?),
-            particles,
-            outputs: Outputs::default(),
-        };
+        let module = self.module(compute)?;
+        let largest_buffer = module.largest_buffer(&self.parameters, particles, STEPS_AT_ONCE, false);
+        compute.check_buffer("the learned filter", largest_buffer, "give it fewer particles")?;
+        let learned =
+            LearnedFilter { module: Arc::new(module), particles, largest_buffer, outputs: Outputs::default() };
         memory::check("the learned filter", learned.bytes_per_filter() as f64, "give it fewer particles")?;
         Ok(learned)
+    }
+
+    fn module(&self, compute: &Compute) -> Result<FilterModule> {
+        FilterModule::new(&self.metadata, &mut self.builder(compute, None, Seed::new(0)))
     }
 
     /// Roughly the memory that training takes for each series of `steps` in a batch.
     #[doc(hidden)]
     pub fn training_bytes(&self, compute: &Compute, unroll: Unroll, steps: usize) -> f64 {
         self.metadata.bytes(compute, unroll, steps, true)
+    }
+
+    /// Refuses to train on a batch of `series` if it exceeds the memory, or the device's largest buffer.
+    #[doc(hidden)]
+    pub fn check_room(
+        &self,
+        compute: &Compute,
+        unroll: Unroll,
+        series: usize,
+        steps: usize,
+        job: &str,
+        advice: &str,
+    ) -> Result<()> {
+        let buffer = self.module(compute)?.largest_buffer(&self.parameters, unroll.particles, steps, true);
+        compute.check_buffer(job, series as f64 * buffer, advice)?;
+        Ok(memory::check(job, series as f64 * self.training_bytes(compute, unroll, steps), advice)?)
     }
 
     /// Its architecture.

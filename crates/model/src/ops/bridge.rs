@@ -1,34 +1,43 @@
-//! Puts a kernel over slices into Burn's autodiff graph.
+//! Puts a kernel into Burn's autodiff graph.
 
 use burn::backend::autodiff::checkpoint::{base::Checkpointer, strategy::NoCheckpointing};
 use burn::backend::autodiff::grads::Gradients;
 use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
 use burn::backend::tensor::FloatTensor;
-use burn::backend::{Autodiff, Flex};
+use burn::backend::{Autodiff, Backend, DispatchKindConversion, DispatchTensor, Flex};
 use burn::tensor::{DType, Tensor, TensorData};
 use std::sync::Arc;
 
-type Plain = FloatTensor<Flex>;
-type Tracked = FloatTensor<Autodiff<Flex>>;
-/// From the operands' values and the result's gradient to the operands' gradients.
-type Adjoint = dyn Fn(&[&[f32]], &[f32]) -> Vec<Vec<f32>> + Send + Sync;
-
-fn slice(tensor: &Plain) -> &[f32] {
-    tensor.as_slice().expect("operands are contiguous")
+/// A backend whose buffers kernels read directly.
+pub trait Native: Backend {
+    /// The same values in row-major order, without gaps.
+    fn contiguous(tensor: FloatTensor<Self>) -> FloatTensor<Self>;
 }
+
+impl Native for Flex {
+    fn contiguous(tensor: FloatTensor<Self>) -> FloatTensor<Self> {
+        if tensor.as_slice::<f32>().is_some() { tensor } else { tensor.to_contiguous() }
+    }
+}
+
+/// From the operands' values and the result's gradient to the operands' gradients.
+type Adjoint<B> = dyn Fn(&[FloatTensor<B>], FloatTensor<B>) -> Vec<FloatTensor<B>> + Send + Sync;
 
 /// The inputs of one kernel call.
-#[derive(Default)]
-pub struct Operands {
-    values: Vec<Plain>,
+#[derive(Clone)]
+pub struct OperandsOn<B: Native> {
+    pub values: Vec<FloatTensor<B>>,
     /// Those that want a gradient, each with its position in `values`.
-    tracked: Vec<(usize, Tracked)>,
+    tracked: Vec<(usize, FloatTensor<Autodiff<B>>)>,
 }
 
-impl Operands {
-    /// `None` unless every tensor is on the CPU in `f32`.
+impl<B: Native> OperandsOn<B>
+where
+    DispatchTensor: DispatchKindConversion<B> + DispatchKindConversion<Autodiff<B>>,
+{
+    /// `None` unless every tensor is on this backend in `f32`.
     pub fn of<'a>(tensors: impl IntoIterator<Item = &'a Tensor<3>>) -> Option<Self> {
-        let mut operands = Self::default();
+        let mut operands = Self { values: Vec::new(), tracked: Vec::new() };
         for tensor in tensors {
             operands.push(tensor)?;
         }
@@ -39,54 +48,76 @@ impl Operands {
         if tensor.dtype() != DType::F32 {
             return None;
         }
-        let plain = tensor.clone().without_autodiff().try_into_primitive::<Flex>().ok()?;
+        let plain = tensor.clone().without_autodiff().try_into_primitive::<B>().ok()?;
         if tensor.is_tracked() {
-            self.tracked.push((self.values.len(), tensor.clone().try_into_primitive::<Autodiff<Flex>>().ok()?));
+            self.tracked.push((self.values.len(), tensor.clone().try_into_primitive::<Autodiff<B>>().ok()?));
         }
-        self.values.push(if plain.as_slice::<f32>().is_some() { plain } else { plain.to_contiguous() });
+        self.values.push(B::contiguous(plain));
         Some(())
     }
 
-    pub fn slices(&self) -> Vec<&[f32]> {
-        self.values.iter().map(slice).collect()
-    }
-
-    /// Makes the kernel's `result` a tensor whose backward pass is `adjoint`.
-    pub fn finish(
+    /// Makes `result` a tensor whose backward pass is `adjoint`. That gives a gradient for each
+    /// operand, up to the last one that can have any.
+    pub fn attach(
         self,
-        result: Vec<f32>,
-        shape: [usize; 3],
-        adjoint: impl Fn(&[&[f32]], &[f32]) -> Vec<Vec<f32>> + Send + Sync + 'static,
+        result: FloatTensor<B>,
+        adjoint: impl Fn(&[FloatTensor<B>], FloatTensor<B>) -> Vec<FloatTensor<B>> + Send + Sync + 'static,
     ) -> Tensor<3> {
-        let result = Plain::from_data(TensorData::new(result, shape));
         // Burn fixes an operation's number of parents at compile time.
         match self.tracked.len() {
-            0 => Tensor::from_primitive::<Flex>(result),
+            0 => Tensor::from_primitive::<B>(result),
             1..=2 => self.record::<2>(result, Arc::new(adjoint)),
             3..=9 => self.record::<9>(result, Arc::new(adjoint)),
             _ => self.record::<21>(result, Arc::new(adjoint)),
         }
     }
 
-    fn record<const N: usize>(self, result: Plain, adjoint: Arc<Adjoint>) -> Tensor<3> {
+    fn record<const N: usize>(self, result: FloatTensor<B>, adjoint: Arc<Adjoint<B>>) -> Tensor<3> {
         let parents = std::array::from_fn(|i| self.tracked[i.min(self.tracked.len() - 1)].1.node());
         let saved = Saved { values: self.values, tracked: self.tracked.iter().map(|(i, _)| *i).collect(), adjoint };
-        let output = match Backward::<Flex, N>::prepare::<NoCheckpointing>(Kernel, parents).compute_bound().stateful() {
+        let output = match Backward::<B, N>::prepare::<NoCheckpointing>(Kernel, parents).compute_bound().stateful() {
             OpsKind::Tracked(step) => step.finish(saved, result),
             OpsKind::UnTracked(step) => step.finish(result),
         };
-        Tensor::from_primitive::<Autodiff<Flex>>(output)
+        Tensor::from_primitive::<Autodiff<B>>(output)
+    }
+}
+
+/// The inputs of a kernel over slices.
+pub type Operands = OperandsOn<Flex>;
+
+fn slice(tensor: &FloatTensor<Flex>) -> &[f32] {
+    tensor.as_slice().expect("operands are contiguous")
+}
+
+impl Operands {
+    pub fn slices(&self) -> Vec<&[f32]> {
+        self.values.iter().map(slice).collect()
+    }
+
+    /// [`attach`](Self::attach), for a kernel over slices.
+    pub fn finish(
+        self,
+        result: Vec<f32>,
+        shape: [usize; 3],
+        adjoint: impl Fn(&[&[f32]], &[f32]) -> Vec<Vec<f32>> + Send + Sync + 'static,
+    ) -> Tensor<3> {
+        let tensor = |values, shape| FloatTensor::<Flex>::from_data(TensorData::new(values, shape));
+        self.attach(tensor(result, shape.into()), move |values, upstream| {
+            let found = adjoint(&values.iter().map(slice).collect::<Vec<_>>(), slice(&upstream));
+            found.into_iter().zip(values).map(|(own, value)| tensor(own, value.layout().shape().clone())).collect()
+        })
     }
 }
 
 #[derive(Clone)]
-struct Saved {
-    values: Vec<Plain>,
+struct Saved<B: Native> {
+    values: Vec<FloatTensor<B>>,
     tracked: Vec<usize>,
-    adjoint: Arc<Adjoint>,
+    adjoint: Arc<Adjoint<B>>,
 }
 
-impl std::fmt::Debug for Saved {
+impl<B: Native> std::fmt::Debug for Saved<B> {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.debug_struct("Saved").finish_non_exhaustive()
     }
@@ -95,17 +126,16 @@ impl std::fmt::Debug for Saved {
 #[derive(Debug)]
 struct Kernel;
 
-impl<const N: usize> Backward<Flex, N> for Kernel {
-    type State = Saved;
+impl<B: Native, const N: usize> Backward<B, N> for Kernel {
+    type State = Saved<B>;
 
-    fn backward(self, ops: Ops<Saved, N>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        let upstream = gradients.consume::<Flex>(&ops.node).to_contiguous();
+    fn backward(self, ops: Ops<Saved<B>, N>, gradients: &mut Gradients, _: &mut Checkpointer) {
+        let upstream = B::contiguous(gradients.consume::<B>(&ops.node));
         let saved = ops.state;
-        let mut found = (saved.adjoint)(&saved.values.iter().map(slice).collect::<Vec<_>>(), slice(&upstream));
+        let found = (saved.adjoint)(&saved.values, upstream);
         for (&i, parent) in saved.tracked.iter().zip(&ops.parents) {
             if let Some(parent) = parent {
-                let data = TensorData::new(std::mem::take(&mut found[i]), saved.values[i].layout().shape().clone());
-                gradients.register::<Flex>(parent.id, Plain::from_data(data));
+                gradients.register::<B>(parent.id, found[i].clone());
             }
         }
     }

@@ -26,7 +26,26 @@ fn project(input: Tensor<3>, weight: Tensor<2>) -> Tensor<3> {
 
 impl Dense {
     pub fn apply(&self) -> Tensor<3> {
+        #[cfg(feature = "wgpu")]
+        if let Some(output) = self.on_gpu() {
+            return output;
+        }
         self.fused().unwrap_or_else(|| self.by_tensors())
+    }
+
+    #[cfg(feature = "wgpu")]
+    fn on_gpu(&self) -> Option<Tensor<3>> {
+        use super::gpu::affine;
+        let mut output = self.particles.clone();
+        for (i, Layer { weight, bias }) in self.layers.iter().enumerate() {
+            output =
+                affine(&output, self.context.as_ref().filter(|_| i == 0), weight, bias, i + 1 < self.layers.len())?;
+        }
+        if let Some(skip) = &self.skip {
+            let no_bias = self.layers.last()?.bias.clone().without_autodiff().zeros_like();
+            output = output + affine(&self.particles, self.context.as_ref(), skip, &no_bias, false)?;
+        }
+        Some(output)
     }
 
     pub(super) fn by_tensors(&self) -> Tensor<3> {

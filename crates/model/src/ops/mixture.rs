@@ -9,6 +9,10 @@ use dipf_kernels::{LOG_SCALE_RANGE, Mixture, Spread};
 ///
 /// log Σ_c π_c Π_i t(εᵢ) / scaleᵢ, with εᵢ the entry's offset less its shears, over its scale.
 pub fn log_density(mixture: Mixture, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3> {
+    #[cfg(feature = "wgpu")]
+    if let Some(result) = super::gpu::log_density(mixture, &parameters, &values, mask.as_ref()) {
+        return result;
+    }
     let [batch, particles, _] = parameters.dims();
     if let Some(operands) = Operands::of([&parameters, &values].into_iter().chain(&mask)) {
         let given = operands.slices();
@@ -40,6 +44,10 @@ pub fn log_density(mixture: Mixture, parameters: Tensor<3>, values: Tensor<3>, m
 /// A draw for each row of `noise`. With several components the noise ends in a uniform number,
 /// and the draw in the log-probability of the component that it picked.
 pub fn sample(mixture: Mixture, parameters: Tensor<3>, noise: Tensor<3>) -> Tensor<3> {
+    #[cfg(feature = "wgpu")]
+    if let Some(draws) = super::gpu::sample(mixture, &parameters, &noise) {
+        return draws;
+    }
     let [batch, particles, width] = noise.dims();
     let dimension = mixture.dimension;
     if let Some(operands) = Operands::of([&parameters, &noise]) {

@@ -1,20 +1,28 @@
-//! The costly operations, each written twice: in tensor operations, which run on any device, and
-//! as a fused kernel, which takes over on the CPU in `f32`.
+//! The costly operations. Each is written in tensor operations, which run on any device and in `f64`, and
+//! as a fused kernel that takes over on the CPU. Those of a particle filter's step have a GPU kernel too.
 
+mod ancestors;
+mod bounds;
 mod bridge;
 mod dense;
 mod gate;
+#[cfg(feature = "wgpu")]
+mod gpu;
 mod gru;
 mod kalman;
 mod mixture;
 mod transport;
+mod weights;
 
+pub use ancestors::Ancestors;
+pub use bounds::bounded;
 pub use dense::{Dense, Layer};
 pub use gate::gate;
 pub use gru::gru;
 pub use kalman::{contaminated_terms, kalman_nll};
 pub use mixture::{log_density, sample};
 pub use transport::{Iterations, WeightedPoints, transport};
+pub use weights::{Reweighed, reweigh};
 
 use burn::tensor::Tensor;
 
@@ -27,11 +35,6 @@ pub fn gradient_of(tensor: Tensor<3>) -> Tensor<3> {
 pub fn log_sum_exp(values: Tensor<3>, axis: usize) -> Tensor<3> {
     let largest = values.clone().without_autodiff().max_dim(axis);
     (values - largest.clone()).exp().sum_dim(axis).log() + largest
-}
-
-/// Clamps each column to ± its bound, `[1, 1, width]`.
-pub fn bounded(values: Tensor<3>, bounds: &Tensor<3>) -> Tensor<3> {
-    (values / bounds.clone()).clamp(-1.0, 1.0) * bounds.clone()
 }
 
 /// Repeats `[batch, 1, width]` for each of `particles`.

@@ -3,29 +3,35 @@
 use super::bridge::Operands;
 use super::{columns, gradient_of, log_sum_exp, squared_distances};
 use crate::device::Compute;
-use crate::error::Result;
+use crate::error::{ModelError, Result};
 use burn::tensor::Tensor;
-use dipf_kernels::{Clouds, Convergence, NEGLIGIBLE_WEIGHT, Sinkhorn};
+use dipf_kernels::{Clouds, Convergence, DAMPING, NEGLIGIBLE_WEIGHT, Sinkhorn};
 use std::f32::consts::LN_2;
 
-/// Keeps the linear system of the backward pass regular when the plan falls into blocks.
-const DAMPING: f32 = 1e-5;
 /// 2²⁰ terms of a series whose ratio is at most 1 − `DAMPING` leave nothing of it.
 const SQUARINGS: usize = 20;
 
 /// How each cloud's iteration ended. A device's counts stay there until they are asked for.
 pub enum Iterations {
     Counted(Vec<Convergence>),
-    /// `[batch, 1, 1]`, negative at the cap.
+    /// `[batch, 1, 1]`, negative at the cap, and NaN where the driver cut a kernel short.
     OnDevice(Box<Tensor<3>>),
 }
 
 impl Iterations {
     pub fn read(self) -> Result<Vec<Convergence>> {
-        let outcome = |count: f64| if count < 0.0 { Convergence::Capped } else { Convergence::Met(count as usize) };
+        let outcome = |count: f64| match count {
+            0.0.. => Ok(Convergence::Met(count as usize)),
+            ..0.0 => Ok(Convergence::Capped),
+            _ => Err(ModelError::Device(
+                "the driver ended the loops of optimal transport early, as software adapters do; \
+                 use fewer particles, a lower model.resampler.max_iterations, or `--device cpu`"
+                    .into(),
+            )),
+        };
         match self {
             Self::Counted(outcomes) => Ok(outcomes),
-            Self::OnDevice(counts) => Ok(Compute::read(&counts)?.into_iter().map(outcome).collect()),
+            Self::OnDevice(counts) => Compute::read(&counts)?.into_iter().map(outcome).collect(),
         }
     }
 }
@@ -48,6 +54,12 @@ pub struct WeightedPoints<'a> {
 /// Moves each particle to the plan's average of the weighted ones: x̃ᵢ = N Σⱼ Pᵢⱼ xⱼ
 /// (Corenflos et al., arXiv 2102.07850, the differentiable ensemble transform).
 pub fn transport(solver: Sinkhorn, cloud: &WeightedPoints, compute: &Compute) -> Result<Transported> {
+    #[cfg(feature = "wgpu")]
+    if let Some([particles, counts]) =
+        super::gpu::transport(solver, cloud.particles, cloud.log_weights, cloud.dimension)
+    {
+        return Ok(Transported { particles, iterations: Iterations::OnDevice(Box::new(counts)) });
+    }
     match fused(solver, cloud) {
         Some(moved) => Ok(moved),
         None => by_tensors(solver, cloud, compute),
@@ -107,7 +119,7 @@ impl Problem {
     }
 
     /// The potentials, and each cloud's count of iterations. Sinkhorn's update in logs is
-    /// gⱼ ← gⱼ + log wⱼ − log Σᵢ Pᵢⱼ, here over-relaxed as in the CPU's kernel.
+    /// gⱼ ← gⱼ + log wⱼ − log Σᵢ Pᵢⱼ, here over-relaxed.
     fn solve(&self, solver: Sinkhorn, compute: &Compute) -> Result<(Tensor<3>, Tensor<3>)> {
         let mut potentials = self.log_weights.clone();
         let weights = self.log_weights.clone().exp();

@@ -1,6 +1,6 @@
 use crate::device::Compute;
 use crate::error::Result;
-use crate::ops::Iterations;
+use crate::ops::{Ancestors, Iterations};
 use burn::tensor::Tensor;
 use dipf_filters::{Seed, Stream};
 use dipf_kernels::Convergence;
@@ -68,6 +68,12 @@ impl FilterContext {
             }
         }
         self.compute.tensor(values, [self.streams.len(), particles, width])
+    }
+
+    /// Systematic resampling by `weights`, `[batch, particles, 1]`, with one uniform number from each stream.
+    pub fn ancestors(&mut self, weights: Tensor<3>) -> Result<Ancestors> {
+        let shifts: Vec<f32> = self.streams.iter_mut().map(|stream| stream.random()).collect();
+        Ancestors::systematic(weights, &shifts, &self.compute)
     }
 
     /// How each transport problem since the last call ended, step by step.

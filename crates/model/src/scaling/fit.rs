@@ -97,6 +97,7 @@ impl Scaling {
             }
             None => (0..action).map(|i| subsample.explained_or_plain(Signal::Action, i)).collect(),
         };
+        let action_bounds = (0..action).map(|i| subsample.bound(Signal::Action, i, &scaling.action[i])).collect();
         scaling.observation = (0..layout.width(Signal::Observation))
             .map(|i| labelled.explained_or_plain(Signal::Observation, i))
             .collect();
@@ -116,8 +117,9 @@ impl Scaling {
                 .enumerate()
                 .map(|(i, counterpart)| labelled.estimate(i, counterpart))
                 .collect();
-            scaling.bounds = (0..width).map(|i| labelled.bound(i, &scaling.estimate[i])).collect();
+            scaling.bounds = (0..width).map(|i| labelled.bound(Signal::Estimate, i, &scaling.estimate[i])).collect();
         }
+        scaling.action_bounds = action_bounds;
         scaling.frequencies = strongest_frequencies(subsample.averages(), features.frequencies, features.extrapolate);
         Ok(scaling)
     }

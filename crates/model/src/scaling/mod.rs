@@ -57,6 +57,9 @@ pub struct Scaling {
     pub categories: Vec<Category>,
     /// No component of a scaled particle leaves ± its bound.
     pub bounds: Vec<f64>,
+    /// The same for a forecast's draws of the action.
+    #[serde(default)]
+    action_bounds: Vec<f64>,
     pub frequencies: Vec<f64>,
     /// The length of the longest training series.
     pub horizon: usize,
@@ -133,6 +136,15 @@ impl Scaling {
                 let along: f64 = estimate.slopes.iter().zip(&gradient).map(|(followed, along)| followed * along).sum();
                 jacobian.push((along * estimate.scale / action.scale).clamp(-1e4, 1e4) as f32);
             }
+        }
+    }
+
+    /// Turns scaled `draws` of the action into the data's units. Undoing a warp would let one draw from the far tail swamp
+    /// their mean, so those are held to their bounds.
+    pub fn decode_actions(&self, draws: &mut [f64], raw: &[f64]) {
+        for (value, (i, axis)) in draws.iter_mut().zip(self.action.iter().enumerate().cycle()) {
+            let bound = self.action_bounds.get(i).copied().filter(|_| axis.is_warped).unwrap_or(f64::INFINITY);
+            *value = axis.decode(value.clamp(-bound, bound), raw);
         }
     }
 

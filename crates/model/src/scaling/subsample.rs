@@ -155,9 +155,9 @@ impl<'a> Subsample<'a> {
         }
     }
 
-    /// Twice as far out as any label.
-    pub fn bound(&self, i: usize, axis: &Axis) -> f64 {
-        let offsets = self.rows.iter().map(|row| axis.offset(row.series.row(Signal::Estimate, row.index)[i], &row.raw));
+    /// Twice as far out as any value of component `i`.
+    pub fn bound(&self, signal: Signal, i: usize, axis: &Axis) -> f64 {
+        let offsets = self.rows.iter().map(|row| axis.offset(row.series.row(signal, row.index)[i], &row.raw));
         let reach = (2.0 * offsets.map(f64::abs).fold(0.0, f64::max)).clamp(10.0, 1e6);
         if axis.is_warped { reach.asinh() } else { reach }
     }

@@ -10,7 +10,7 @@ use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
 use crate::store::{CONFIG, Existing, RunDirectory, STATE, TrainState};
-use dipf_data::{Dataset, files, memory};
+use dipf_data::{Dataset, files};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
 use std::path::Path;
@@ -101,8 +101,14 @@ pub(super) fn check_stages(config: &Config, model: &Model, training: &Dataset, c
         ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
         let unroll =
             if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
-        let bytes = stage.batch as f64 * model.training_bytes(compute, unroll, steps);
-        Ok(memory::check("it", bytes, "lower its batch or its particles, or data.piece")?)
+        Ok(model.check_room(
+            compute,
+            unroll,
+            stage.batch,
+            steps,
+            "it",
+            "lower its batch or its particles, or data.piece",
+        )?)
     })
 }
 

@@ -1,28 +1,10 @@
-use super::{converged, each_part};
+use crate::DeviceCheck;
 use dipf_model::{Compute, DeviceKind};
 
 fn matches_the_cpu(kind: DeviceKind) {
-    let compute = Compute::open(kind).unwrap();
-    println!("on {}", compute.name());
-    // Transport is slow on a software adapter, so the other parts go through soft resampling.
-    let others = each_part().into_iter().map(|own| [vec!["model.resampler.kind=soft".to_owned()], own].concat());
-    for mut settings in others.chain([vec!["model.resampler.epsilon=0.5".to_owned()]]) {
-        settings.push("data.steps=3".to_owned());
-        let case = converged(&settings, 1e-4, 60);
-        let [expected, found] = [&Compute::cpu(), &compute].map(|compute| case.differentiate(&case.model, compute));
-        assert_eq!(found.transport.capped + expected.transport.capped, 0);
-        assert!(
-            (found.loss - expected.loss).abs() < 1e-3 * (1.0 + expected.loss.abs()),
-            "{settings:?}: {} for {}",
-            found.loss,
-            expected.loss
-        );
-        let norm = |entries: &mut dyn Iterator<Item = f32>| entries.map(|entry| entry * entry).sum::<f32>().sqrt();
-        let gap = norm(&mut found.gradient.iter().zip(&expected.gradient).map(|(a, b)| a - b));
-        let size = norm(&mut expected.gradient.into_iter());
-        println!("{settings:?}: the gradient is off by {gap:.1e} of {size:.1e}");
-        assert!(gap <= 5e-3 * size, "{settings:?}");
-    }
+    let check = DeviceCheck::run(&Compute::open(kind).unwrap()).unwrap();
+    println!("{check}");
+    assert_eq!(check.failures(), 0);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-use super::{converged, each_part};
+use crate::bench::cases::{Case, each_part};
 use crate::step::BatchGradient;
 use dipf_filters::Seed;
 use dipf_model::{Compute, Part};
@@ -19,8 +19,10 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
         let step = 2e-5;
         let rounding = 1e-9;
         // The gradient is the fixed point's. At the default ε, six particles can be too far apart to reach it.
-        let case = converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000);
-        let BatchGradient { gradient, transport, .. } = case.differentiate(&case.model, &compute);
+        let case =
+            Case::converged(&[vec!["model.resampler.epsilon=0.3".to_owned()], settings.clone()].concat(), 1e-12, 5000)
+                .unwrap();
+        let BatchGradient { gradient, transport, .. } = case.differentiate(&case.model, &compute).unwrap();
         let stage = &case.config.stages[0];
         assert_eq!(transport.capped, 0, "{settings:?}");
         let mut stream = Seed::new(1).stream();
@@ -36,7 +38,8 @@ fn each_differentiable_part_has_the_gradient_of_finite_differences() {
             });
             let steps = ahead.weights().iter().zip(behind.weights()).map(|(&a, &b)| f64::from(a) - f64::from(b));
             let predicted: f64 = steps.zip(&gradient).map(|(step, &slope)| step * f64::from(slope)).sum();
-            let found = case.differentiate(&ahead, &compute).loss - case.differentiate(&behind, &compute).loss;
+            let found = case.differentiate(&ahead, &compute).unwrap().loss
+                - case.differentiate(&behind, &compute).unwrap().loss;
             assert!(
                 (found - predicted).abs() <= 1e-3 * found.abs() + rounding,
                 "{settings:?}, {others:?}: {predicted} for {found}"

@@ -1,7 +1,6 @@
 //! Kernel resampling (Younis and Sudderth, NeurIPS 2023): draw from the cloud's kernel density m,
 //! and let importance weights carry the gradient.
 
-use super::ancestors::Ancestors;
 use super::{Resampler, ResamplerInit};
 use crate::error::{Result, require};
 use crate::nn::{Builder, KernelDensity};
@@ -47,7 +46,7 @@ impl Resampler for KernelResampler {
         let [_, count, width] = cloud.particles.dims();
         let dimension = cloud.dimension;
         let parents =
-            Ancestors::draw(cloud.log_weights.clone().without_autodiff().exp(), context)?.pick(cloud.particles.clone());
+            context.ancestors(cloud.log_weights.clone().without_autodiff().exp())?.pick(cloud.particles.clone());
         let estimates = columns(parents.clone(), 0, dimension).without_autodiff() + self.0.sample(count, context)?;
         let mut children = Cloud::uniform(estimates.clone(), dimension, &context.compute);
         if width > dimension {

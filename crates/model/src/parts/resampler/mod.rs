@@ -1,7 +1,6 @@
 //! How a weighted cloud becomes an evenly weighted one.
 
 mod adaptive;
-mod ancestors;
 mod kernel;
 mod soft;
 mod stop_gradient;
@@ -48,8 +47,8 @@ pub trait ResamplerInit {
         false
     }
 
-    /// Roughly how many `particles × particles` matrices it keeps for the backward pass, on the
-    /// CPU's kernels or off them. `None` if it never makes one.
+    /// Roughly how many `particles × particles` matrices it keeps for the backward pass, with
+    /// fused kernels or without. `None` if it never makes one.
     fn matrices(&self, _is_fused: bool) -> Option<usize> {
         None
     }

@@ -1,7 +1,6 @@
 //! Soft resampling (Karkus et al., arXiv 1805.08975): draw from a blend of the weights and the
 //! uniform law, and correct by importance weights, which carry the gradient.
 
-use super::ancestors::Ancestors;
 use super::{Resampler, ResamplerInit};
 use crate::error::{Result, require};
 use crate::nn::Builder;
@@ -33,7 +32,7 @@ impl Resampler for Soft {
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud> {
         let count = cloud.particles.dims()[1] as f64;
         let expected_copies = cloud.log_weights.clone().exp() * (self.lambda * count) + (1.0 - self.lambda);
-        let ancestors = Ancestors::draw(expected_copies.clone(), context)?;
+        let ancestors = context.ancestors(expected_copies.clone())?;
         let log_weights = ancestors.pick(cloud.log_weights - expected_copies.log());
         Ok(Cloud { particles: ancestors.pick(cloud.particles), log_weights, dimension: cloud.dimension })
     }

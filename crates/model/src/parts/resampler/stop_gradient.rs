@@ -1,7 +1,6 @@
 //! Systematic resampling whose even weights keep their parents' gradients (Ścibior and Wood,
 //! arXiv 2106.10314).
 
-use super::ancestors::Ancestors;
 use super::{Resampler, ResamplerInit};
 use crate::error::Result;
 use crate::nn::Builder;
@@ -23,7 +22,7 @@ impl Resampler for StopGradient {
     /// A child of parent i weighs wᵢ / (N sg(wᵢ)), where sg stops the gradient.
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud> {
         let count = cloud.particles.dims()[1] as f64;
-        let ancestors = Ancestors::draw(cloud.log_weights.clone().without_autodiff().exp(), context)?;
+        let ancestors = context.ancestors(cloud.log_weights.clone().without_autodiff().exp())?;
         let log_weights = gradient_of(ancestors.pick(cloud.log_weights)) - count.ln();
         Ok(Cloud { particles: ancestors.pick(cloud.particles), log_weights, dimension: cloud.dimension })
     }

@@ -1,6 +1,5 @@
 //! Systematic resampling. It keeps modes apart, but passes no gradient to the weights.
 
-use super::ancestors::Ancestors;
 use super::{Resampler, ResamplerInit};
 use crate::error::Result;
 use crate::nn::Builder;
@@ -19,7 +18,7 @@ impl ResamplerInit for Systematic {
 
 impl Resampler for Systematic {
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud> {
-        let ancestors = Ancestors::draw(cloud.log_weights.without_autodiff().exp(), context)?;
+        let ancestors = context.ancestors(cloud.log_weights.without_autodiff().exp())?;
         Ok(Cloud::uniform(ancestors.pick(cloud.particles), cloud.dimension, &context.compute))
     }
 }

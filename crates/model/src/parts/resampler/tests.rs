@@ -1,4 +1,3 @@
-use super::ancestors::Ancestors;
 use super::*;
 use crate::device::Compute;
 use crate::ops::log_sum_exp;
@@ -56,19 +55,6 @@ fn kernel_resampling_has_the_gradient_of_the_kernel_densitys_moments() {
     let expected: f64 = POINTS.iter().zip(WEIGHTS).map(|(point, weight)| weight * (point / 4.0).powi(2)).sum();
     assert_close(&read(&square), &[expected + variance], 0.01);
     assert_close(&read(&points.grad(&square.sum().backward()).unwrap()), &slopes, 0.03);
-}
-
-#[test]
-fn both_ways_of_drawing_ancestors_agree_and_never_pick_weight_zero() {
-    let compute = Compute::cpu();
-    let weights = compute.tensor([0.0, 0.3, 0.699_999, 0.0].repeat(3), [3, 4, 1]);
-    let shifts = vec![0.0, 0.5, 1.0 - f32::EPSILON / 2.0];
-    let places = compute.tensor((0..12).map(|i| i as f32).collect(), [3, 4, 1]);
-    for ancestors in
-        [Ancestors::on_host(&weights, &shifts, &compute).unwrap(), Ancestors::on_device(weights, shifts, &compute)]
-    {
-        assert_eq!(read(&ancestors.pick(places.clone())), [1, 1, 2, 2, 5, 6, 6, 6, 9, 10, 10, 10].map(f64::from));
-    }
 }
 
 #[test]

@@ -1,27 +1,52 @@
+mod devices;
+mod hard_cases;
+
 use super::*;
 use crate::device::Compute;
 use crate::nn::density::{gaussian, student_t};
 use crate::ops::{Dense, Layer, WeightedPoints, gate, gru, kalman_nll, log_density, sample, transport};
-use crate::testing::{assert_close, cloud, random, read, scattered};
-use dipf_kernels::{Convergence, Kalman, Mixture, Sinkhorn, Spread};
+use crate::testing::{assert_close, random, read};
+use dipf_kernels::{Kalman, Mixture, Sinkhorn, Spread};
 
 const DEFAULT: Sinkhorn = Sinkhorn { epsilon: 0.1, tolerance: 0.005, max_iterations: 200 };
+
+type Operation<'a> = &'a dyn Fn(&Compute, &[Tensor<3>]) -> Tensor<3>;
+
+fn inputs(compute: &Compute, shapes: &[[usize; 3]]) -> Vec<Tensor<3>> {
+    shapes.iter().zip(0..).map(|(&shape, seed)| random(compute, shape, seed)).collect()
+}
+
+fn loss(compute: &Compute, output: Tensor<3>) -> Tensor<1> {
+    (random(compute, output.dims(), 99) * output).sum()
+}
+
+fn value_and_gradients(compute: &Compute, shapes: &[[usize; 3]], operation: Operation) -> Vec<Vec<f64>> {
+    let leaves: Vec<_> = inputs(compute, shapes).into_iter().map(|input| input.autodiff().require_grad()).collect();
+    let output = operation(compute, &leaves);
+    let values = read(&output);
+    let gradients = loss(compute, output).backward();
+    [values].into_iter().chain(leaves.iter().map(|leaf| read(&leaf.grad(&gradients).unwrap()))).collect()
+}
+
+/// The inputs are the particles, the context, two layers' weights and biases, and the skip path.
+fn network(inputs: &[Tensor<3>]) -> Dense {
+    let layer =
+        |i: usize| Layer { weight: inputs[i].clone().squeeze_dim(0), bias: inputs[i + 1].clone().flatten(0, 2) };
+    Dense {
+        particles: inputs[0].clone(),
+        context: Some(inputs[1].clone()),
+        layers: vec![layer(2), layer(4)],
+        skip: Some(inputs[6].clone().squeeze_dim(0)),
+    }
+}
 
 /// Runs `operation` fused in `f32` and as tensors in `f64`. Their values and gradients must agree,
 /// and the latter's gradients must match finite differences.
 #[track_caller]
 fn check(shapes: &[[usize; 3]], tolerance: f64, operation: impl Fn(&Compute, &[Tensor<3>]) -> Tensor<3>) {
-    let inputs = |compute: &Compute| -> Vec<_> {
-        shapes.iter().zip(0..).map(|(&shape, seed)| random(compute, shape, seed)).collect()
-    };
-    let loss = |compute: &Compute, output: Tensor<3>| (random(compute, output.dims(), 99) * output).sum();
-    let [fused, exact] = [Compute::cpu(), Compute::double_precision()].map(|compute| {
-        let leaves: Vec<_> = inputs(&compute).into_iter().map(|input| input.autodiff().require_grad()).collect();
-        let output = operation(&compute, &leaves);
-        let values = read(&output);
-        let gradients = loss(&compute, output).backward();
-        [values].into_iter().chain(leaves.iter().map(|leaf| read(&leaf.grad(&gradients).unwrap()))).collect::<Vec<_>>()
-    });
+    let inputs = |compute: &Compute| inputs(compute, shapes);
+    let [fused, exact] =
+        [Compute::cpu(), Compute::double_precision()].map(|compute| value_and_gradients(&compute, shapes, &operation));
     for (fused, exact) in fused.iter().zip(&exact) {
         assert_close(fused, exact, tolerance);
     }
@@ -43,12 +68,7 @@ fn check(shapes: &[[usize; 3]], tolerance: f64, operation: impl Fn(&Compute, &[T
 fn the_dense_network_agrees_with_its_tensor_version() {
     let shapes = [[3, 7, 2], [3, 1, 4], [1, 6, 20], [1, 1, 20], [1, 20, 3], [1, 1, 3], [1, 6, 3]];
     check(&shapes, 1e-4, |compute, inputs| {
-        let layer =
-            |i: usize| Layer { weight: inputs[i].clone().squeeze_dim(0), bias: inputs[i + 1].clone().flatten(0, 2) };
-        let particles = inputs[0].clone();
-        let context = Some(inputs[1].clone());
-        let skip = Some(inputs[6].clone().squeeze_dim(0));
-        let dense = Dense { particles, context, layers: vec![layer(2), layer(4)], skip };
+        let dense = network(inputs);
         assert_eq!(dense.fused().is_some(), compute.has_kernels());
         dense.apply()
     });
@@ -136,65 +156,51 @@ fn transport_agrees_with_its_tensor_version() {
     });
 }
 
-/// What the fused and the tensor version make of a cloud in `f32`. Their gradients must be finite.
-fn both(solver: Sinkhorn, points: &[f64], weights: &[f64]) -> [(Vec<f64>, Convergence); 2] {
-    let compute = Compute::cpu();
-    [transport, transport::by_tensors].map(|version| {
-        let plain = cloud(&compute, points, weights);
-        let [particles, log_weights] =
-            [plain.particles, plain.log_weights].map(|input| input.autodiff().require_grad());
-        let tracked = WeightedPoints { particles: &particles, log_weights: &log_weights, dimension: 1 };
-        let moved = version(solver, &tracked, &compute).unwrap();
-        let gradients = (moved.particles.clone() * random(&compute, [1, points.len(), 1], 0)).sum().backward();
-        for leaf in [particles, log_weights] {
-            assert!(read(&leaf.grad(&gradients).unwrap()).iter().all(|entry| entry.is_finite()));
-        }
-        (read(&moved.particles), moved.iterations.read().unwrap()[0])
-    })
-}
-
 #[test]
-fn degenerate_clouds_give_their_obvious_results() {
-    let cases: [[&[f64]; 3]; 3] = [
-        [&[3.0; 4], &[0.1, 0.2, 0.3, 0.4], &[3.0; 4]],
-        [&[-2.0], &[1.0], &[-2.0]],
-        [&[0.0, 1.0, 2.0], &[1.0, 0.0, 0.0], &[0.0; 3]],
-    ];
-    for [points, weights, expected] in cases {
-        for (found, _) in both(DEFAULT, points, weights).iter() {
-            assert_close(found, expected, 1e-6);
-        }
-    }
-    for (found, _) in both(DEFAULT, &[1.0, 1.0, 2.0, 5.0], &[0.4, 0.1, 0.3, 0.2]) {
-        assert_eq!(found[0], found[1]);
+fn the_weight_update_agrees_with_its_tensor_version() {
+    for particles in [1, 5, 37] {
+        check(&[[3, particles, 1]; 2], 1e-5, |_, inputs| reweighed(inputs));
     }
 }
 
-#[test]
-fn a_tiny_epsilon_or_a_far_outlier_stays_inside_the_hull_and_the_cap_is_told() {
-    let weights: Vec<f64> = scattered(16, 2).iter().map(|x| (2.0 * x).exp()).collect();
-    let points = scattered(16, 1);
-    let outlying = [scattered(15, 1), vec![1e6]].concat();
-    for (epsilon, points) in [(1e-4, &points), (0.1, &outlying)] {
-        let (low, high) = points.iter().fold((f64::MAX, f64::MIN), |(low, high), &x| (low.min(x), high.max(x)));
-        for (found, _) in both(Sinkhorn { epsilon, ..DEFAULT }, points, &weights) {
-            assert!(found.iter().all(|x| (low - 1e-6 * high..=high * (1.0 + 1e-6)).contains(x)), "{found:?}");
-        }
-    }
-    let capped = both(Sinkhorn { epsilon: 1e-4, max_iterations: 3, ..DEFAULT }, &points, &weights);
-    assert_eq!(capped.map(|(_, convergence)| convergence), [Convergence::Capped; 2]);
+/// Both results of the weight update, in one tensor.
+fn reweighed(inputs: &[Tensor<3>]) -> Tensor<3> {
+    let Reweighed { log_weights, evidence } = reweigh(inputs[0].clone(), inputs[1].clone() * 5.0);
+    Tensor::cat(vec![log_weights, evidence], 1)
 }
 
 #[test]
-fn transport_follows_a_shift_and_a_scaling() {
-    let points = scattered(16, 3);
-    let weights: Vec<f64> = scattered(16, 4).iter().map(|x| x.exp()).collect();
-    let plain = both(DEFAULT, &points, &weights);
-    for (shift, scale) in [(1e4, 1.0), (0.0, 1e-6), (0.0, 1e6)] {
-        let moved: Vec<f64> = points.iter().map(|x| shift + scale * x).collect();
-        for ((found, _), (expected, _)) in both(DEFAULT, &moved, &weights).iter().zip(&plain) {
-            let restored: Vec<f64> = found.iter().map(|x| (x - shift) / scale).collect();
-            assert_close(&restored, expected, if shift > 0.0 { 3e-3 } else { 1e-4 });
-        }
+fn picking_agrees_with_its_tensor_version() {
+    for width in [1, 3, 7, 12, 20] {
+        check(&[[2, 9, width]], 1e-5, |compute, inputs| picked(compute, &inputs[0]));
     }
+}
+
+/// The weights are whole numbers, so that every device's sums are exact.
+fn picked(compute: &Compute, values: &Tensor<3>) -> Tensor<3> {
+    let [batch, count, _] = values.dims();
+    let weights = (0..batch * count).map(|i| if i % count == 0 { 1.0 } else { (i * i % 7 % 4) as f32 }).collect();
+    let ancestors = Ancestors::systematic(compute.tensor(weights, [batch, count, 1]), &vec![0.371_9; batch], compute);
+    ancestors.unwrap().pick(values.clone())
+}
+
+#[test]
+fn bounds_agree_with_their_tensor_version() {
+    for bound in [0.5, 2.0] {
+        check(&[[2, 9, 2]], 1e-5, |compute, inputs| {
+            bounded(inputs[0].clone(), &compute.tensor(vec![bound, 3.0], [1, 1, 2]))
+        });
+    }
+}
+
+fn never_picks_a_weight_of_zero(compute: &Compute) {
+    let weights = compute.tensor([0.0, 0.3, 0.699_999, 0.0].repeat(3), [3, 4, 1]);
+    let ancestors = Ancestors::systematic(weights, &[0.0, 0.5, 1.0 - f32::EPSILON / 2.0], compute).unwrap();
+    let places = compute.tensor((0..12).map(|i| i as f32).collect(), [3, 4, 1]);
+    assert_eq!(read(&ancestors.pick(places)), [1, 1, 2, 2, 5, 6, 6, 6, 9, 10, 10, 10].map(f64::from));
+}
+
+#[test]
+fn systematic_resampling_never_picks_a_weight_of_zero() {
+    never_picks_a_weight_of_zero(&Compute::cpu());
 }

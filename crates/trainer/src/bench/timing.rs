@@ -4,8 +4,8 @@ use crate::config::Config;
 use crate::data::{BatchSampler, Splits};
 use crate::error::{Result, ensure};
 use crate::step::{loss_and_gradient, optimiser_for};
-use dipf_data::memory;
-use dipf_filters::Seed;
+use dipf_data::{Simulator, SystemSource};
+use dipf_filters::{ForwardKind, Seed, limits};
 use dipf_model::{Compute, Model};
 use serde::Serialize;
 use std::time::Instant;
@@ -23,11 +23,31 @@ proposal = { components = 1, covariance = "diagonal", action = false, memory = 0
 likelihood = { kind = "gaussian", context = false }
 "#;
 
+/// x moves by Fᵢⱼ = 0.42^(|i − j| + 1), as in Corenflos et al., arXiv 2102.07850. All of x is observed, and all of x̂ acted on.
+fn linear_system(dimension: usize) -> Result<SystemSource> {
+    limits::check("the dimension", dimension, limits::DIMENSION)?;
+    let matrix = |entry: fn(usize) -> f64| -> Vec<Vec<f64>> {
+        (0..dimension).map(|i| (0..dimension).map(|j| entry(i.abs_diff(j))).collect()).collect()
+    };
+    let transition = matrix(|gap| 0.42_f64.powi(gap as i32 + 1));
+    let identity = matrix(|gap| f64::from(gap == 0));
+    let [zeros, ones, action_noise] = [0.0, 1.0, 0.05].map(|value| vec![value; dimension]);
+    let text = format!(
+        "state = {{ matrix = {transition:?}, noise = {{ kind = 'gaussian', variance = {ones:?} }} }}
+        observation = {{ matrix = {identity:?}, noise = {{ kind = 'gaussian', variance = {ones:?} }} }}
+        action = {{ matrix = {identity:?}, noise = {{ kind = 'gaussian', variance = {action_noise:?} }} }}
+        start.defender = {{ mean = {zeros:?}, variance = {ones:?} }}"
+    );
+    Ok(SystemSource::from_toml("the benchmark's system", &text)?)
+}
+
 /// The size of what is timed.
 #[derive(Debug, Clone, Serialize)]
 pub struct Workload {
     /// A resampler's `kind`.
     pub resampler: String,
+    /// The components of a linear system to take in place of `growth`.
+    pub dimension: Option<usize>,
     /// Particles per series.
     pub particles: usize,
     /// Series per step.
@@ -72,11 +92,18 @@ impl Workload {
         config.stages[0].particles = self.particles;
         config.stages[0].steps = self.repeats;
         config.check()?;
-        let splits = Splits::new(&config)?;
+        let mut splits = Splits::new(&config)?;
+        if let Some(dimension) = self.dimension {
+            let source = linear_system(dimension)?;
+            let simulator = Simulator::new(source.build()?, ForwardKind::Kf.into())?.with_steps(self.steps)?;
+            simulator.check_memory(self.series)?;
+            splits.training = simulator.dataset("", self.series, Seed::new(0))?;
+            splits.origin.system = Some(source);
+        }
         let stage = &config.stages[0];
         let mut model = Model::new(config.model.clone(), splits.origin, &splits.training, Seed::new(0))?;
-        let bytes = self.series as f64 * model.training_bytes(compute, stage.unroll(), self.steps);
-        memory::check("the benchmark", bytes, "ask for fewer particles, series or steps")?;
+        let advice = "ask for fewer particles, series or steps";
+        model.check_room(compute, stage.unroll(), self.series, self.steps, "the benchmark", advice)?;
 
         let sampler = BatchSampler::new(&config, &splits.training);
         let mut optimiser = optimiser_for(stage);
@@ -106,13 +133,33 @@ impl Workload {
 
 impl std::fmt::Display for Timing {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Workload { resampler, particles, series, steps, .. } = &self.workload;
+        let Workload { resampler, dimension, particles, series, steps, .. } = &self.workload;
         write!(out, "{:.4} s per step: {resampler}, {series} series of {steps} steps, ", self.seconds_per_step)?;
+        if let Some(dimension) = dimension {
+            write!(out, "dimension {dimension}, ")?;
+        }
         write!(out, "{particles} particles, {} threads, {}", self.threads, self.device)?;
         if let Some(iterations) = self.sinkhorn_iterations {
             let capped = self.capped_transports;
             write!(out, "\n{iterations:.1} Sinkhorn iterations on average; {capped} problems hit the cap")?;
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_system_of_eight_dimensions_is_the_one_that_the_peers_get() {
+        let shipped = SystemSource::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../../configs/systems/linear-8.toml"));
+        let [own, shipped] = [linear_system(8).unwrap(), shipped.unwrap()].map(|source| {
+            let simulator = Simulator::new(source.build().unwrap(), ForwardKind::Kf.into()).unwrap();
+            let data = simulator.with_steps(50).unwrap().dataset("", 1, Seed::new(0)).unwrap();
+            data.series()[0].values(dipf_data::Signal::Action).to_vec()
+        });
+        assert_eq!(own.len(), 50 * 8);
+        assert!(own.iter().zip(shipped).all(|(own, shipped)| (own - shipped).abs() < 1e-4));
     }
 }

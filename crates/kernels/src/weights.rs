@@ -1,0 +1,97 @@
+//! The weight update of a particle filter, and the copying that resampling does.
+
+use crate::aligned::{Aligned, copy_row, padded};
+use crate::lanes::Lanes;
+use crate::simd::{dispatch, vectors_mut};
+use pulp::{Simd, WithSimd};
+
+/// The weights of a batch of clouds, after an update.
+#[derive(Debug, Clone)]
+pub struct Weights {
+    /// They sum to one in each cloud.
+    pub weights: Vec<f32>,
+    /// Their logs.
+    pub log_weights: Vec<f32>,
+    /// The log of each cloud's sum before it was normalised.
+    pub evidence: Vec<f32>,
+}
+
+/// Multiplies each cloud's weights by its likelihoods, in logs.
+pub fn reweigh(log_weights: &[f32], log_likelihoods: &[f32], particles: usize) -> Weights {
+    dispatch(Reweigh { log_weights, log_likelihoods, particles })
+}
+
+/// Sets `weights` to the exponentials of the `logs`, over their sum. Returns the log of that sum.
+#[inline(always)]
+pub fn normalise<S: Simd>(simd: S, logs: &[f32], weights: &mut [f32]) -> f32 {
+    weights[..logs.len()].copy_from_slice(logs);
+    weights[logs.len()..].fill(f32::NEG_INFINITY);
+    let heaviest = largest(simd, logs);
+    let mut total = Lanes::splat(simd, 0.0);
+    for weight in vectors_mut::<S>(weights) {
+        let own = (Lanes::new(simd, *weight) - heaviest).exp();
+        *weight = own.values;
+        total = total + own;
+    }
+    let total = simd.reduce_sum_f32s(total.values);
+    for weight in weights {
+        *weight /= total;
+    }
+    heaviest + total.ln()
+}
+
+/// It passes over NaN.
+#[inline(always)]
+fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
+    let (whole, rest) = S::as_simd_f32s(values);
+    let mut largest = Lanes::splat(simd, f32::MIN);
+    for &own in whole {
+        largest = largest.at_least(Lanes::new(simd, own));
+    }
+    rest.iter().copied().fold(simd.reduce_max_f32s(largest.values), f32::max)
+}
+
+struct Reweigh<'a> {
+    log_weights: &'a [f32],
+    log_likelihoods: &'a [f32],
+    particles: usize,
+}
+
+impl WithSimd for Reweigh<'_> {
+    type Output = Weights;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Weights {
+        let Self { log_weights, log_likelihoods, particles } = self;
+        let mut found = Weights {
+            weights: Vec::with_capacity(log_weights.len()),
+            log_weights: log_weights.to_vec(),
+            evidence: Vec::new(),
+        };
+        let mut weights = Aligned::zeros(padded(particles));
+        for (logs, likelihoods) in
+            found.log_weights.chunks_exact_mut(particles).zip(log_likelihoods.chunks_exact(particles))
+        {
+            let likeliest = largest(simd, likelihoods);
+            for (log, likelihood) in logs.iter_mut().zip(likelihoods) {
+                *log += likelihood - likeliest;
+            }
+            let normaliser = normalise(simd, logs, &mut weights);
+            for log in logs {
+                *log -= normaliser;
+            }
+            found.weights.extend_from_slice(&weights[..particles]);
+            found.evidence.push(normaliser + likeliest);
+        }
+        found
+    }
+}
+
+/// The rows of `values` at these `places`.
+pub fn pick_rows(values: &[f32], places: &[usize], width: usize) -> Vec<f32> {
+    let mut picked = vec![0.0; places.len() * width];
+    for (place, row) in places.iter().zip(picked.chunks_exact_mut(width)) {
+        copy_row(&values[place * width..], row, width);
+    }
+    picked
+}

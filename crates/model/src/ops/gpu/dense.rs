@@ -1,0 +1,178 @@
+//! A dense layer with its bias, its context and its SiLU: one launch forward, and two back.
+
+use super::launch::{CubeTensor, Grid, Operands, UNITS, buffer, empty, empty_like, size};
+use burn::tensor::Tensor;
+use cubecl::prelude::*;
+
+/// A workgroup of the weights' gradient is this many outputs wide, and as many rows deep.
+const SIDE: usize = UNITS.isqrt();
+/// The rows that one of its units takes in each lap.
+const LAP: usize = 4;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Widths {
+    own: usize,
+    shared: usize,
+    outputs: usize,
+    is_activated: bool,
+}
+
+/// `slopes` gets SiLU's derivative, for the way back.
+#[cube(launch)]
+fn forward(
+    rows: &[f32],
+    context: &[f32],
+    weight: &[f32],
+    bias: &[f32],
+    result: &mut [f32],
+    slopes: &mut [f32],
+    count: usize,
+    particles: usize,
+    #[comptime] widths: Widths,
+) {
+    let row = ABSOLUTE_POS / widths.outputs;
+    let output = ABSOLUTE_POS % widths.outputs;
+    if row < count {
+        let mut total = bias[output];
+        for k in 0..widths.shared {
+            total += context[row / particles * widths.shared + k] * weight[(k + widths.own) * widths.outputs + output];
+        }
+        for k in 0..widths.own {
+            total += rows[row * widths.own + k] * weight[k * widths.outputs + output];
+        }
+        if comptime!(widths.is_activated) {
+            let open = 1.0 / (1.0 + f32::exp(f32::min(-total, 30.0)));
+            total *= open;
+            slopes[ABSOLUTE_POS] = open + total * (1.0 - open);
+        }
+        result[ABSOLUTE_POS] = total;
+    }
+}
+
+/// The gradient before the activation.
+#[cube]
+fn delta(upstream: &[f32], slopes: &[f32], place: usize, #[comptime] widths: Widths) -> f32 {
+    if comptime!(widths.is_activated) { upstream[place] * slopes[place] } else { upstream[place] }
+}
+
+#[cube(launch)]
+fn of_rows(
+    upstream: &[f32],
+    slopes: &[f32],
+    weight: &[f32],
+    gradient: &mut [f32],
+    count: usize,
+    #[comptime] widths: Widths,
+) {
+    let row = ABSOLUTE_POS / widths.own;
+    let input = ABSOLUTE_POS % widths.own;
+    if row < count {
+        let mut total = 0.0f32;
+        for output in 0..widths.outputs {
+            total += delta(upstream, slopes, row * widths.outputs + output, widths)
+                * weight[input * widths.outputs + output];
+        }
+        gradient[ABSOLUTE_POS] = total;
+    }
+}
+
+/// A workgroup sums over the rows for one input and some outputs. The bias is the weight of a last input of 1.
+#[cube(launch)]
+fn of_parameters(
+    upstream: &[f32],
+    slopes: &[f32],
+    rows: &[f32],
+    context: &[f32],
+    of_weight: &mut [f32],
+    of_bias: &mut [f32],
+    count: usize,
+    particles: usize,
+    #[comptime] widths: Widths,
+) {
+    let mut sums = Shared::<[f32]>::new_slice(UNITS);
+    let inputs = comptime!(widths.own + widths.shared);
+    let blocks = comptime!(widths.outputs.div_ceil(SIDE));
+    let unit = UNIT_POS as usize;
+    let input = CUBE_POS / blocks;
+    let output = CUBE_POS % blocks * SIDE + unit % SIDE;
+    let is_used = input <= inputs && output < widths.outputs;
+    let mut total = 0.0f32;
+    if is_used {
+        for first in range_stepped(unit / SIDE, count, SIDE * LAP) {
+            #[unroll]
+            for k in 0..LAP {
+                let row = first + k * SIDE;
+                if row < count {
+                    let mut factor = 1.0f32;
+                    if input < widths.own {
+                        factor = rows[row * widths.own + input];
+                    } else if input < inputs {
+                        factor = context[row / particles * widths.shared + input - widths.own];
+                    }
+                    total += factor * delta(upstream, slopes, row * widths.outputs + output, widths);
+                }
+            }
+        }
+    }
+    sums[unit] = total;
+    sync_cube();
+    if is_used && unit < SIDE {
+        for depth in 1..SIDE {
+            total += sums[depth * SIDE + unit];
+        }
+        if input < inputs {
+            of_weight[input * widths.outputs + output] = total;
+        } else {
+            of_bias[output] = total;
+        }
+    }
+}
+
+/// `[rows, context] · weight + bias`, through SiLU if it `is_activated`.
+pub fn affine(
+    rows: &Tensor<3>,
+    context: Option<&Tensor<3>>,
+    weight: &Tensor<2>,
+    bias: &Tensor<1>,
+    is_activated: bool,
+) -> Option<Tensor<3>> {
+    let mut operands = Operands::of([rows])?;
+    let [batch, particles, own] = rows.dims();
+    if let Some(context) = context.filter(|context| context.is_tracked()) {
+        let joined = Tensor::cat(vec![rows.clone(), context.clone().expand([batch, particles, context.dims()[2]])], 2);
+        return affine(&joined, None, weight, bias, is_activated);
+    }
+    operands.push(weight)?;
+    operands.push(bias)?;
+    if let Some(context) = context {
+        operands.push(context)?;
+    }
+    let [inputs, outputs] = weight.dims();
+    let widths = Widths { own, shared: inputs - own, outputs, is_activated };
+    let total = batch * particles;
+    let given = &operands.values;
+    let result = empty(&given[0], [batch, particles, outputs]);
+    let slopes = empty(&result, [if is_activated { size(&result) } else { 1 }]);
+    let Grid { count, dim } = Grid::of_units(&result, size(&result));
+    let [rows, context, weight, bias, found, kept] =
+        [&given[0], context_among(given), &given[1], &given[2], &result, &slopes].map(buffer);
+    forward::launch(&result.client, count, dim, rows, context, weight, bias, found, kept, total, particles, widths);
+
+    Some(operands.attach(result, move |given, upstream| {
+        let gradients: Vec<_> = given[..3].iter().map(empty_like).collect();
+        let client = &upstream.client;
+        let Grid { count, dim } = Grid::of_units(&upstream, total * own);
+        let [above, kept, weight, found] = [&upstream, &slopes, &given[1], &gradients[0]].map(buffer);
+        of_rows::launch(client, count, dim, above, kept, weight, found, total, widths);
+        let Grid { count, dim } = Grid::of_groups(&upstream, (inputs + 1) * outputs.div_ceil(SIDE), UNITS);
+        let [above, kept, rows, context, weight, bias] =
+            [&upstream, &slopes, &given[0], context_among(given), &gradients[1], &gradients[2]].map(buffer);
+        of_parameters::launch(client, count, dim, above, kept, rows, context, weight, bias, total, particles, widths);
+        gradients
+    }))
+}
+
+/// Without a context any buffer will do, since none of it is read.
+fn context_among(given: &[CubeTensor]) -> &CubeTensor {
+    given.get(3).unwrap_or(&given[0])
+}

@@ -1,0 +1,20 @@
+//! The costly operations as CubeCL kernels. Each returns `None` for tensors that are not on a GPU.
+//!
+//! A launch costs more than any of these kernels does at usual sizes, so each takes as few as it can,
+//! and none waits for the device.
+
+mod ancestors;
+mod bounds;
+mod dense;
+mod group;
+mod launch;
+mod mixture;
+mod transport;
+mod weights;
+
+pub use ancestors::{pick, systematic};
+pub use bounds::bounded;
+pub use dense::affine;
+pub use mixture::{log_density, sample};
+pub use transport::transport;
+pub use weights::reweigh;

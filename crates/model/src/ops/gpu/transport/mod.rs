@@ -1,0 +1,84 @@
+//! Optimal transport in one launch each way, with a workgroup for each cloud.
+//!
+//! The plan is Pᵢⱼ = exp(fᵢ + gⱼ − |zᵢ − zⱼ|²), as in the CPU's kernel, but it is never stored. Each unit owns some
+//! particles, and the others pass through shared memory a tile at a time, so a cloud may have any size.
+
+mod adjoint;
+mod cloud;
+mod solve;
+mod start;
+
+use super::group::units_for;
+use super::launch::{Grid, Operands, buffer, empty, empty_like};
+use burn::backend::Cube;
+use burn::tensor::Tensor;
+use cloud::{BLOCK, Layout};
+use dipf_kernels::Sinkhorn;
+
+const MOST_UNITS: usize = 1024;
+
+/// The moved particles, and each cloud's iterations: −1 at the cap, and NaN if the driver cut its loops short.
+/// `None` also if particles are so wide that a block of them does not fit in shared memory.
+pub fn transport(
+    solver: Sinkhorn,
+    values: &Tensor<3>,
+    log_weights: &Tensor<3>,
+    dimension: usize,
+) -> Option<[Tensor<3>; 2]> {
+    let operands = Operands::of([values, log_weights])?;
+    let [clouds, particles, width] = values.dims();
+    let given = &operands.values;
+    let hardware = &given[0].client.properties().hardware;
+    let units = units_for(particles, MOST_UNITS.min(hardware.max_units_per_cube as usize));
+    let room = (hardware.max_shared_memory_size / size_of::<f32>()).checked_sub(units)?;
+    let layout = Layout { dimension, width, units, tile: 0 };
+    let tile = units.min(1 << (room / layout.tiled_fields()).checked_ilog2()?);
+    if tile < BLOCK {
+        return None;
+    }
+    let layout = Layout { tile, ..layout };
+
+    let records = empty(&given[0], [clouds, layout.fields(), particles.next_multiple_of(units)]);
+    let moved = empty_like(&given[0]);
+    let outcomes = empty(&moved, [clouds, 1, 1]);
+    let Sinkhorn { epsilon, tolerance, max_iterations } = solver;
+    let Grid { count, dim } = Grid::of_groups(&moved, clouds, units);
+    solve::solve::launch(
+        &moved.client,
+        count,
+        dim,
+        buffer(&given[0]),
+        buffer(&given[1]),
+        buffer(&records),
+        buffer(&moved),
+        buffer(&outcomes),
+        clouds,
+        particles,
+        epsilon,
+        tolerance,
+        max_iterations,
+        f32::NAN,
+        layout,
+    );
+    let moved = operands.attach(moved, move |given, upstream| {
+        let gradients: Vec<_> = given.iter().map(empty_like).collect();
+        let Grid { count, dim } = Grid::of_groups(&upstream, clouds, units);
+        adjoint::adjoint::launch(
+            &upstream.client,
+            count,
+            dim,
+            buffer(&upstream),
+            buffer(&records),
+            buffer(&gradients[0]),
+            buffer(&gradients[1]),
+            clouds,
+            particles,
+            solver.adjoint_tolerance(),
+            max_iterations.max(particles),
+            f32::NAN,
+            layout,
+        );
+        gradients
+    });
+    Some([moved, Tensor::from_primitive::<Cube>(outcomes)])
+}

@@ -1,0 +1,105 @@
+//! A small training step for each part and each loss.
+
+use crate::config::Config;
+use crate::data::{BatchSampler, Splits};
+use crate::error::Result;
+use crate::step::{BatchGradient, loss_and_gradient};
+use dipf_filters::Seed;
+use dipf_model::{Compute, Model};
+
+pub const PROPOSALS: [&str; 11] = [
+    "{ components = 1, covariance = 'fixed', action = false, memory = 0 }",
+    "{ components = 1, covariance = 'diagonal', action = false, memory = 0 }",
+    "{ components = 1, covariance = 'full', action = true, memory = 3 }",
+    "{ kind = 'joint' }",
+    "{ kind = 'flow', action = false }",
+    "{ kind = 'flow', action = true }",
+    "{ kind = 'forward-filter' }",
+    "{ components = 3 }",
+    "{ kind = 'linear', memory = 1 }",
+    "{ components = 1, parent = false, memory = 0 }",
+    "{ components = 1, covariance = 'constant' }",
+];
+pub const LIKELIHOODS: [&str; 8] = [
+    "{ kind = 'gaussian' }",
+    "{ kind = 'student-t', constant_scale = true }",
+    "{ kind = 'flow' }",
+    "{ kind = 'known' }",
+    "{ kind = 'score' }",
+    "{ kind = 'similarity' }",
+    "{ kind = 'mixture' }",
+    "{ kind = 'linear' }",
+];
+pub const RESAMPLERS: [&str; 6] = [
+    "{ kind = 'ot' }",
+    "{ kind = 'soft' }",
+    "{ kind = 'transformer' }",
+    "{ kind = 'systematic' }",
+    "{ kind = 'stop-gradient' }",
+    "{ kind = 'kernel' }",
+];
+
+/// A small model and its data: `bearing`, which has two states, inputs and an angle.
+pub struct Case {
+    pub config: Config,
+    pub splits: Splits,
+    pub model: Model,
+}
+
+impl Case {
+    pub fn new(settings: &[&str]) -> Result<Self> {
+        let base = "data = { system = 'bearing', attacker = 'ekf', series = 30, validation = 0, test = 0, steps = 4 }
+            model = { hidden = [8], features = { embedding = 2 }, proposal = { components = 1 } }
+            stages = [{ batch = 3, particles = 6, truncate = 0, losses = { rmse = 1, state_nll = 0.1 } }]";
+        let config =
+            settings.iter().try_fold(Config::from_toml("test", base)?, |config, setting| config.set(setting))?;
+        config.check()?;
+        let splits = Splits::new(&config)?;
+        let model = Model::new(config.model.clone(), splits.origin.clone(), &splits.training, Seed::new(0))?;
+        Ok(Self { config, splits, model })
+    }
+
+    /// With optimal transport run to convergence.
+    pub fn converged(settings: &[String], tolerance: f64, iterations: usize) -> Result<Self> {
+        let tight = format!("model.resampler={{ tolerance = {tolerance:e}, max_iterations = {iterations} }}");
+        Self::new(&[&tight].into_iter().chain(settings).map(String::as_str).collect::<Vec<_>>())
+    }
+
+    pub fn differentiate(&self, model: &Model, compute: &Compute) -> Result<BatchGradient> {
+        let stage = &self.config.stages[0];
+        let batch = BatchSampler::new(&self.config, &self.splits.training).batch(stage, 0);
+        loss_and_gradient(model, stage, &batch, compute)
+    }
+}
+
+/// One list of settings for each part and each loss, beside the first choice of the others.
+pub fn each_part() -> Vec<Vec<String>> {
+    let sets =
+        |key: &str, values: &[&str]| values.iter().map(|value| vec![format!("{key}={value}")]).collect::<Vec<_>>();
+    let others: [&[&str]; 12] = [
+        &["model.kind=gru"],
+        &["model.summary=3", "model.features.wrap=true"],
+        &["model.proposal.kind=linear", "model.likelihood.kind=linear", "model.features.warp=false"],
+        &[
+            "model.proposal={ kind = 'linear', memory = 1 }",
+            "model.likelihood.kind=linear",
+            "stages=[{ kind = 'individual', batch = 3, losses = { kalman = 1, individual = 0.1 } }]",
+        ],
+        &["model.resampler.kind=kernel", "data.steps=1", "stages.0.losses={ kernel_nll = 1, state_nll = 1 }"],
+        &["model.calibrate=true", "stages=[{ kind = 'calibration', batch = 3, particles = 6 }]"],
+        &["model.ess_threshold=0.9"],
+        &["data.hide_state=true"],
+        &["model.likelihood.kind=known", "model.learn.action_noise=0.02", "stages.0.losses={ elbo = 1 }"],
+        &["model.proposal.components=3", "stages=[{ kind = 'individual', batch = 3 }]"],
+        &["model.proposal.kind=joint", "stages=[{ kind = 'individual', batch = 3 }]"],
+        &["model.resampler.kind=transformer", "stages=[{ kind = 'resampler', particles = 6 }]"],
+    ];
+    let others = others.map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect()).into();
+    [
+        sets("model.proposal", &PROPOSALS),
+        sets("model.likelihood", &LIKELIHOODS),
+        sets("model.resampler", &RESAMPLERS[1..]),
+        others,
+    ]
+    .concat()
+}

@@ -1,0 +1,8 @@
+//! What `dipf bench` does: time a training step, or check a device's answers.
+
+pub(crate) mod cases;
+mod check;
+mod timing;
+
+pub use check::DeviceCheck;
+pub use timing::{Timing, Workload};
