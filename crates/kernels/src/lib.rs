@@ -22,6 +22,7 @@ mod gru;
 mod kalman;
 mod lanes;
 mod mixture;
+mod rows;
 mod simd;
 mod transport;
 mod weights;
@@ -31,8 +32,7 @@ pub use gate::{gate, gate_backward};
 pub use gru::Gru;
 pub use kalman::Kalman;
 pub use mixture::{LOG_SCALE_RANGE, Mixture, Spread, Tail};
+pub use rows::{copy_columns, pick_rows};
 pub use simd::instruction_set;
-pub use transport::{
-    Clouds, Convergence, DAMPING, GENTLE_ITERATIONS, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients,
-};
-pub use weights::{Weights, pick_rows, reweigh};
+pub use transport::{Clouds, Convergence, DAMPING, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients};
+pub use weights::{Weights, reweigh};

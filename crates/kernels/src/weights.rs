@@ -1,6 +1,6 @@
-//! The weight update of a particle filter, and the copying that resampling does.
+//! The weight update of a particle filter.
 
-use crate::aligned::{Aligned, copy_row, padded};
+use crate::aligned::{Aligned, padded};
 use crate::lanes::Lanes;
 use crate::simd::{dispatch, vectors_mut};
 use pulp::{Simd, WithSimd};
@@ -85,13 +85,4 @@ impl WithSimd for Reweigh<'_> {
         }
         found
     }
-}
-
-/// The rows of `values` at these `places`.
-pub fn pick_rows(values: &[f32], places: &[usize], width: usize) -> Vec<f32> {
-    let mut picked = vec![0.0; places.len() * width];
-    for (place, row) in places.iter().zip(picked.chunks_exact_mut(width)) {
-        copy_row(&values[place * width..], row, width);
-    }
-    picked
 }

@@ -1,12 +1,16 @@
 use super::matrix::Matrix;
 use super::{Dense, DenseInput};
-use crate::aligned::{Aligned, copy_row, padded};
+use crate::aligned::{Aligned, padded};
 use crate::gemm::Onto;
+use crate::rows::copy_row;
 use crate::simd::{add_scaled, sigmoid, vectors, vectors_mut};
 use pulp::{Simd, WithSimd};
 
 /// Rows that go through the network together.
 pub const TILE: usize = 64;
+
+/// Groups with fewer rows than this do not get a product each.
+const FEW_ROWS: usize = 8;
 
 /// A layer that reads the network's input. The context's share is computed once per group.
 pub struct Entry {
@@ -29,17 +33,21 @@ impl Entry {
     #[inline(always)]
     fn apply<S: Simd>(&self, simd: S, tile: &[f32], rows: &[usize], rows_per_group: usize, result: &mut [f32]) {
         let width = padded(self.of_rows.outputs);
-        let mut group = rows[0] / rows_per_group;
-        let mut onto = Onto::EveryRow(&self.shifts[group * width..][..width]);
-        if rows[rows.len() - 1] >= (group + 1) * rows_per_group {
+        let shift = |row: usize| &self.shifts[row / rows_per_group * width..][..width];
+        if rows_per_group < FEW_ROWS || self.of_rows.is_thin() {
             for (&row, result) in rows.iter().zip(result.chunks_exact_mut(width)) {
-                // No group is without a row.
-                group += usize::from(row >= (group + 1) * rows_per_group);
-                result.copy_from_slice(&self.shifts[group * width..][..width]);
+                copy_row(shift(row), result, width);
             }
-            onto = Onto::Result;
+            return self.of_rows.apply(simd, tile, rows.len(), Onto::Result, result);
         }
-        self.of_rows.apply(simd, tile, rows.len(), onto, result);
+        let mut first = 0;
+        while let Some(&row) = rows.get(first) {
+            let end = (row + 1).next_multiple_of(rows_per_group);
+            let count = rows[first..].partition_point(|&row| row < end);
+            let tile = &tile[first * padded(self.of_rows.inputs)..];
+            self.of_rows.apply(simd, tile, count, Onto::EveryRow(shift(row)), &mut result[first * width..]);
+            first += count;
+        }
     }
 }
 

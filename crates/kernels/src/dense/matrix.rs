@@ -2,9 +2,6 @@ use crate::aligned::{Aligned, padded};
 use crate::gemm::{Left, Onto, multiply, times_vector};
 use pulp::Simd;
 
-/// With no more outputs than this, vectors are better filled along the inputs.
-const THIN: usize = 3;
-
 /// A weight matrix, padded to whole cache lines.
 pub struct Matrix {
     pub inputs: usize,
@@ -40,11 +37,16 @@ impl Matrix {
         values
     }
 
+    /// Whether vectors are better filled along its inputs than along its few outputs.
+    pub fn is_thin(&self) -> bool {
+        self.outputs <= 3 && self.inputs >= 32
+    }
+
     /// `result = onto + input · self`, for the first `rows` rows of two padded matrices.
     #[inline(always)]
     pub fn apply<S: Simd>(&self, simd: S, input: &[f32], rows: usize, onto: Onto, result: &mut [f32]) {
         let result = &mut result[..rows * padded(self.outputs)];
-        if self.outputs <= THIN && self.inputs >= 4 * S::F32_LANES {
+        if self.is_thin() {
             self.apply_thin(simd, input, rows, onto, result);
         } else {
             let left = Left::plain(input, padded(self.inputs), self.inputs);

@@ -6,7 +6,8 @@
 
 use super::problem::Problem;
 use super::{Clouds, DAMPING, Sinkhorn, TransportGradients};
-use crate::aligned::Aligned;
+use crate::aligned::{Aligned, LINE};
+use crate::gemm::{Left, Onto, multiply};
 use crate::simd::{add_scaled, dot, vectors, vectors_mut};
 use pulp::{Simd, WithSimd};
 
@@ -30,6 +31,8 @@ struct Work {
     direction: Aligned,
     image: Aligned,
     scratch: Aligned,
+    /// Some rows of a matrix.
+    gains: Aligned,
 }
 
 impl Work {
@@ -39,10 +42,11 @@ impl Work {
         let stride = problem.stride;
         problem.fill_kernel(simd);
         self.scratch.fill(1.0);
-        for row in problem.kernel.chunks_exact_mut(stride).take(problem.count) {
-            let share = dot(simd, row, &self.scratch).recip();
-            for entry in row.iter_mut() {
-                *entry *= share;
+        problem.times(simd, &self.scratch, &mut self.image);
+        for (row, total) in problem.kernel.chunks_exact_mut(stride).zip(&self.image[..problem.count]) {
+            let share = simd.splat_f32s(total.recip());
+            for entry in vectors_mut::<S>(row) {
+                *entry = simd.mul_f32s(*entry, share);
             }
         }
         problem.transpose_times(simd, &self.scratch, &mut self.column_sums);
@@ -115,22 +119,25 @@ impl Work {
     fn of_logits<S: Simd>(&mut self, simd: S, problem: &mut Problem) {
         problem.times(simd, &self.multipliers, &mut self.scratch);
         let stride = problem.stride;
-        let offsets = vectors::<S>(&problem.offsets);
-        let upstream = &*self.upstream;
-        let multipliers = vectors::<S>(&self.multipliers);
         let width = problem.means.len();
-        for (i, row) in problem.kernel.chunks_exact_mut(stride).take(problem.count).enumerate() {
-            let level = simd.splat_f32s(self.scratch[i] - self.baselines[i]);
-            for (j, (entry, &multiplier)) in vectors_mut::<S>(row).iter_mut().zip(multipliers).enumerate() {
-                let mut gain = simd.sub_f32s(level, multiplier);
-                for axis in 0..width {
-                    gain = simd.mul_add_e_f32s(
-                        simd.splat_f32s(upstream[axis * stride + i]),
-                        offsets[axis * multipliers.len() + j],
-                        gain,
-                    );
+        for (first, rows) in (0..).step_by(LINE).zip(problem.kernel[..problem.count * stride].chunks_mut(LINE * stride))
+        {
+            // Each new particle's upstream gradient, dotted with each old value.
+            let gains = &mut self.gains[..rows.len()];
+            multiply(
+                simd,
+                gains,
+                Onto::Zero,
+                Left::transposed(&self.upstream[first..], stride, width),
+                &problem.offsets,
+                stride,
+            );
+            for (i, (row, gains)) in (first..).zip(rows.chunks_exact_mut(stride).zip(gains.chunks_exact(stride))) {
+                let level = simd.splat_f32s(self.scratch[i] - self.baselines[i]);
+                let terms = vectors::<S>(gains).iter().zip(vectors::<S>(&self.multipliers));
+                for (entry, (&gain, &multiplier)) in vectors_mut::<S>(row).iter_mut().zip(terms) {
+                    *entry = simd.mul_f32s(*entry, simd.add_f32s(gain, simd.sub_f32s(level, multiplier)));
                 }
-                *entry = simd.mul_f32s(*entry, gain);
             }
         }
     }
@@ -189,6 +196,7 @@ impl WithSimd for Adjoint<'_> {
             direction: problem.vector(),
             image: problem.vector(),
             scratch: problem.vector(),
+            gains: Aligned::zeros(LINE * problem.stride),
         };
         let mut gradients = TransportGradients { values: vec![0.0; upstream.len()], log_weights: Vec::new() };
         for (index, (upstream, of_values)) in

@@ -17,10 +17,6 @@ pub const NEGLIGIBLE_WEIGHT: f32 = 1e-10;
 /// exchange no mass.
 pub const DAMPING: f32 = 1e-5;
 
-/// Over-relaxation by 1 + δ shrinks the error by δ at best, so a mild one comes first, for so many iterations.
-///.
-pub const GENTLE_ITERATIONS: usize = 10;
-
 /// The solver's settings.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sinkhorn {

@@ -121,12 +121,11 @@ impl Problem {
             for (row, largest) in block.chunks_exact_mut(length).zip(largest) {
                 let largest = simd.splat_f32s(simd.reduce_max_f32s(largest));
                 for entry in row {
-                    *entry = simd.sub_f32s(*entry, largest);
+                    let logit = simd.sub_f32s(*entry, largest);
+                    // Below the cutoff the exponential may be anything.
+                    *entry =
+                        simd.select_f32s(simd.less_than_f32s(logit, cutoff), simd.splat_f32s(0.0), exp(simd, logit));
                 }
-            }
-            for entry in block {
-                let value = exp(simd, simd.max_f32s(*entry, cutoff));
-                *entry = simd.select_f32s(simd.less_than_f32s(*entry, cutoff), simd.splat_f32s(0.0), value);
             }
         }
         self.kernel[self.count * self.stride..].fill(0.0);

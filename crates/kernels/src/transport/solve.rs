@@ -1,5 +1,5 @@
 use super::problem::{EXCLUDED, Problem};
-use super::{Clouds, Convergence, GENTLE_ITERATIONS, Sinkhorn, Transport};
+use super::{Clouds, Convergence, Sinkhorn, Transport};
 use crate::aligned::Aligned;
 use crate::lanes::Lanes;
 use crate::simd::{clamp, vectors, vectors_mut};
@@ -53,11 +53,10 @@ fn warm_start<S: Simd>(simd: S, problem: &mut Problem, keys: &mut [i64]) {
 
 /// Updates one side's scalings, and returns how far that side's marginal is off before and after.
 ///
-/// The step is over-relaxed, to the power 1.5 at first, and 1.75 in a problem that proves slow. Only
-/// the part of the ratio within a factor of
+/// The step is over-relaxed, to the power 1.75. Only the part of the ratio within a factor of
 /// two gets the extra, which keeps the dual objective rising.
 #[inline(always)]
-fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32], iteration: usize) -> [f32; 2] {
+fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32]) -> [f32; 2] {
     let tiny = simd.splat_f32s(1e-30);
     let mut errors = [simd.splat_f32s(0.0); 2];
     for ((scaling, &sum), &target) in
@@ -67,10 +66,7 @@ fn relax<S: Simd>(simd: S, scalings: &mut [f32], sums: &[f32], targets: &[f32], 
         let ratio = simd.div_f32s(simd.add_f32s(target, tiny), simd.add_f32s(marginal, tiny));
         let ratio = clamp(simd, ratio, 1e-4, 1e4);
         let root = simd.sqrt_f32s(clamp(simd, ratio, 0.5, 2.0));
-        let mut step = simd.mul_f32s(ratio, root);
-        if iteration > GENTLE_ITERATIONS {
-            step = simd.mul_f32s(step, simd.sqrt_f32s(root));
-        }
+        let step = simd.mul_f32s(ratio, simd.mul_f32s(root, simd.sqrt_f32s(root)));
         *scaling = simd.mul_f32s(*scaling, step);
         errors[0] = simd.add_f32s(errors[0], simd.abs_f32s(simd.sub_f32s(marginal, target)));
         errors[1] = simd.add_f32s(errors[1], simd.abs_f32s(simd.sub_f32s(simd.mul_f32s(marginal, step), target)));
@@ -115,7 +111,7 @@ impl Scalings {
             return Convergence::Met(0);
         }
         for iteration in 1..=settings.max_iterations {
-            let [_, column_error] = relax(simd, &mut self.columns, &self.sums, &problem.weights, iteration);
+            let [_, column_error] = relax(simd, &mut self.columns, &self.sums, &problem.weights);
             if self
                 .columns
                 .iter()
@@ -127,7 +123,7 @@ impl Scalings {
                 continue;
             }
             problem.times(simd, &self.columns, &mut self.sums);
-            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even, iteration);
+            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even);
             // Making the rows exact moves the columns by at most the rows' error.
             if column_error + row_error <= settings.tolerance {
                 self.settle(simd, problem);

@@ -4,6 +4,7 @@
 mod ancestors;
 mod bounds;
 mod bridge;
+mod columns;
 mod dense;
 mod gate;
 #[cfg(feature = "wgpu")]
@@ -16,6 +17,7 @@ mod weights;
 
 pub use ancestors::Ancestors;
 pub use bounds::bounded;
+pub use columns::{columns, side_by_side};
 pub use dense::{Dense, Layer};
 pub use gate::gate;
 pub use gru::gru;
@@ -41,11 +43,6 @@ pub fn log_sum_exp(values: Tensor<3>, axis: usize) -> Tensor<3> {
 pub fn per_particle(shared: Tensor<3>, particles: usize) -> Tensor<3> {
     let [batch, own, width] = shared.dims();
     if own == particles { shared } else { shared.expand([batch, particles, width]) }
-}
-
-/// `width` columns from `start`, at no cost if that is all of them.
-pub fn columns(tensor: Tensor<3>, start: usize, width: usize) -> Tensor<3> {
-    if tensor.dims()[2] == width { tensor } else { tensor.narrow(2, start, width) }
 }
 
 /// The squared distance from each point of `from` to each of `to`: `[batch, from, to]`.

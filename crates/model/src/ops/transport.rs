@@ -119,7 +119,7 @@ impl Problem {
     }
 
     /// The potentials, and each cloud's count of iterations. Sinkhorn's update in logs is
-    /// gⱼ ← gⱼ + log wⱼ − log Σᵢ Pᵢⱼ, here over-relaxed.
+    /// gⱼ ← gⱼ + log wⱼ − log Σᵢ Pᵢⱼ, here over-relaxed as in the CPU's kernel.
     fn solve(&self, solver: Sinkhorn, compute: &Compute) -> Result<(Tensor<3>, Tensor<3>)> {
         let mut potentials = self.log_weights.clone();
         let weights = self.log_weights.clone().exp();

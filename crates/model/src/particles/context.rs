@@ -62,7 +62,8 @@ impl FilterContext {
                     });
                 }
                 if shape.choice {
-                    uniform = (uniform + GOLDEN).fract();
+                    uniform += GOLDEN;
+                    uniform -= f32::from(uniform >= 1.0);
                     values.push(uniform);
                 }
             }

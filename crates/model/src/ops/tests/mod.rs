@@ -75,6 +75,11 @@ fn the_dense_network_agrees_with_its_tensor_version() {
 }
 
 #[test]
+fn taking_and_joining_columns_agree_with_their_tensor_versions() {
+    check(&[[2, 5, 9], [2, 5, 3]], 1e-6, |_, inputs| side_by_side(inputs[1].clone(), columns(inputs[0].clone(), 2, 6)));
+}
+
+#[test]
 fn the_gate_agrees_with_its_tensor_version() {
     check(&[[2, 5, 3], [2, 5, 6]], 1e-5, |_, inputs| gate(inputs[0].clone(), inputs[1].clone()));
 }

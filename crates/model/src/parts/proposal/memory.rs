@@ -1,7 +1,7 @@
 use crate::batch::StepInput;
 use crate::error::Result;
 use crate::nn::{Builder, Mlp};
-use crate::ops::{columns, gate};
+use crate::ops::{columns, gate, side_by_side};
 use burn::tensor::Tensor;
 
 /// A gated memory in each particle. It stands in for what the attacker's filter keeps besides its
@@ -22,7 +22,7 @@ impl Memory {
     /// The particles that hold the new `estimates`, and remember how their `parents` got there.
     pub fn attach(&self, estimates: Tensor<3>, parents: Tensor<3>, input: &StepInput) -> Tensor<3> {
         let remembered = columns(parents.clone(), estimates.dims()[2], self.units);
-        let controls = self.controls.forward(Tensor::cat(vec![estimates.clone(), parents], 2), Some(input.context()));
-        Tensor::cat(vec![estimates, gate(remembered, controls)], 2)
+        let controls = self.controls.forward(side_by_side(estimates.clone(), parents), Some(input.context()));
+        side_by_side(estimates, gate(remembered, controls))
     }
 }

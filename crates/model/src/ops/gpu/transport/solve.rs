@@ -4,8 +4,11 @@ use super::cloud::{COLUMN, Cloud, EXCLUDED, Layout, POSITION, ROW, SCALE, TARGET
 use super::start::warm_start;
 use crate::ops::gpu::group::Group;
 use cubecl::prelude::*;
-use dipf_kernels::{GENTLE_ITERATIONS, NEGLIGIBLE_WEIGHT};
+use dipf_kernels::NEGLIGIBLE_WEIGHT;
 use std::f32::consts::LN_2;
+
+/// The over-relaxation of the CPU's kernel.
+const EXTRA: f32 = 0.75;
 
 /// Centres and scales the values. `moved` starts as their means.
 #[cube]
@@ -113,15 +116,14 @@ fn iterate(
     for turn in 0..cap * 2 + 1 {
         let side = turn % 2;
         let is_started = turn > 0;
-        // The over-relaxation of the CPU's kernel.
-        let excess_power = select(turn > 2 * GENTLE_ITERATIONS, 0.75f32, 0.5f32);
+
         for first in range_stepped(0, cloud.padded, layout.units) {
             let own = first + UNIT_POS as usize;
             let reached = cloud.soft_maximum(&*records, own, side);
             let target = records[cloud.at(side + TARGET, own)];
             if target > EXCLUDED {
                 let shortfall = target - reached - records[cloud.at(side, own)];
-                let extra = select(is_started, f32::clamp(shortfall, -LN_2, LN_2) * excess_power, 0.0);
+                let extra = select(is_started, f32::clamp(shortfall, -LN_2, LN_2) * EXTRA, 0.0);
                 records[cloud.at(side, own)] = target - reached + extra;
                 // The columns' error after their update, and the rows' before theirs.
                 let excess = select(side == ROW, f32::min(-shortfall, 30.0), extra);
