@@ -144,6 +144,13 @@ impl Adapter {
 #[cfg(feature = "wgpu")]
 impl Adapter {
     fn open(card: Option<usize>) -> Result<Self> {
+        if !crate::ops::gpu::remove_fusers() {
+            return Err(ModelError::Device(
+                "this program has already used a GPU with Burn's fused kernels, which give wrong gradients; \
+                 open dipf's device first"
+                    .into(),
+            ));
+        }
         // Burn lets a process open the default adapter only once.
         static BEST: std::sync::LazyLock<std::result::Result<Device, String>> =
             std::sync::LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
@@ -161,10 +168,7 @@ impl Adapter {
                 ))
             })?,
         };
-        // Only a tensor leads to the device's limits.
-        let probe = Tensor::<1>::empty([1], &device).try_into_primitive::<burn::backend::Cube>();
-        let buffer_limit = probe.map_or(u64::MAX, |probe| probe.client.properties().memory.max_page_size);
-        Ok(Self { name: Self::name_of(&device), device, buffer_limit })
+        Ok(Self { name: Self::name_of(&device), buffer_limit: crate::ops::gpu::buffer_limit(&device), device })
     }
 
     fn name_of(device: &Device) -> String {

@@ -10,23 +10,33 @@ use std::sync::Arc;
 
 /// A backend whose buffers kernels read directly.
 pub trait Native: Backend {
-    /// The same values in row-major order, without gaps.
-    fn contiguous(tensor: FloatTensor<Self>) -> FloatTensor<Self>;
+    type Buffer: Clone + Send + Sync + 'static;
+
+    /// The tensor's values in row-major order, without gaps.
+    fn buffer(tensor: FloatTensor<Self>) -> Self::Buffer;
+
+    fn tensor(buffer: Self::Buffer) -> FloatTensor<Self>;
 }
 
 impl Native for Flex {
-    fn contiguous(tensor: FloatTensor<Self>) -> FloatTensor<Self> {
+    type Buffer = FloatTensor<Self>;
+
+    fn buffer(tensor: FloatTensor<Self>) -> Self::Buffer {
         if tensor.as_slice::<f32>().is_some() { tensor } else { tensor.to_contiguous() }
+    }
+
+    fn tensor(buffer: Self::Buffer) -> FloatTensor<Self> {
+        buffer
     }
 }
 
 /// From the operands' values and the result's gradient to the operands' gradients.
-type Adjoint<B> = dyn Fn(&[FloatTensor<B>], FloatTensor<B>) -> Vec<FloatTensor<B>> + Send + Sync;
+type Adjoint<Buffer> = dyn Fn(&[Buffer], Buffer) -> Vec<Buffer> + Send + Sync;
 
 /// The inputs of one kernel call.
 #[derive(Clone)]
 pub struct OperandsOn<B: Native> {
-    pub values: Vec<FloatTensor<B>>,
+    pub values: Vec<B::Buffer>,
     /// Those that want a gradient, each with its position in `values`.
     tracked: Vec<(usize, FloatTensor<Autodiff<B>>)>,
 }
@@ -52,7 +62,7 @@ where
         if tensor.is_tracked() {
             self.tracked.push((self.values.len(), tensor.clone().try_into_primitive::<Autodiff<B>>().ok()?));
         }
-        self.values.push(B::contiguous(plain));
+        self.values.push(B::buffer(plain));
         Some(())
     }
 
@@ -60,24 +70,24 @@ where
     /// operand, up to the last one that can have any.
     pub fn attach(
         self,
-        result: FloatTensor<B>,
-        adjoint: impl Fn(&[FloatTensor<B>], FloatTensor<B>) -> Vec<FloatTensor<B>> + Send + Sync + 'static,
+        result: B::Buffer,
+        adjoint: impl Fn(&[B::Buffer], B::Buffer) -> Vec<B::Buffer> + Send + Sync + 'static,
     ) -> Tensor<3> {
         // Burn fixes an operation's number of parents at compile time.
         match self.tracked.len() {
-            0 => Tensor::from_primitive::<B>(result),
+            0 => Tensor::from_primitive::<B>(B::tensor(result)),
             1..=2 => self.record::<2>(result, Arc::new(adjoint)),
             3..=9 => self.record::<9>(result, Arc::new(adjoint)),
             _ => self.record::<21>(result, Arc::new(adjoint)),
         }
     }
 
-    fn record<const N: usize>(self, result: FloatTensor<B>, adjoint: Arc<Adjoint<B>>) -> Tensor<3> {
+    fn record<const N: usize>(self, result: B::Buffer, adjoint: Arc<Adjoint<B::Buffer>>) -> Tensor<3> {
         let parents = std::array::from_fn(|i| self.tracked[i.min(self.tracked.len() - 1)].1.node());
         let saved = Saved { values: self.values, tracked: self.tracked.iter().map(|(i, _)| *i).collect(), adjoint };
         let output = match Backward::<B, N>::prepare::<NoCheckpointing>(Kernel, parents).compute_bound().stateful() {
-            OpsKind::Tracked(step) => step.finish(saved, result),
-            OpsKind::UnTracked(step) => step.finish(result),
+            OpsKind::Tracked(step) => step.finish(saved, B::tensor(result)),
+            OpsKind::UnTracked(step) => step.finish(B::tensor(result)),
         };
         Tensor::from_primitive::<Autodiff<B>>(output)
     }
@@ -112,9 +122,9 @@ impl Operands {
 
 #[derive(Clone)]
 struct Saved<B: Native> {
-    values: Vec<FloatTensor<B>>,
+    values: Vec<B::Buffer>,
     tracked: Vec<usize>,
-    adjoint: Arc<Adjoint<B>>,
+    adjoint: Arc<Adjoint<B::Buffer>>,
 }
 
 impl<B: Native> std::fmt::Debug for Saved<B> {
@@ -130,12 +140,12 @@ impl<B: Native, const N: usize> Backward<B, N> for Kernel {
     type State = Saved<B>;
 
     fn backward(self, ops: Ops<Saved<B>, N>, gradients: &mut Gradients, _: &mut Checkpointer) {
-        let upstream = B::contiguous(gradients.consume::<B>(&ops.node));
+        let upstream = B::buffer(gradients.consume::<B>(&ops.node));
         let saved = ops.state;
         let found = (saved.adjoint)(&saved.values, upstream);
         for (&i, parent) in saved.tracked.iter().zip(&ops.parents) {
             if let Some(parent) = parent {
-                gradients.register::<B>(parent.id, found[i].clone());
+                gradients.register::<B>(parent.id, B::tensor(found[i].clone()));
             }
         }
     }

@@ -8,7 +8,7 @@ mod columns;
 mod dense;
 mod gate;
 #[cfg(feature = "wgpu")]
-mod gpu;
+pub(crate) mod gpu;
 mod gru;
 mod kalman;
 mod mixture;

@@ -1,7 +1,7 @@
 //! Systematic resampling by a scan and a search. Parents are numbers in `f32`, which holds them exactly.
 
+use super::fusion::constant;
 use super::launch::{Grid, Operands, UNITS, buffer, empty_like, size};
-use burn::backend::Cube;
 use burn::tensor::Tensor;
 use cubecl::prelude::*;
 
@@ -72,7 +72,7 @@ pub fn systematic(weights: &Tensor<3>, shifts: &Tensor<3>) -> Option<Tensor<3>> 
     let Grid { count, dim } = Grid::of_units(&parents, size(&parents));
     let [sums, shifts, found] = [&reached, &given[1], &parents].map(buffer);
     search::launch(&parents.client, count, dim, sums, shifts, found, particles, size(&parents));
-    Some(Tensor::from_primitive::<Cube>(parents))
+    Some(constant(parents))
 }
 
 #[cube(launch)]

@@ -1,6 +1,6 @@
 //! Buffers for kernels, and the grids that they run on.
 
-use crate::ops::bridge::{Native, OperandsOn};
+use crate::ops::bridge::OperandsOn;
 use burn::backend::Cube;
 use burn::tensor::{DType, Shape};
 use burn_cubecl::ops::numeric::empty_device_contiguous_dtype;
@@ -10,12 +10,6 @@ use cubecl::prelude::*;
 
 /// The units of a workgroup that every adapter allows.
 pub const UNITS: usize = 256;
-
-impl Native for Cube {
-    fn contiguous(tensor: CubeTensor) -> CubeTensor {
-        burn_cubecl::kernel::into_contiguous(tensor)
-    }
-}
 
 pub type Operands = OperandsOn<Cube>;
 

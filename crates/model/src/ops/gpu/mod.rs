@@ -6,6 +6,7 @@
 mod ancestors;
 mod bounds;
 mod dense;
+mod fusion;
 mod group;
 mod launch;
 mod mixture;
@@ -15,6 +16,7 @@ mod weights;
 pub use ancestors::{pick, systematic};
 pub use bounds::bounded;
 pub use dense::affine;
+pub use fusion::{buffer_limit, remove_fusers};
 pub use mixture::{log_density, sample};
 pub use transport::transport;
 pub use weights::reweigh;

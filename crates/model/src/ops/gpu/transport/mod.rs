@@ -8,9 +8,9 @@ mod cloud;
 mod solve;
 mod start;
 
+use super::fusion::constant;
 use super::group::units_for;
 use super::launch::{Grid, Operands, buffer, empty, empty_like};
-use burn::backend::Cube;
 use burn::tensor::Tensor;
 use cloud::{BLOCK, Layout};
 use dipf_kernels::Sinkhorn;
@@ -80,5 +80,5 @@ pub fn transport(
         );
         gradients
     });
-    Some([moved, Tensor::from_primitive::<Cube>(outcomes)])
+    Some([moved, constant(outcomes)])
 }
