@@ -16,7 +16,6 @@ mod weights;
 pub use ancestors::{pick, systematic};
 pub use bounds::bounded;
 pub use dense::affine;
-pub use fusion::{buffer_limit, remove_fusers};
 pub use mixture::{log_density, sample};
 pub use transport::transport;
 pub use weights::reweigh;

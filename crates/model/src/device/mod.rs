@@ -1,3 +1,6 @@
+#[cfg(feature = "wgpu")]
+mod adapter;
+
 use crate::error::{ModelError, Result};
 use burn::tensor::{DType, Device, Tensor, TensorData};
 use serde::{Deserialize, Serialize};
@@ -63,8 +66,16 @@ impl Compute {
     /// # Errors
     /// As [`open`](Self::open). If there is no such card, the error lists those that there are.
     pub fn gpu(card: Option<usize>) -> Result<Self> {
-        let Adapter { device, name, buffer_limit } = Adapter::open(card)?;
-        Ok(Self { buffer_limit: Some(buffer_limit), ..Self::on(DeviceKind::Gpu, device, format!("gpu ({name})")) })
+        #[cfg(feature = "wgpu")]
+        {
+            let adapter::Adapter { device, name, buffer_limit } = adapter::Adapter::open(card)?;
+            Ok(Self { buffer_limit: Some(buffer_limit), ..Self::on(DeviceKind::Gpu, device, format!("gpu ({name})")) })
+        }
+        #[cfg(not(feature = "wgpu"))]
+        {
+            let _ = card;
+            Err(not_compiled_in("gpu", "wgpu"))
+        }
     }
 
     /// The device and its adapter or instruction set, for people to read.
@@ -125,58 +136,6 @@ impl Compute {
     /// If the device has failed.
     pub fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
         tensor.try_to_vec_as().map_err(|cause| ModelError::Device(format!("the device failed: {cause}")))
-    }
-}
-
-struct Adapter {
-    device: Device,
-    name: String,
-    buffer_limit: u64,
-}
-
-#[cfg(not(feature = "wgpu"))]
-impl Adapter {
-    fn open(_: Option<usize>) -> Result<Self> {
-        Err(not_compiled_in("gpu", "wgpu"))
-    }
-}
-
-#[cfg(feature = "wgpu")]
-impl Adapter {
-    fn open(card: Option<usize>) -> Result<Self> {
-        if !crate::ops::gpu::remove_fusers() {
-            return Err(ModelError::Device(
-                "this program has already used a GPU with Burn's fused kernels, which give wrong gradients; \
-                 open dipf's device first"
-                    .into(),
-            ));
-        }
-        // Burn lets a process open the default adapter only once.
-        static BEST: std::sync::LazyLock<std::result::Result<Device, String>> =
-            std::sync::LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
-        let cards = || Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec();
-        let device = match card {
-            Some(card) if !cards().is_empty() => cards().into_iter().nth(card).ok_or_else(|| {
-                let all: Vec<_> =
-                    (0..).zip(cards()).map(|(i, own)| format!("gpu:{i} ({})", Self::name_of(&own))).collect();
-                ModelError::Device(format!("there is no gpu:{card}; this machine has {}", all.join(", ")))
-            })?,
-            _ => BEST.clone().map_err(|cause| {
-                ModelError::Device(format!(
-                    "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
-                     `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
-                ))
-            })?,
-        };
-        Ok(Self { name: Self::name_of(&device), buffer_limit: crate::ops::gpu::buffer_limit(&device), device })
-    }
-
-    fn name_of(device: &Device) -> String {
-        match device.identity() {
-            Some(adapter) if adapter.physical.is_none() => format!("{}, a software adapter", adapter.name),
-            Some(adapter) => adapter.name,
-            None => "unnamed".into(),
-        }
     }
 }
 

@@ -1,0 +1,69 @@
+//! Opens a GPU.
+
+use crate::error::{ModelError, Result};
+use burn::backend::Cube;
+use burn::tensor::{Device, Tensor};
+use burn_cubecl::CubeBackend;
+use burn_cubecl::fusion::{BUILTIN_NAMES, remove};
+use std::sync::LazyLock;
+
+pub struct Adapter {
+    pub device: Device,
+    pub name: String,
+    pub buffer_limit: u64,
+}
+
+impl Adapter {
+    pub fn open(card: Option<usize>) -> Result<Self> {
+        if !remove_fusers() {
+            return Err(ModelError::Device(
+                "this program has already used a GPU with Burn's fused kernels, which give wrong gradients; \
+                 open dipf's device first"
+                    .into(),
+            ));
+        }
+        // Burn lets a process open the default adapter only once.
+        static BEST: LazyLock<std::result::Result<Device, String>> =
+            LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
+        let cards = || Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec();
+        let device = match card {
+            Some(card) if !cards().is_empty() => cards().into_iter().nth(card).ok_or_else(|| {
+                let all: Vec<_> =
+                    (0..).zip(cards()).map(|(i, own)| format!("gpu:{i} ({})", Self::name_of(&own))).collect();
+                ModelError::Device(format!("there is no gpu:{card}; this machine has {}", all.join(", ")))
+            })?,
+            _ => BEST.clone().map_err(|cause| {
+                ModelError::Device(format!(
+                    "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
+                     `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
+                ))
+            })?,
+        };
+        Ok(Self { name: Self::name_of(&device), buffer_limit: buffer_limit(&device), device })
+    }
+
+    fn name_of(device: &Device) -> String {
+        match device.identity() {
+            Some(adapter) if adapter.physical.is_none() => format!("{}, a software adapter", adapter.name),
+            Some(adapter) => adapter.name,
+            None => "unnamed".into(),
+        }
+    }
+}
+
+/// The most bytes that one tensor may have. Only a tensor leads to the device's limits.
+fn buffer_limit(device: &Device) -> u64 {
+    let probe = Tensor::<1>::empty([1], device).try_into_primitive::<Cube>();
+    probe.map_or(u64::MAX, |probe| {
+        probe.client.clone().resolve_tensor_float::<CubeBackend>(probe).client.properties().memory.max_page_size
+    })
+}
+
+/// Takes out Burn's fusers, and says whether that was in time: they are fixed at the first operation on a GPU.
+///
+/// In Burn 0.22.1, `Reduce` gives the transformer a wrong gradient. `ElementWise` gives the linear parts a wrong
+/// gradient and the kernel loss a wrong value.
+fn remove_fusers() -> bool {
+    static ARE_GONE: LazyLock<bool> = LazyLock::new(|| BUILTIN_NAMES.iter().all(|name| remove(name).is_ok()));
+    *ARE_GONE
+}
