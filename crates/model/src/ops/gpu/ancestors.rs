@@ -8,6 +8,7 @@ use cubecl::prelude::*;
 /// Each unit sums a stretch of the weights, and then adds the stretches before it. Every unit adds those in the
 /// same order, so the sums never fall, and do not rise at a weight of zero.
 #[cube(launch)]
+#[allow(clippy::needless_range_loop, reason = "a kernel has no iterators")]
 fn scan(weights: &[f32], reached: &mut [f32], series: usize, particles: usize) {
     if CUBE_POS < series {
         let mut totals = Shared::<[f32]>::new_slice(UNITS);
