@@ -21,6 +21,9 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+/// It serves the command and the Python package, and is no part of the stable interface.
+#[doc(hidden)]
+pub mod commands;
 mod presets;
 
 pub use presets::{preset, preset_names, preset_text};

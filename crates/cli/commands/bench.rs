@@ -1,7 +1,7 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::count;
-use dipf::Compute;
+use super::console;
+use super::failure::{Failure, Outcome};
+use super::options::count;
+use crate::Compute;
 use dipf_trainer::{DeviceCheck, Workload};
 
 /// Time the trainer's step on the standard workload, or check a device's answers

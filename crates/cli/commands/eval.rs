@@ -1,10 +1,11 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
-use dipf::{Compute, ForwardKind, Model, Seed, SystemSource};
-use dipf_eval::{Provenance, Report};
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use super::options::{Columns, Global, Parameters, choice, count, data_to_read, open_system};
+use crate::{Compute, ForwardKind, Model, Seed, SystemSource};
+use dipf_data::HeldData;
+use dipf_eval::{Comparison, Provenance, Report};
 use dipf_trainer::TestSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Score a checkpoint against the I-PF and the other baselines
 #[derive(clap::Args)]
@@ -55,6 +56,20 @@ impl Eval {
         let checkpoint =
             self.checkpoint.take().or_else(trailing).ok_or_else(|| Failure::usage("name the checkpoint to score"))?;
         let model = Model::open(&checkpoint)?;
+        self.score(&model, Some(&checkpoint), None, compute, global, |found| console::print_result(found, self.json))
+    }
+
+    /// Scores `model`, which may have come from a `checkpoint`, and has the result shown. Data that is `held`
+    /// takes the place of `--data`.
+    pub fn score<T>(
+        &self,
+        model: &Model,
+        checkpoint: Option<&Path>,
+        held: Option<&HeldData>,
+        compute: &Compute,
+        audience: &dyn Audience,
+        show: impl FnOnce(&Comparison) -> Outcome<T>,
+    ) -> Outcome<T> {
         let seed = Seed::new(self.seed);
         let learned = model.filter(compute, self.particles)?;
         let mut origin = model.origin().clone();
@@ -72,31 +87,32 @@ impl Eval {
         }
         let mut warnings = Vec::new();
         let warn = &mut |note: String| {
-            console::warn(&note);
+            audience.warn(note.clone());
             warnings.push(note);
         };
-        let TestSet { data, names, description } = if self.data.is_empty() {
-            dipf_trainer::held_out_series(&checkpoint, model.layout(), &origin, self.series, seed, warn)?
-        } else {
-            let sources = find_sources(&self.data, &[("--report", self.report.as_deref())])?;
-            let (test, understanding) = dipf_trainer::read_for(&model, &sources, &self.columns.names()?, warn)?;
-            global.progress(understanding);
-            test
+        let given = data_to_read(&self.data, &self.columns, held, &[("--report", self.report.as_deref())])?;
+        let TestSet { data, names, description } = match &given {
+            None => dipf_trainer::held_out_series(checkpoint, model.layout(), &origin, self.series, seed, warn)?,
+            Some((sources, names)) => {
+                let (test, understanding) = dipf_trainer::read_for(model, sources, names, warn)?;
+                audience.progress(understanding);
+                test
+            }
         };
         if self.quick {
             origin.attacker = None;
         }
-        let mut comparison = dipf_trainer::compare(&model, &learned, &origin, &data, names, seed, warn)?;
-        if let Some(attacker) = origin.attacker.filter(|_| self.attacker.is_none() && !self.data.is_empty()) {
+        let mut comparison = dipf_trainer::compare(model, &learned, &origin, &data, names, seed, warn)?;
+        if let Some(attacker) = origin.attacker.filter(|_| self.attacker.is_none() && given.is_some()) {
             comparison.mark_assumed(attacker);
         }
         if let Some(file) = &self.report {
             let provenance = Provenance {
                 data: description,
                 system: origin.system.as_ref().map(SystemSource::describe),
-                checkpoint: Some(checkpoint.display().to_string()),
+                checkpoint: checkpoint.map(|path| path.display().to_string()),
             };
-            let training = dipf_trainer::training_curves(&checkpoint)?;
+            let training = checkpoint.map(dipf_trainer::training_curves).transpose()?.unwrap_or_default();
             Report {
                 title: "A dipf evaluation",
                 provenance,
@@ -106,6 +122,6 @@ impl Eval {
             }
             .write(file)?;
         }
-        console::print_result(&comparison, self.json)
+        show(&comparison)
     }
 }

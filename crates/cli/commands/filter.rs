@@ -1,7 +1,7 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
-use dipf::{
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use super::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
+use crate::{
     Compute, ForwardKind, ForwardSettings, InverseKind, InverseSettings, Model, Outputs, Resampling, Seed, Start,
 };
 use dipf_eval::{FilterJob, Sink, Sinks, Subject};
@@ -79,18 +79,8 @@ impl Filter {
         {
             return Err(Failure::usage("the estimates and --particles-out need a file each"));
         }
-        let mut outputs = Outputs::default();
-        outputs.smooth = self.smooth;
-        outputs.actions = self.actions;
-        outputs.attacker_covariance = self.attacker_covariance;
-        outputs.particles = self.particles_out.is_some();
         let tell = if global.quiet { drop } else { console::tell };
-        let job = FilterJob {
-            subject: self.subject(compute)?.with_outputs(outputs).map_err(Failure::usage)?,
-            columns: self.columns.names()?,
-            seed: Seed::new(self.seed),
-            tell,
-        };
+        let job = FilterJob { tell, ..self.job(self.subject(compute, global)?)? };
         let write = |estimates: Sink, particles: Option<Sink>| {
             let estimates = Sink { out: &mut *estimates.out, name: estimates.name };
             let particles = particles.map(|sink| Sink { out: &mut *sink.out, name: sink.name });
@@ -109,7 +99,30 @@ impl Filter {
         })?)
     }
 
-    fn subject(&self, compute: &Compute) -> Outcome<Subject> {
+    /// Sets `subject` up as the flags say.
+    pub fn job(&self, subject: Subject) -> Outcome<FilterJob> {
+        let mut outputs = Outputs::default();
+        outputs.smooth = self.smooth;
+        outputs.actions = self.actions;
+        outputs.attacker_covariance = self.attacker_covariance;
+        outputs.particles = self.particles_out.is_some();
+        Ok(FilterJob {
+            subject: subject.with_outputs(outputs).map_err(Failure::usage)?,
+            columns: self.columns.names()?,
+            seed: Seed::new(self.seed),
+            tell: drop,
+        })
+    }
+
+    /// The filter of a `model` that is already open.
+    pub fn learned(&self, model: &Model, compute: &Compute) -> Outcome<Subject> {
+        let learned = model.filter(compute, self.particles)?;
+        let profile = learned.profile();
+        Ok(Subject::learned(Box::new(learned), model.layout(), model.origin().columns.clone(), profile))
+    }
+
+    /// The filter that `--with` names.
+    pub fn subject(&self, compute: &Compute, audience: &dyn Audience) -> Outcome<Subject> {
         let system = || {
             let name = self.system.as_deref().ok_or_else(|| Failure::usage(format!("{} needs --system", self.with)))?;
             Ok::<_, Failure>(self.parameters.apply(open_system(name)?)?.build()?)
@@ -129,7 +142,7 @@ impl Filter {
         }
         let tuning = [self.resampling.is_some(), self.ess_threshold.is_some(), self.threshold.is_some()];
         if tuning.contains(&true) || self.assume.is_some() || self.start.is_some() {
-            console::warn(format_args!("{} ignores the options of the known-model inverse filters", self.with));
+            audience.warn(format!("{} ignores the options of the known-model inverse filters", self.with));
         }
         if let Ok(kind) = choice::<ForwardKind>(&self.with) {
             let mut settings = self.forward(kind);
@@ -137,18 +150,13 @@ impl Filter {
             return Ok(Subject::forward(system()?, settings)?);
         }
         if self.system.is_some() || !self.parameters.is_empty() {
-            console::warn(format_args!(
-                "{} ignores --system and --parameter, which are for the known-model filters",
-                self.with
-            ));
+            audience
+                .warn(format!("{} ignores --system and --parameter, which are for the known-model filters", self.with));
         }
         if self.with == "own-state" {
             Ok(Subject::own_state())
         } else if Path::new(&self.with).exists() || self.with.contains(std::path::is_separator) {
-            let model = Model::open(&self.with)?;
-            let learned = model.filter(compute, self.particles)?;
-            let profile = learned.profile();
-            Ok(Subject::learned(Box::new(learned), model.layout(), model.origin().columns.clone(), profile))
+            self.learned(&Model::open(&self.with)?, compute)
         } else {
             Err(Failure::usage(format!(
                 "`{}` is neither a filter nor a checkpoint; see `dipf filter --help`",

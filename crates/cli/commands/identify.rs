@@ -1,9 +1,9 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, Parameters, choice, count, find_sources, open_system};
-use dipf::{ColumnNames, ForwardKind, ForwardSettings, Layout, Seed, Signal};
-use dipf_data::{RowReader, files};
-use dipf_eval::Provenance;
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use super::options::{Columns, Global, Parameters, choice, count, data_to_read, open_system};
+use crate::{ColumnNames, ForwardKind, ForwardSettings, Layout, Seed, Signal};
+use dipf_data::{HeldData, RowReader, files};
+use dipf_eval::{Identification, Provenance};
 use std::path::{Path, PathBuf};
 
 /// Find the attacker's filter and its parameters from its actions, without labels
@@ -47,6 +47,16 @@ pub struct Identify {
 
 impl Identify {
     pub fn run(self, global: &Global) -> Outcome {
+        self.find(None, global, |found| console::print_result(found, self.json))
+    }
+
+    /// Identifies the attacker, and has the result shown. Data that is `held` takes the place of the files.
+    pub fn find<T>(
+        &self,
+        held: Option<&HeldData>,
+        audience: &dyn Audience,
+        show: impl FnOnce(&Identification) -> Outcome<T>,
+    ) -> Outcome<T> {
         let source = self.parameters.apply(open_system(&self.system)?)?;
         let system = source.build()?;
         let fit: Vec<String> = self.fit.iter().map(|name| name.trim().to_owned()).collect();
@@ -59,10 +69,11 @@ impl Identify {
                 .map_err(|cause| Failure::usage(format!("--assume {kind}: {cause}")))?;
         }
         self.check_outputs()?;
-        let sources =
-            find_sources(&self.data, &[("--out", self.out.as_deref()), ("--report", self.report.as_deref())])?;
+        let outputs = [("--out", self.out.as_deref()), ("--report", self.report.as_deref())];
+        let given = data_to_read(&self.data, &self.columns, held, &outputs)?;
+        let (sources, names) = given.ok_or_else(|| Failure::usage("name the data"))?;
         let own = Layout::of_system(system.spec());
-        let mut reader = RowReader::open(&sources, &self.columns.names()?, &ColumnNames::default())?
+        let mut reader = RowReader::open(&sources, &names, &ColumnNames::default())?
             .requiring(&[Signal::State, Signal::Input])
             .expecting(&own)?;
         for signal in [Signal::State, Signal::Input, Signal::Action] {
@@ -70,21 +81,25 @@ impl Identify {
             reader.layout().check_width(signal, own.width(signal), &owner).map_err(|cause| reader.error(cause))?;
         }
         let data = reader.dataset()?;
-        reader.notes().into_iter().for_each(console::warn);
-        global.progress(reader.understanding());
+        for note in reader.notes() {
+            audience.warn(note);
+        }
+        audience.progress(reader.understanding());
 
         let provenance = Provenance { data: sources.name(), system: Some(source.describe()), checkpoint: None };
         let mut job = dipf_eval::Identify::new(source);
-        job.assume = self.assume;
+        job.assume.clone_from(&self.assume);
         job.fit = fit;
         job.particles = self.particles;
         job.seed = Seed::new(self.seed);
         job.traces = self.report.is_some();
         job.action_names = reader.column_names().a;
-        let found = job.run(&data, &mut |step| global.progress(step))?;
+        let found = job.run(&data, &mut |step| audience.progress(step))?;
         // The result is printed whether or not a file can be written.
-        let printed = console::print_result(&found, self.json);
-        found.warnings.iter().for_each(console::warn);
+        let printed = show(&found);
+        for warning in &found.warnings {
+            audience.warn(warning.clone());
+        }
         if let Some(file) = &self.out {
             files::write(file, found.candidates[0].to_toml()?)?;
         }

@@ -1,5 +1,5 @@
-use crate::console;
-use crate::failure::Outcome;
+use super::console;
+use super::failure::Outcome;
 use clap::builder::PossibleValuesParser;
 
 /// Print a commented config
@@ -7,12 +7,12 @@ use clap::builder::PossibleValuesParser;
 #[command(after_help = "Example:\n  dipf init > mine.toml && dipf train mine.toml --data log.csv")]
 pub struct Init {
     /// The preset; `default` explains every setting
-    #[arg(default_value = "default", value_parser = PossibleValuesParser::new(dipf::preset_names()))]
+    #[arg(default_value = "default", value_parser = PossibleValuesParser::new(crate::preset_names()))]
     preset: String,
 }
 
 impl Init {
     pub fn run(self) -> Outcome {
-        console::print(dipf::preset_text(&self.preset).unwrap_or_default().trim_end())
+        console::print(crate::preset_text(&self.preset).unwrap_or_default().trim_end())
     }
 }

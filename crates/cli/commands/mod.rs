@@ -1,8 +1,85 @@
-pub mod bench;
-pub mod eval;
-pub mod filter;
-pub mod identify;
-pub mod init;
-pub mod reproduce;
-pub mod simulate;
-pub mod train;
+//! The commands: arguments in, library calls, text out. The Python package calls them too, with the same flags.
+
+mod bench;
+mod console;
+mod eval;
+mod failure;
+mod filter;
+mod identify;
+mod init;
+mod options;
+mod reproduce;
+mod simulate;
+mod train;
+
+pub use console::Audience;
+pub use eval::Eval;
+pub use failure::{Failure, Outcome};
+pub use filter::Filter;
+pub use identify::Identify;
+pub use options::{Global, parse};
+pub use simulate::Simulate;
+pub use train::Train;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use std::ffi::OsString;
+
+/// Train differentiable inverse particle filters: infer what an attacker believes from what it does
+#[derive(Parser)]
+#[command(name = "dipf", version, after_help = "Example:\n  dipf train quickstart")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    global: Global,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Simulate(Simulate),
+    Train(Train),
+    Filter(Filter),
+    Eval(Eval),
+    Identify(Identify),
+    Reproduce(reproduce::Reproduce),
+    Init(init::Init),
+    Bench(bench::Bench),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(dipf completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn dispatch(Arguments { command, global }: Arguments) -> Outcome {
+    let threads = rayon::ThreadPoolBuilder::new().num_threads(global.threads.map_or(0, usize::from));
+    threads.build_global().map_err(|cause| Failure::Breakdown(format!("cannot start the threads: {cause}")))?;
+    let compute = global.compute(&global)?;
+    match command {
+        Command::Simulate(command) => command.run(&global),
+        Command::Train(command) => command.run(&global, &compute),
+        Command::Filter(command) => command.run(&global, &compute),
+        Command::Eval(command) => command.run(&global, &compute),
+        Command::Identify(command) => command.run(&global),
+        Command::Reproduce(command) => command.run(&global),
+        Command::Init(command) => command.run(),
+        Command::Bench(command) => command.run(&compute),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "dipf", &mut script);
+            console::print(String::from_utf8_lossy(&script).trim_end())
+        }
+    }
+}
+
+/// Runs a command line, which begins with the program's name, and returns its exit status.
+pub fn run(line: impl IntoIterator<Item = OsString>) -> u8 {
+    match dispatch(Arguments::parse_from(line)) {
+        Ok(()) | Err(Failure::ClosedPipe) => 0,
+        Err(failure) => {
+            console::tell(format_args!("error: {failure}"));
+            if matches!(failure, Failure::Usage(_)) { 2 } else { 1 }
+        }
+    }
+}

@@ -1,7 +1,7 @@
-use crate::console;
-use crate::failure::Outcome;
-use crate::options::Global;
-use dipf::Seed;
+use super::console::{self, Audience};
+use super::failure::Outcome;
+use super::options::Global;
+use crate::Seed;
 use dipf_eval::Reproduction;
 use std::path::PathBuf;
 
@@ -24,7 +24,7 @@ impl Reproduce {
     pub fn run(self, global: &Global) -> Outcome {
         let reproduction = Reproduction::run(Seed::new(self.seed))?;
         reproduction.write(&self.out)?;
-        global.progress(format_args!("the plots are in {}", self.out.join("report.html").display()));
+        global.progress(format!("the plots are in {}", self.out.join("report.html").display()));
         console::print_result(&reproduction, self.json)
     }
 }

@@ -1,9 +1,10 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::{Global, Parameters, Spelling, choice, count, find_sources, open_system};
-use dipf::{DataError, ForwardKind, Seed, Series, Signal, Simulator};
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use super::options::{Global, Parameters, Spelling, choice, count, find_sources, open_system};
+use crate::{ColumnNames, DataError, ForwardKind, Seed, Series, Signal, Simulator};
 use dipf_data::statistics::rounded;
-use dipf_data::{TrackOptions, Tracks};
+use dipf_data::{HeldData, TrackOptions, Tracks};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 
@@ -53,31 +54,55 @@ pub struct Simulate {
 
 impl Simulate {
     pub fn run(self, global: &Global) -> Outcome {
+        let simulator = self.simulator()?;
+        console::write_to(self.out.as_deref(), |out, name| self.write(&simulator, out, name, global))
+    }
+
+    /// The dataset in memory, with its angles marked.
+    pub fn hold(&self, audience: &dyn Audience) -> Outcome<HeldData> {
+        let simulator = self.simulator()?;
+        // Its text and its reading take about four times as much as the series alone.
+        simulator.check_memory(self.series.unwrap_or(DEFAULT_SERIES).saturating_mul(4))?;
+        let mut text = Vec::new();
+        self.write(&simulator, &mut text, "memory", audience)?;
+        let layout = simulator.layout();
+        let mut names = ColumnNames::default();
+        for &signal in Signal::ALL {
+            let columns = names.labels(signal, layout.width(signal)).into_iter().zip(layout.angles(signal));
+            names.radians.extend(columns.filter_map(|(name, &is_angle)| is_angle.then_some(name)));
+        }
+        Ok(HeldData::of_csv(text, &names, &ColumnNames::default())?)
+    }
+
+    fn simulator(&self) -> Outcome<Simulator> {
         let simulator =
             Simulator::new(self.parameters.apply(open_system(&self.system)?)?.build()?, self.attacker.into())?;
         let steps = self.steps.unwrap_or(simulator.steps());
-        let simulator = simulator.with_steps(steps)?;
+        Ok(simulator.with_steps(steps)?)
+    }
+
+    fn write(&self, simulator: &Simulator, out: &mut dyn Write, name: &str, audience: &dyn Audience) -> Outcome {
         let seed = Seed::new(self.seed);
-        let tracks = (!self.tracks.is_empty()).then(|| self.read_tracks(&simulator, global)).transpose()?;
+        let tracks = (!self.tracks.is_empty()).then(|| self.read_tracks(simulator, audience)).transpose()?;
         let count = self.series.or(tracks.as_ref().map(Tracks::pieces)).unwrap_or(DEFAULT_SERIES);
         let errors = AttackerErrors::default();
         let layout = simulator.layout();
         let series = |number: usize| {
             let series = match &tracks {
-                Some(tracks) => tracks.simulate(&simulator, number, seed),
+                Some(tracks) => tracks.simulate(simulator, number, seed),
                 None => simulator.series(&number.to_string(), seed),
             };
             series.inspect(|series| errors.add(series, layout.angles(Signal::State)))
         };
-        console::write_to(self.out.as_deref(), |out, name| {
-            simulator.write(count, series, out, DataError::io("write", Path::new(name)))
-        })?;
-        simulator.take_warnings().into_iter().for_each(console::warn);
-        global.progress(errors.describe());
+        simulator.write(count, series, out, DataError::io("write", Path::new(name)))?;
+        for warning in simulator.take_warnings() {
+            audience.warn(warning);
+        }
+        audience.progress(errors.describe());
         Ok(())
     }
 
-    fn read_tracks(&self, simulator: &Simulator, global: &Global) -> Outcome<Tracks> {
+    fn read_tracks(&self, simulator: &Simulator, audience: &dyn Audience) -> Outcome<Tracks> {
         if simulator.layout().width(Signal::State) != 4 {
             return Err(Failure::usage(
                 "--tracks needs a system whose state is east, north and their rates, such as radar",
@@ -93,11 +118,11 @@ impl Simulate {
         let tracks =
             Tracks::open(&find_sources(&self.tracks, &[("--out", self.out.as_deref())])?, simulator.steps(), &options)?;
         for note in tracks.notes() {
-            console::warn(note);
+            audience.warn(note.to_string());
         }
-        global.progress(tracks.understanding());
+        audience.progress(tracks.understanding().to_owned());
         if let Some(series) = self.series.filter(|&series| series < tracks.pieces()) {
-            console::warn(format_args!("--series {series} leaves out {} pieces", tracks.pieces() - series));
+            audience.warn(format!("--series {series} leaves out {} pieces", tracks.pieces() - series));
         }
         Ok(tracks)
     }

@@ -1,8 +1,8 @@
-use crate::console;
-use crate::failure::{Failure, Outcome};
-use crate::options::{Columns, Global, Parameters};
-use dipf::{Compute, Config};
-use dipf_data::Sources;
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use super::options::{Columns, Global, Parameters};
+use crate::{Compute, Config};
+use dipf_data::{HeldData, Sources};
 use dipf_trainer::{Ending, Event, Existing, Run};
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -64,12 +64,7 @@ impl Train {
         let source = self.config.as_deref().map(Path::new).or(first_file);
         let folder = self.out.clone().or_else(|| Some(Path::new("runs").join(source?.file_stem()?)));
         let folder = folder.ok_or_else(|| Failure::usage("name the run's folder with --out"))?;
-        let existing = match self {
-            Self { resume: true, .. } => Existing::Resume,
-            Self { overwrite: true, .. } => Existing::Overwrite,
-            _ => Existing::Refuse,
-        };
-        let mut run = Run::open(self.config(&folder)?, &folder, existing, compute)?;
+        let mut run = self.open(&folder, None, compute)?;
 
         let stop = Arc::new(AtomicBool::new(false));
         let is_saved = Arc::new(AtomicBool::new(false));
@@ -89,21 +84,35 @@ impl Train {
                 folder.display()
             )));
         }
-        global.progress("scoring the best checkpoint on the test series");
+        global.progress("scoring the best checkpoint on the test series".into());
         let summary = run.finish(&mut |note| console::warn(note))?;
-        global.progress(format_args!("the run is in {}, with its report.html", folder.display()));
+        global.progress(format!("the run is in {}, with its report.html", folder.display()));
         console::print_result(&summary, self.json)
+    }
+
+    /// Takes the `folder` for a run. Data that is `held` takes the place of `--data`.
+    pub fn open(&self, folder: &Path, held: Option<&HeldData>, compute: &Compute) -> Outcome<Run> {
+        let existing = match self {
+            Self { resume: true, .. } => Existing::Resume,
+            Self { overwrite: true, .. } => Existing::Overwrite,
+            _ => Existing::Refuse,
+        };
+        let config = self.config(folder)?;
+        Ok(match held {
+            Some(held) => Run::open_on(config, held, folder, existing, compute)?,
+            None => Run::open(config, folder, existing, compute)?,
+        })
     }
 
     fn config(&self, folder: &Path) -> Outcome<Config> {
         let mut config = match self.config.as_deref() {
             None if let Some(checkpoint) = &self.adapt => Config::adapting(checkpoint)?,
             Some(name) if Path::new(name).is_file() || name.contains(['.', '/']) => Config::read(name)?,
-            Some(name) => dipf::preset(name).map_err(Failure::usage)?,
+            Some(name) => crate::preset(name).map_err(Failure::usage)?,
             None if self.resume => Run::config_of(folder)?,
             // Whoever sets the structure or the stages gets the fixed defaults around them.
             None if self.set.iter().any(|assignment| Config::is_structural(assignment)) => Config::default(),
-            None => dipf::preset("auto")?,
+            None => crate::preset("auto")?,
         };
         for assignment in &self.set {
             config = config.set(assignment).map_err(Failure::usage)?;
@@ -149,7 +158,7 @@ impl Display<'_> {
                 if !std::io::stderr().is_terminal() && done.is_multiple_of(steps.div_ceil(10)) {
                     let stage = self.bar.prefix();
                     let left = self.bar.eta().as_secs();
-                    self.global.progress(format_args!("{stage}: {done}/{steps}, loss {loss:.4}, {left} s left"));
+                    self.global.progress(format!("{stage}: {done}/{steps}, loss {loss:.4}, {left} s left"));
                 }
             }
             _ => {}

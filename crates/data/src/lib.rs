@@ -13,6 +13,7 @@
 
 pub mod files;
 pub mod memory;
+pub mod supervision;
 
 mod categories;
 mod error;
@@ -38,6 +39,6 @@ pub use series::{Dataset, Series};
 pub use simulate::Simulator;
 pub use sources::Sources;
 pub use systems::{FeatureFormula, SystemSource};
-pub use tabular::{ColumnNames, CsvWriter, DatasetWriter, Progress, Row, RowReader};
+pub use tabular::{Cells, ColumnNames, CsvWriter, DatasetWriter, HeldData, Progress, Row, RowReader};
 pub use tracks::{DroppedFix, TrackOptions, Tracks};
 pub use warnings::StepWarnings;

@@ -1,3 +1,4 @@
+use crate::supervision::supervised;
 use crate::warnings::StepWarnings;
 use crate::{DataError, Dataset, DatasetWriter, Layout, Series, Signal, memory};
 use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, Stream, System, limits};
@@ -109,7 +110,7 @@ impl Simulator {
     /// # Errors
     /// If the system or the attacker's filter gives a number that is not finite.
     pub fn series(&self, name: &str, seed: Seed) -> Result<Series, DataError> {
-        self.play(name, None, None, seed)
+        supervised(self.steps, || self.play(name, None, None, seed))
     }
 
     /// One series in which the defender follows `path`, a state per step.
@@ -121,7 +122,7 @@ impl Simulator {
         if path.is_empty() || !path.len().is_multiple_of(n) {
             return Err(DataError::Refused(format!("a path must be whole states of {n} components")));
         }
-        self.play(name, Some(path), None, seed)
+        supervised(path.len() / n, || self.play(name, Some(path), None, seed))
     }
 
     /// What this attacker would have done along the x and u of `series`, with the same gaps in its actions.

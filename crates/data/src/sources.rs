@@ -2,6 +2,7 @@
 
 use crate::DataError;
 use flate2::read::MultiGzDecoder;
+use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
 use std::path::{Path, PathBuf};
@@ -83,14 +84,16 @@ fn ending_of(path: &Path) -> Option<String> {
 }
 
 /// One file, which can be read more than once.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Source {
     /// What messages call it.
     pub name: String,
     /// What a series or a track is called after it.
     pub stem: String,
+    /// Empty for text that came from no file.
     path: PathBuf,
-    /// All that a pipe held.
+    /// All that it holds, if that is in memory.
+    #[serde(skip)]
     held: Option<Arc<[u8]>>,
 }
 
@@ -121,7 +124,7 @@ impl Source {
 }
 
 /// Files, the files of folders, and `-` for standard input.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Sources {
     pub(crate) files: Vec<Source>,
     /// False for one file that was named itself.
@@ -151,6 +154,43 @@ impl Sources {
             file.stem.clone_from(&file.name);
         }
         if sources.files.is_empty() { Err(DataError::Refused("no file was named".into())) } else { Ok(sources) }
+    }
+
+    pub(crate) fn in_memory(name: &str, text: Vec<u8>) -> Self {
+        let file = Source { name: name.into(), stem: name.into(), path: PathBuf::new(), held: Some(text.into()) };
+        Self { files: vec![file], are_several: false, notes: Vec::new() }
+    }
+
+    /// With every file in memory, so that it stays as it is now.
+    pub(crate) fn loaded(mut self) -> Result<Self, DataError> {
+        for file in self.files.iter_mut().filter(|file| file.held.is_none()) {
+            let failed = DataError::io("read", &file.path);
+            let size = fs::metadata(&file.path).map_err(&failed)?.len();
+            crate::memory::check(&format!("holding {}", file.name), size as f64, "split the file")?;
+            file.held = Some(fs::read(&file.path).map_err(&failed)?.into());
+            file.path = std::path::absolute(&file.path).map_err(failed)?;
+        }
+        Ok(self)
+    }
+
+    /// The bytes of each file that is in memory. Serialising leaves them out.
+    pub fn texts(&self) -> impl Iterator<Item = &[u8]> {
+        self.files.iter().filter_map(|file| file.held.as_deref())
+    }
+
+    /// Takes back its [`texts`](Self::texts).
+    #[must_use]
+    pub fn with_texts(mut self, texts: Vec<Vec<u8>>) -> Self {
+        for (file, text) in self.files.iter_mut().zip(texts) {
+            file.held = Some(text.into());
+        }
+        self
+    }
+
+    /// Where it can be read again: its one text may have come from no file.
+    pub fn paths(&self) -> Vec<&Path> {
+        let has_place = |path: &&Path| !["", "-"].map(Path::new).contains(path);
+        self.files.iter().map(|file| file.path.as_path()).filter(has_place).collect()
     }
 
     fn add_folder(&mut self, folder: &Path) -> Result<(), DataError> {

@@ -1,6 +1,6 @@
 use crate::breakdown::{Breakdown, Component};
 use crate::metrics::{Assessment, Scores};
-use crate::report::{Table, figure};
+use crate::report::{Table, figure, paragraphs};
 use crate::run;
 use dipf_data::{ColumnNames, DataError, Dataset, Profile, Signal, StepWarnings};
 use dipf_filters::{Estimate, Estimator, ForwardKind, Outputs, Seed};
@@ -185,6 +185,14 @@ impl<'a> Comparison<'a> {
     /// In the order in which they were added.
     pub fn rows(&self) -> &[Compared] {
         &self.filters
+    }
+
+    /// What it displays, as part of a page.
+    #[doc(hidden)]
+    pub fn html(&self) -> String {
+        let forecasts = self.component_table().filter(|_| self.scored() == Signal::Action);
+        let tables: String = [self.table()].iter().chain(&forecasts).map(Table::html).collect();
+        format!("{tables}<p>on {} series</p>\n{}", self.series, paragraphs(&self.notes))
     }
 
     pub(crate) fn table(&self) -> Table {

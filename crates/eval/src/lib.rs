@@ -25,7 +25,7 @@ mod report;
 mod running;
 
 pub use comparison::{Compared, Comparison};
-pub use filtering::{FilterJob, Sink, Sinks, Subject};
+pub use filtering::{Array, Arrays, FilterJob, Reading, Sink, Sinks, Step, Stepper, Subject};
 pub use identify::{Candidate, Difference, Fitted, Identification, Identify};
 pub use metrics::Scores;
 pub use paper::Reproduction;

@@ -1,4 +1,5 @@
 use crate::metrics::{Assessment, Scores};
+use dipf_data::supervision::supervised;
 use dipf_data::{DataError, Dataset, Series, Signal, memory};
 use dipf_filters::{
     Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Outputs, Seed, System, Visible,
@@ -39,8 +40,8 @@ pub(crate) fn run_on(
 ) -> Result<Vec<Vec<Estimate>>, DataError> {
     check_memory(estimator, rayon::current_num_threads())?;
     let visible: Vec<Visible> = series.iter().map(|one| measuring(one, measured)).collect();
-    let tasks: Vec<_> =
-        tasks(&visible, rayon::current_num_threads()).into_par_iter().map(|task| estimator.run(task, seed)).collect();
+    let run = |task: &[Visible]| supervised(task.iter().map(Visible::steps).sum(), || Ok(estimator.run(task, seed)?));
+    let tasks: Vec<_> = tasks(&visible, rayon::current_num_threads()).into_par_iter().map(run).collect();
     Ok(tasks.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
 

@@ -69,7 +69,7 @@ impl<T: Serialize> Archive<T> {
         files::write(path, self.encode().map_err(|cause| DataError::content(path.display(), cause))?)
     }
 
-    fn encode(&self) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    pub(crate) fn encode(&self) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
         let description = serde_json::to_string(&self.description)?;
         let envelope = Envelope { format: FORMAT, crc32: checksum(&description, &self.arrays), description };
         let bytes: Vec<Vec<u8>> = self.arrays.values().map(little_endian).collect();
@@ -91,7 +91,7 @@ impl<T: DeserializeOwned> Archive<T> {
         Self::decode(&bytes).map_err(|cause| DataError::content(path.display(), cause))
     }
 
-    fn decode(bytes: &[u8]) -> Result<Self, String> {
+    pub(crate) fn decode(bytes: &[u8]) -> Result<Self, String> {
         let damaged = |cause: &dyn std::fmt::Display| format!("it is cut off, damaged or not a checkpoint ({cause})");
         let (_, header) = SafeTensors::read_metadata(bytes).map_err(|cause| damaged(&cause))?;
         let text = header.metadata().as_ref().and_then(|metadata| metadata.get(KEY));

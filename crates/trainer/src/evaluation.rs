@@ -33,6 +33,7 @@ pub fn compare<'a>(
         comparison.add_known_models(&source.build()?, origin.attacker);
     }
     comparison.add_model_free(model.layout().width(Signal::State) == 0)?;
+    dipf_data::supervision::check()?;
     let rmse = |name: &str| comparison.rows().iter().find(|row| row.name == name)?.scores.rmse;
     if let Some((learned, own)) = rmse("learned").zip(rmse("own-state"))
         && learned >= own
@@ -86,7 +87,7 @@ fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
 /// # Errors
 /// If there are neither held-out series nor a system to simulate.
 pub fn held_out_series(
-    checkpoint: &Path,
+    checkpoint: Option<&Path>,
     layout: &Layout,
     origin: &Origin,
     count: usize,
@@ -101,9 +102,10 @@ pub fn held_out_series(
         simulator.take_warnings().into_iter().for_each(warn);
         return Ok(TestSet { data, names: ColumnNames::default(), description: simulated(origin) });
     }
-    let cause =
-        format!("{} was trained on a file, so it needs series to be scored on: pass --data", checkpoint.display());
-    let sources = Sources::find(&[in_run(checkpoint, HELD_OUT).ok_or(TrainError::Refused(cause))?])?;
+    let name = checkpoint.map_or("the model".into(), |path| path.display().to_string());
+    let cause = format!("{name} was trained on a file, so it needs series to be scored on: pass --data");
+    let file = checkpoint.and_then(|checkpoint| in_run(checkpoint, HELD_OUT));
+    let sources = Sources::find(&[file.ok_or(TrainError::Refused(cause))?])?;
     // The run has already judged its angles.
     let mut names = ColumnNames::default();
     let mut reader = RowReader::open(&sources, &names, &names)?;

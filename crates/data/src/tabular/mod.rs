@@ -3,6 +3,7 @@
 mod angles;
 mod columns;
 mod gather;
+mod held;
 mod lines;
 mod names;
 mod numbers;
@@ -13,6 +14,7 @@ mod time_column;
 mod timing;
 mod write;
 
+pub use held::{Cells, HeldData};
 pub use names::ColumnNames;
 pub use part::Row;
 pub use rows::{Progress, RowReader};

@@ -80,6 +80,31 @@ impl ColumnNames {
         Ok(())
     }
 
+    /// These names, and `base`'s for whatever they leave out.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn over(self, base: &Self) -> Self {
+        let list = |own: Vec<String>, base: &[String]| if own.is_empty() { base.to_vec() } else { own };
+        let spelling = if self.time_unit.is_some() || self.time_format.is_some() { &self } else { base };
+        Self {
+            time_unit: spelling.time_unit.clone(),
+            time_format: spelling.time_format.clone(),
+            series: self.series.or(base.series.clone()),
+            step: self.step.or(base.step.clone()),
+            time: self.time.or(base.time.clone()),
+            decimal: self.decimal.or(base.decimal.clone()),
+            x: list(self.x, &base.x),
+            u: list(self.u, &base.u),
+            y: list(self.y, &base.y),
+            xhat: list(self.xhat, &base.xhat),
+            a: list(self.a, &base.a),
+            angles: list(self.angles, &base.angles),
+            degrees: list(self.degrees, &base.degrees),
+            radians: list(self.radians, &base.radians),
+            categories: list(self.categories, &base.categories),
+        }
+    }
+
     /// What to call each of the `width` components of a signal.
     #[doc(hidden)]
     pub fn labels(&self, signal: Signal, width: usize) -> Vec<String> {

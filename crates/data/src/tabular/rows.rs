@@ -199,17 +199,18 @@ impl<'a> RowReader<'a> {
         &self.layout
     }
 
-    /// The file's own names for x, u, x̂ and a.
+    /// The file's own names for the columns in use.
     pub fn column_names(&self) -> ColumnNames {
-        let of = |signal: Signal| -> Vec<String> {
-            self.part.columns.signals[signal as usize]
-                .iter()
-                .map(|&column| self.part.table.names()[column].clone())
-                .collect()
-        };
+        let Part { columns, table, .. } = &self.part;
+        let name = |column: usize| table.names()[column].clone();
+        let of = |signal: Signal| columns.signals[signal as usize].iter().copied().map(name).collect();
         ColumnNames {
+            series: columns.series.map(name),
+            step: columns.step.map(name),
+            time: columns.time.as_ref().map(|time| time.name(table)),
             x: of(Signal::State),
             u: of(Signal::Input),
+            y: of(Signal::Observation),
             xhat: of(Signal::Estimate),
             a: of(Signal::Action),
             ..ColumnNames::default()

@@ -2,6 +2,7 @@
 
 use super::lines::{LONGEST_LINE, Lines};
 use super::numbers::{self, Numbers};
+use super::write::unguarded;
 use crate::error::quoted;
 use crate::{DataError, files};
 use csv_core::ReadRecordResult;
@@ -78,7 +79,11 @@ impl Header {
         let split = |delimiter| {
             let mut record = Record::new(delimiter);
             record.feed(line);
-            Self { names: (0..record.fields).map(|i| record.field(i).into_owned()).collect(), delimiter, line: number }
+            Self {
+                names: (0..record.fields).map(|i| unguarded(&record.field(i)).to_owned()).collect(),
+                delimiter,
+                line: number,
+            }
         };
         let known = |header: &Self| header.names.iter().filter(|name| is_known(&plain_name(name))).count();
         let best = DELIMITERS.into_iter().rev().map(split).max_by_key(known)?;

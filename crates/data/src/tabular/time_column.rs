@@ -28,7 +28,7 @@ pub struct TimeColumn {
     /// Their texts, with spaces between them, are the time.
     pub parts: Vec<usize>,
     /// The date, should the time be one of day.
-    date: Option<usize>,
+    pub date: Option<usize>,
     /// Whether the user named it.
     pub is_named: bool,
     /// The last row's date and count.

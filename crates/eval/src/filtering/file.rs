@@ -141,9 +141,7 @@ impl Queue<'_, '_> {
         let rows: Vec<Rows> =
             batch.par_iter().zip(&estimates).map(|(series, estimates)| columns.rows(series, 0, estimates)).collect();
         for (series, estimates) in batch.iter().zip(&estimates) {
-            for (index, estimate) in estimates.iter().enumerate() {
-                self.output.watch.observe(series.name(), index + 1, |signal| series.row(signal, index), estimate);
-            }
+            self.output.watch.observe_series(series, estimates);
         }
         for rows in rows {
             self.output.append(&rows)?;

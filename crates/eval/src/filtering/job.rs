@@ -31,16 +31,8 @@ impl FilterJob {
         if let Some(expected) = self.subject.layout() {
             reader = reader.expecting(expected)?;
         }
-        let layout = reader.layout().clone();
-        let width = self.subject.admit(&layout).map_err(|cause| reader.error(cause))?;
-        let units = (0..width).map(|i| self.subject.unit(&layout, i, width)).collect();
-        let columns = Columns {
-            units,
-            layout,
-            measured: self.subject.measured,
-            has_time: reader.has_time(),
-            outputs: self.subject.outputs,
-        };
+        let columns = self.subject.columns(reader.layout().clone(), reader.has_time());
+        let columns = columns.map_err(|cause| reader.error(cause))?;
         Ok((reader, columns))
     }
 

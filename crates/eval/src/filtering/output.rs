@@ -46,8 +46,7 @@ pub struct Output<'s, 'p> {
 impl<'s, 'p> Output<'s, 'p> {
     /// Writes the headers at once.
     pub fn new(sinks: Sinks<'s>, columns: Columns, profile: Option<&'p Profile>) -> Result<Self, DataError> {
-        let mut output = Self { sinks, columns, watch: Watch::new(profile) };
-        output.watch.messages = profile.map(Profile::caveats).unwrap_or_default();
+        let mut output = Self { sinks, columns, watch: Watch::with_caveats(profile) };
         output.pass_on_warnings();
         output.sinks.estimates.begin(&output.columns.header())?;
         if let Some(particles) = &mut output.sinks.particles {

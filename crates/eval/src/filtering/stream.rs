@@ -1,13 +1,12 @@
 use super::job::{FilterJob, Live};
 use super::output::{Output, Sinks};
+use super::watch::ROWS_PER_CHECK;
 use dipf_data::{DataError, Progress, RowReader, Series};
 use std::collections::HashMap;
 use std::io::Read;
 
 /// Series of a stream that can be under way at once.
 const LIVE_SERIES: usize = 1024;
-/// A stream is set against the training data after every so many rows.
-const ROWS_PER_CHECK: usize = 100;
 
 struct Recent<'a> {
     series: Live<'a>,

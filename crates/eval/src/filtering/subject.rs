@@ -1,3 +1,4 @@
+use super::table::Columns;
 use crate::running::Forward;
 use dipf_data::{ColumnNames, Layout, Profile, Signal};
 use dipf_filters::{Estimator, FilterError, ForwardSettings, InverseSettings, KnownModel, Outputs, OwnState, System};
@@ -92,9 +93,27 @@ impl Subject {
         self.needs.as_ref().map(|(layout, _)| layout)
     }
 
+    /// Those of its estimates on data with this `layout`, or why it cannot run there.
+    pub(super) fn columns(&self, layout: Layout, has_time: bool) -> Result<Columns, String> {
+        let width = self.admit(&layout)?;
+        let units = (0..width).map(|i| self.unit(&layout, i, width)).collect();
+        Ok(Columns { units, layout, measured: self.measured, has_time, outputs: self.outputs })
+    }
+
+    /// A warning for each signal whose columns have the `names` that they had in training, in another order.
+    pub(super) fn reordered(&self, names: &ColumnNames) -> Vec<String> {
+        let trained = &self.remembered;
+        let pairs = [(&names.x, &trained.x), (&names.u, &trained.u), (&names.a, &trained.a)];
+        pairs
+            .into_iter()
+            .filter(|(now, then)| now != then && now.len() == then.len() && now.iter().all(|name| then.contains(name)))
+            .map(|(now, then)| format!("the columns {now:?} were in the order {then:?} in training"))
+            .collect()
+    }
+
     /// The unit of component `i` of `width` for a `file`: that of its x̂ or else of its x. Without
     /// either, an angle is in degrees if it was in training, or if the file's angles are.
-    pub(super) fn unit(&self, file: &Layout, i: usize, width: usize) -> f64 {
+    fn unit(&self, file: &Layout, i: usize, width: usize) -> f64 {
         let has_degrees = |layout: &Layout| {
             Signal::ALL.iter().any(|&signal| (0..layout.width(signal)).any(|i| layout.is_in_degrees(signal, i)))
         };
@@ -109,7 +128,7 @@ impl Subject {
     }
 
     /// The width of its estimates on a file with this `layout`, or why it cannot run there.
-    pub(super) fn admit(&self, layout: &Layout) -> Result<usize, String> {
+    fn admit(&self, layout: &Layout) -> Result<usize, String> {
         let Some((own, owner)) = &self.needs else {
             let width = layout.width(Signal::State);
             return layout.check_width(Signal::State, width.max(1), "own-state").map(|()| width);

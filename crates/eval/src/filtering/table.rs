@@ -83,6 +83,12 @@ impl Columns {
         rows
     }
 
+    /// A step's term, in the file's units.
+    pub fn log_likelihood(&self, estimate: &Estimate, measurement: &[f64]) -> Option<f64> {
+        let shift = self.layout.log_density_shift(self.measured, measurement);
+        estimate.log_likelihood.map(|term| if term == 0.0 { term } else { term + shift })
+    }
+
     /// Writes the estimate for row `index` of a stretch, which is step `step` of its series.
     fn write(
         &self,
@@ -98,8 +104,7 @@ impl Columns {
         }
         self.write_covariance(table, estimate.covariance.as_deref())?;
         table.number(estimate.ess)?;
-        let shift = self.layout.log_density_shift(self.measured, stretch.row(self.measured, index));
-        table.number(estimate.log_likelihood.map(|term| if term == 0.0 { term } else { term + shift }))?;
+        table.number(self.log_likelihood(estimate, stretch.row(self.measured, index)))?;
         if self.has_time {
             table.stamp(stretch.stamp(index))?;
         }
@@ -128,7 +133,7 @@ impl Columns {
         }
         for [i, j] in upper_triangle(&numbers) {
             table.number(
-                forecast.map(|forecast| forecast.covariance[i * forecast.mean.len() + j] * unit(i) * unit(j)),
+                forecast.map(|forecast| forecast.covariance[i * forecast.mean.len() + j] * (unit(i) * unit(j))),
             )?;
         }
         for (mode, category) in self.layout.categories().iter().enumerate() {

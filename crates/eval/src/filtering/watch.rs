@@ -1,8 +1,10 @@
-use dipf_data::{Monitor, Profile, Signal};
+use dipf_data::{Monitor, Profile, Series, Signal};
 use dipf_filters::Estimate;
 
 /// The warnings that are spelt out. The rest are counted.
 const WARNINGS_SHOWN: usize = 20;
+/// A stream is set against the training data after every so many rows.
+pub const ROWS_PER_CHECK: usize = 100;
 
 /// Collects what the user should be told about the steps of a job.
 pub struct Watch<'a> {
@@ -18,6 +20,17 @@ pub struct Watch<'a> {
 impl<'a> Watch<'a> {
     pub fn new(profile: Option<&'a Profile>) -> Self {
         Self { messages: Vec::new(), warned: 0, noted: Vec::new(), monitor: profile.map(Profile::monitor) }
+    }
+
+    /// One that begins with what a user should know of this filter on any data.
+    pub fn with_caveats(profile: Option<&'a Profile>) -> Self {
+        Self { messages: profile.map(Profile::caveats).unwrap_or_default(), ..Self::new(profile) }
+    }
+
+    pub fn observe_series(&mut self, series: &Series, estimates: &[Estimate]) {
+        for (index, estimate) in estimates.iter().enumerate() {
+            self.observe(series.name(), index + 1, |signal| series.row(signal, index), estimate);
+        }
     }
 
     pub fn observe<'r>(&mut self, series: &str, step: usize, row: impl Fn(Signal) -> &'r [f64], estimate: &Estimate) {

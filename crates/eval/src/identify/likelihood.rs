@@ -1,6 +1,7 @@
 //! The log-likelihood of the actions under a known-model filter, in pieces that are about independent.
 
 use dipf_data::statistics::quantile;
+use dipf_data::supervision::supervised;
 use dipf_data::{DataError, Dataset, Series, Signal};
 use dipf_filters::{Estimate, Estimator, Seed};
 use rayon::prelude::*;
@@ -94,7 +95,8 @@ impl<'a> Sample<'a> {
             }
             Ok(pieces)
         };
-        let all: Vec<_> = self.stretches().into_par_iter().map(of_series).collect();
+        let all: Vec<_> =
+            self.stretches().into_par_iter().map(|stretch| supervised(stretch[1], || of_series(stretch))).collect();
         Ok(all.into_iter().collect::<Result<Vec<_>, DataError>>()?.concat())
     }
 }

@@ -153,6 +153,7 @@ impl Identify {
         let misfits = self.misfits(&fits[0], data)?;
         let candidates =
             fits.iter().map(|fit| self.candidate(fit, &fits[0], &coordinates, &sample)).collect::<Result<_, _>>()?;
+        dipf_data::supervision::check()?;
         Ok(Identification::new(candidates, &misfits, failures))
     }
 

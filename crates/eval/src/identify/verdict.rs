@@ -1,6 +1,6 @@
 //! What an identification found, as JSON and as text.
 
-use crate::report::{Table, figure};
+use crate::report::{Table, figure, paragraphs};
 use dipf_data::{DataError, SystemSource};
 use dipf_filters::ForwardKind;
 use serde::Serialize;
@@ -97,6 +97,11 @@ impl Identification {
             ));
         }
         Self { fits_badly: !misfits.is_empty(), candidates, warnings }
+    }
+
+    /// Its table and its warnings, as part of a page.
+    pub fn html(&self) -> String {
+        self.table().html() + &paragraphs(&self.warnings)
     }
 
     pub(super) fn table(&self) -> Table {

@@ -8,7 +8,7 @@ mod table;
 
 pub(crate) use chart::{Chart, by_step};
 pub(crate) use page::Page;
-pub(crate) use table::{Table, figure};
+pub(crate) use table::{Table, figure, paragraphs};
 
 use crate::{Compared, Comparison};
 use dipf_data::{DataError, Signal};

@@ -10,6 +10,11 @@ pub fn figure(value: impl Into<Option<f64>>, digits: usize) -> String {
     }
 }
 
+/// Each text as a paragraph of a page.
+pub fn paragraphs(texts: &[String]) -> String {
+    texts.iter().map(|text| format!("<p>{}</p>\n", escaped(text))).collect()
+}
+
 /// Rows of text, for a terminal or a page.
 pub struct Table {
     /// The header comes first.

@@ -25,13 +25,34 @@ impl Model {
     /// # Errors
     /// If writing fails.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        Ok(self.archive().write(&folder.as_ref().join(FILE))?)
+    }
+
+    fn archive(&self) -> Archive<&Metadata> {
         let mut arrays = BTreeMap::new();
         for entry in &self.parameters.tensors {
             let values = self.parameters.values[entry.range.clone()].to_vec();
             arrays.insert(entry.name.clone(), Array { shape: entry.shape.clone(), values });
         }
-        let archive = Archive { description: &*self.metadata, arrays };
-        Ok(archive.write(&folder.as_ref().join(FILE))?)
+        Archive { description: &*self.metadata, arrays }
+    }
+
+    /// The bytes of its checkpoint's file.
+    #[doc(hidden)]
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.archive().encode().map_err(|cause| ModelError::Invalid(cause.to_string()))
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) gave.
+    #[doc(hidden)]
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        Self::unpack(Archive::decode(bytes).map_err(|cause| DataError::content("the model", cause))?)
+    }
+
+    /// Whether [`open`](Self::open) would find a file.
+    #[doc(hidden)]
+    pub fn is_at(path: &Path) -> bool {
+        locate(path).is_ok()
     }
 
     /// Opens a checkpoint's folder, or a run's folder, which means its best checkpoint.

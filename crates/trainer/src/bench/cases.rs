@@ -54,7 +54,7 @@ impl Case {
         let config =
             settings.iter().try_fold(Config::from_toml("test", base)?, |config, setting| config.set(setting))?;
         config.check()?;
-        let splits = Splits::new(&config)?;
+        let splits = Splits::new(&config, None)?;
         let model = Model::new(config.model.clone(), splits.origin.clone(), &splits.training, Seed::new(0))?;
         Ok(Self { config, splits, model })
     }

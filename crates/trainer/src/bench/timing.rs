@@ -92,7 +92,7 @@ impl Workload {
         config.stages[0].particles = self.particles;
         config.stages[0].steps = self.repeats;
         config.check()?;
-        let mut splits = Splits::new(&config)?;
+        let mut splits = Splits::new(&config, None)?;
         if let Some(dimension) = self.dimension {
             let source = linear_system(dimension)?;
             let simulator = Simulator::new(source.build()?, ForwardKind::Kf.into())?.with_steps(self.steps)?;

@@ -29,15 +29,17 @@ pub(crate) struct Splits {
 }
 
 impl Splits {
-    pub fn new(config: &Config) -> Result<Self> {
+    /// Data that is `held` in memory stands for the config's files.
+    pub fn new(config: &Config, held: Option<&Sources>) -> Result<Self> {
         let mut origin = Origin::default();
         origin.system = config.data.system()?;
         let family = config.data.family(origin.system.as_ref());
         origin.attacker = family.attackers.first().copied().filter(|_| !family.varies());
         origin.columns = config.data.columns.clone();
-        let mut splits = match &config.data.file {
-            Some(paths) => Self::read(&Sources::find(paths.all())?, config, origin)?,
-            None => Self::simulate(config, family, origin)?,
+        let mut splits = match (held, &config.data.file) {
+            (Some(sources), _) => Self::read(sources, config, origin)?,
+            (None, Some(paths)) => Self::read(&Sources::find(paths.all())?, config, origin)?,
+            (None, None) => Self::simulate(config, family, origin)?,
         };
         let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
         for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {

@@ -9,8 +9,9 @@ mod trials;
 use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
-use crate::store::{CONFIG, Existing, RunDirectory, STATE, TrainState};
-use dipf_data::{Dataset, files};
+use crate::store::{CONFIG, Existing, RunDirectory, STATE, TRAINING_DATA, TrainState};
+use dipf_data::{Dataset, HeldData, Sources, files};
+use dipf_eval::Scores;
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
 use std::path::Path;
@@ -36,6 +37,14 @@ pub enum Event {
     },
     /// A step was taken, with this loss.
     Step(f64),
+    /// The weights were scored on the validation series.
+    #[non_exhaustive]
+    Validation {
+        /// The steps that the run has taken, over all its stages.
+        step: usize,
+        /// Their figures.
+        scores: Scores,
+    },
 }
 
 /// How training ended.
@@ -118,14 +127,47 @@ impl Run {
     /// # Errors
     /// If the config or the data is unfit, the folder is taken, or a run to resume has changed.
     pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
+        Self::begin(config, None, folder.as_ref(), existing, compute)
+    }
+
+    /// As [`open`](Self::open), on data in memory. If that came from no file the run keeps a
+    /// copy, so that it can be resumed like any other.
+    ///
+    /// # Errors
+    /// As [`open`](Self::open).
+    pub fn open_on(
+        mut config: Config,
+        held: &HeldData,
+        folder: &Path,
+        existing: Existing,
+        compute: &Compute,
+    ) -> Result<Self> {
+        config.data.columns = held.names().clone().over(&config.data.columns);
+        let sources = held.sources();
+        let copy = folder.join(TRAINING_DATA);
+        let paths = sources.paths();
+        let config = if paths.is_empty() { config.with_data(&copy) } else { config.with_files(&paths) };
+        let run = Self::begin(config, Some(sources), folder, existing, compute)?;
+        if let Some(text) = sources.texts().next().filter(|_| paths.is_empty()) {
+            files::write(&copy, text)?;
+        }
+        Ok(run)
+    }
+
+    fn begin(
+        config: Config,
+        held: Option<&Sources>,
+        folder: &Path,
+        existing: Existing,
+        compute: &Compute,
+    ) -> Result<Self> {
         let mut config = config.with_paths_from(Path::new(""));
-        let folder = folder.as_ref();
         config.check()?;
         RunDirectory::check(folder, existing)?;
         if config.auto && existing == Existing::Resume && folder.join(STATE).exists() {
             config = config.with_picks_of(&Self::config_of(folder)?)?;
         }
-        let mut splits = Splits::new(&config)?;
+        let mut splits = Splits::new(&config, held)?;
         if !has_labels(&splits.training) {
             // The one note that may say why must not be lost with the run.
             let notes: String = splits.notes.iter().map(|note| format!(" ({note})")).collect();

@@ -162,6 +162,7 @@ impl Trainer<'_> {
             estimates => estimates?,
         };
         let scores = dipf_eval::scores_of(self.validation, &estimates);
+        (self.tell)(Event::Validation { step: record.step, scores });
         let profile = self.profile.clone().with_likelihood(self.validation, &estimates);
         model.set_profile(Some(if model.origin().family.is_some() { profile.of_family() } else { profile }));
         let reference = record.history.first().and_then(|first| first.scalars.get(REFERENCE_RMSE)).copied();

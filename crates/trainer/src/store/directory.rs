@@ -9,6 +9,8 @@ const LOCK: &str = ".lock";
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const STATE: &str = "last/state.safetensors";
 pub(crate) const HELD_OUT: &str = "test.csv";
+/// Data that came from no file. It may be the only copy, so `--overwrite` leaves it.
+pub(crate) const TRAINING_DATA: &str = "training-data.csv";
 /// What a run writes, besides `stage-0` and so on, and the event files, which the next start empties.
 const OWN: [&str; 6] = ["last", "best", "metrics.json", "report.html", HELD_OUT, CONFIG];
 

@@ -1,12 +1,24 @@
 //! Options that several commands share.
 
-use crate::console;
-use crate::failure::{Failure, Outcome};
+use super::console::{self, Audience};
+use super::failure::{Failure, Outcome};
+use crate::{Compute, Config, DataError, DeviceKind, SystemSource};
 use clap::Args;
-use dipf::{Compute, Config, DataError, DeviceKind, SystemSource};
-use dipf_data::{ColumnNames, Sources};
+use dipf_data::{ColumnNames, HeldData, Sources};
 use serde::de::{DeserializeOwned, IntoDeserializer, value};
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+
+/// Reads a command's `flags`, for a caller without a command line.
+pub fn parse<T: Args>(flags: Vec<OsString>) -> Outcome<T> {
+    let command = T::augment_args(clap::Command::new("dipf").no_binary_name(true));
+    let parsed = command.try_get_matches_from(flags).and_then(|matches| T::from_arg_matches(&matches));
+    parsed.map_err(|error| {
+        // The usage and the hint to `--help` follow an empty line.
+        let text = error.to_string();
+        Failure::usage(text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default())
+    })
+}
 
 /// Reads a name as a config would spell it.
 pub fn choice<T: DeserializeOwned>(name: &str) -> Result<T, value::Error> {
@@ -53,20 +65,26 @@ pub struct Global {
     pub quiet: bool,
 }
 
-impl Global {
-    pub fn progress(&self, text: impl std::fmt::Display) {
+impl Audience for Global {
+    fn progress(&self, text: String) {
         if !self.quiet {
             console::tell(text);
         }
     }
 
-    pub fn compute(&self) -> Outcome<Compute> {
+    fn warn(&self, text: String) {
+        console::warn(text);
+    }
+}
+
+impl Global {
+    pub fn compute(&self, audience: &dyn Audience) -> Outcome<Compute> {
         let compute = match self.device {
             Device::Kind(kind) => Compute::open(kind)?,
             Device::Card(card) => Compute::gpu(Some(card))?,
         };
         if self.device != Device::Kind(DeviceKind::Cpu) {
-            self.progress(format_args!("device: {}", compute.name()));
+            audience.progress(format!("device: {}", compute.name()));
         }
         Ok(compute)
     }
@@ -165,7 +183,10 @@ impl Spelling {
 
 /// Finds the files, and refuses any of the `outputs`, each with its flag, that would replace one of them.
 pub fn find_sources(paths: &[PathBuf], outputs: &[(&str, Option<&Path>)]) -> Outcome<Sources> {
-    let sources = Sources::find(paths)?;
+    spared(Sources::find(paths)?, outputs)
+}
+
+fn spared(sources: Sources, outputs: &[(&str, Option<&Path>)]) -> Outcome<Sources> {
     for (flag, output) in outputs {
         if output.is_some_and(|output| sources.include(output)) {
             return Err(Failure::usage(format!("{flag} would replace the data; choose another file")));
@@ -174,16 +195,28 @@ pub fn find_sources(paths: &[PathBuf], outputs: &[(&str, Option<&Path>)]) -> Out
     Ok(sources)
 }
 
+/// The data that is `held`, or else the files at `paths` if there are any, with the names of the columns.
+pub fn data_to_read(
+    paths: &[PathBuf],
+    columns: &Columns,
+    held: Option<&HeldData>,
+    outputs: &[(&str, Option<&Path>)],
+) -> Outcome<Option<(Sources, ColumnNames)>> {
+    Ok(match held {
+        Some(held) => Some((spared(held.sources().clone(), outputs)?, held.names().clone())),
+        None if paths.is_empty() => None,
+        None => Some((find_sources(paths, outputs)?, columns.names()?)),
+    })
+}
+
 impl Columns {
     pub fn apply(&self, names: &mut ColumnNames) -> Outcome {
-        let given = [&self.angles, &self.degrees, &self.radians, &self.categories];
-        for (given, kept) in
-            given.into_iter().zip([&mut names.angles, &mut names.degrees, &mut names.radians, &mut names.categories])
-        {
-            if !given.is_empty() {
-                kept.clone_from(given);
-            }
-        }
+        let mut given = ColumnNames::default();
+        given.angles.clone_from(&self.angles);
+        given.degrees.clone_from(&self.degrees);
+        given.radians.clone_from(&self.radians);
+        given.categories.clone_from(&self.categories);
+        *names = given.over(names);
         self.spelling.apply(names);
         for text in &self.columns {
             names.assign(text).map_err(|cause| Failure::usage(format!("--column {text}: {cause}")))?;

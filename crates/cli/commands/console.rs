@@ -1,7 +1,7 @@
 //! Results go to standard output, and everything else to standard error.
 
-use crate::failure::Outcome;
-use dipf::DataError;
+use super::failure::Outcome;
+use crate::DataError;
 use dipf_data::files::AtomicFile;
 use serde::Serialize;
 use std::fmt::Display;
@@ -9,6 +9,12 @@ use std::io::{self, Write};
 use std::path::Path;
 
 const STANDARD_OUTPUT: &str = "standard output";
+
+/// Whoever follows a command while it works.
+pub trait Audience {
+    fn progress(&self, text: String);
+    fn warn(&self, text: String);
+}
 
 /// Unlike `eprintln!`, it does not panic when nobody listens.
 pub fn tell(text: impl Display) {
@@ -29,10 +35,10 @@ pub fn print_result(result: &(impl Display + Serialize), as_json: bool) -> Outco
 
 /// Has `fill` write to a file, which appears only once it is whole, or else to standard output.
 /// `fill` is also given the name to use in messages.
-pub fn write_to<T>(
+pub fn write_to<T, E: From<DataError>>(
     file: Option<&Path>,
-    fill: impl FnOnce(&mut dyn Write, &str) -> Result<T, DataError>,
-) -> Result<T, DataError> {
+    fill: impl FnOnce(&mut dyn Write, &str) -> Result<T, E>,
+) -> Result<T, E> {
     let Some(path) = file.filter(|path| *path != Path::new("-")) else {
         return fill(&mut io::stdout().lock(), STANDARD_OUTPUT);
     };

@@ -1,0 +1,37 @@
+//! Checkpoints.
+
+use crate::errors::exception;
+use dipf::Model;
+use dipf::commands::Failure;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+
+#[pyclass(name = "Model", module = "dipf._native", frozen)]
+pub struct PyModel(pub Model);
+
+#[pymethods]
+impl PyModel {
+    /// Takes the bytes of a checkpoint's file.
+    #[new]
+    fn new(checkpoint: &[u8]) -> PyResult<Self> {
+        Model::from_bytes(checkpoint).map(Self).map_err(exception)
+    }
+
+    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyBytes>,)> {
+        Ok((PyBytes::new(py, &self.0.to_bytes().map_err(exception)?),))
+    }
+
+    #[staticmethod]
+    fn open(path: PathBuf) -> PyResult<Self> {
+        match Model::open(&path) {
+            Err(cause) if !Model::is_at(&path) => Err(exception(Failure::File(ErrorKind::NotFound, cause.to_string()))),
+            opened => opened.map(Self).map_err(exception),
+        }
+    }
+
+    fn save(&self, folder: PathBuf) -> PyResult<()> {
+        self.0.save(folder).map_err(exception)
+    }
+}

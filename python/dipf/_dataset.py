@@ -1,0 +1,314 @@
+"""Series of states, inputs, actions and labels."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypedDict, Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _arrays, _frames, _messages, _native
+from ._arrays import BySeries, Given
+from ._flags import Names, StrPath, listed
+from ._frames import Frame
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+_SIGNALS = ("x", "u", "y", "xhat", "a")
+_LISTS = (*_SIGNALS, "angles", "degrees", "radians", "categories")
+
+
+class Marks(TypedDict, total=False):
+    """What some columns are, as the command's flags of these names say it."""
+
+    angles: Names
+    degrees: Names
+    radians: Names
+    categories: Names
+    time_unit: str
+    time_format: str
+
+
+class Columns(Marks, total=False):
+    """A table's own names for each role. Whatever is left out has its standard name."""
+
+    series: str
+    step: str
+    time: Names
+    x: Names
+    u: Names
+    y: Names
+    xhat: Names
+    a: Names
+    decimal: str
+
+
+def _as_json(columns: Mapping[str, Any], known: Iterable[str]) -> str:
+    for name in columns.keys() - known:
+        raise TypeError(f"unexpected keyword argument {name!r}")
+    given = {name: listed(value) for name, value in columns.items() if value is not None}
+    return json.dumps({name: value if name in _LISTS else ",".join(value) for name, value in given.items()})
+
+
+def _series_and_step(names: Sequence[str], lengths: Sequence[int], row: int) -> str:
+    ends = np.cumsum(lengths)
+    place = min(int(np.searchsorted(ends, row, side="right")), len(ends) - 1)
+    return f"series {json.dumps(names[place], ensure_ascii=False)}, step {row - ends[place] + lengths[place] + 1}"
+
+
+def _common_lengths(given: Mapping[str, Sequence[NDArray[Any]]]) -> list[int]:
+    first, *others = given
+    lengths = [len(series) for series in given[first]]
+    for name in others:
+        if len(given[name]) != len(lengths):
+            raise ValueError(f"{name} has {len(given[name])} series, and {first} has {len(lengths)}")
+        for i, series in enumerate(given[name]):
+            if len(series) != lengths[i]:
+                raise ValueError(f"{name}[{i}] has {len(series)} steps, and {first}[{i}] has {lengths[i]}")
+    return lengths
+
+
+class Dataset:
+    """Series of the defender's state `x`, known inputs `u` and the attacker's actions `a`, perhaps with the
+    attacker's estimate `xhat` and its observation `y` as labels.
+
+    Each is an array of [series, step, component], or a list with one [step, component] for each series. NaN is
+    missing. `time` is [series, step], in seconds or as dates. `names` are the series' own, which key a filter's
+    noise; they default to "0", "1" and so on. Marks such as `degrees="a_0"` name components as a file's header does.
+
+    A dataset copies what it is given, and never changes. Its `x`, `u`, `y`, `xhat` and `a` give the arrays back.
+
+    >>> x = np.zeros((4, 30, 2))
+    >>> data = dipf.Dataset(x=x, a=x[..., :1] + 1, xhat=x)
+    >>> len(data), data.a.shape
+    (4, (4, 30, 1))
+    >>> data
+    <dipf.Dataset of 4 series and 120 rows: x=x_0,x_1 xhat=xhat_0,xhat_1 a=a_0>
+    """
+
+    _data: _native.Data
+    # Whether its rows are a frame's, in the frame's own order.
+    _is_frame = False
+
+    def __init__(
+        self,
+        *,
+        x: Given | None = None,
+        u: Given | None = None,
+        y: Given | None = None,
+        xhat: Given | None = None,
+        a: Given | None = None,
+        time: Given | None = None,
+        names: Iterable[object] | None = None,
+        **marks: Unpack[Marks],
+    ) -> None:
+        signals = zip(_SIGNALS, (x, u, y, xhat, a), strict=True)
+        given = {name: _arrays.split(name, own, ["step", "component"]) for name, own in signals if own is not None}
+        if not any(all_series[0].size for all_series in given.values()):
+            raise ValueError("a dataset needs some of x=, u=, y=, xhat= and a=")
+        if time is not None:
+            given["time"] = _arrays.split("time", time, ["step"])
+        lengths = _common_lengths(given)
+        own_names = [str(name) for name in (range(len(lengths)) if names is None else names)]
+        if not len(own_names) == len({name.strip() for name in own_names}) == len(lengths):
+            raise ValueError(f"names= must be {len(lengths)} different names, one for each series")
+
+        table = {"series": np.repeat(_frames.ids(own_names), lengths), "step": _arrays.step_numbers(lengths)}
+        for name, all_series in given.items():
+            if name != "time" and not (name == "a" and marks.get("categories")):
+                all_series = [_arrays.numbers(name, series) for series in all_series]
+            rows = np.concatenate(all_series)
+            table |= {name: rows} if name == "time" else {f"{name}_{i}": column for i, column in enumerate(rows.T)}
+        # A time that was asked for must be refused if it cannot be read, and not passed over.
+        roles = _as_json({**marks, "time": None if time is None else "time"}, [*Marks.__annotations__, "time"])
+        with _messages.translating(partial(_series_and_step, own_names, lengths)):
+            self._data = _native.Data.of_columns(list(table), list(map(_arrays.cells, table.values())), roles, None)
+
+    @classmethod
+    def _of(cls, data: _native.Data, is_frame: bool = False) -> Self:
+        dataset = cls.__new__(cls)
+        dataset._data = data
+        dataset._is_frame = is_frame
+        return dataset
+
+    @classmethod
+    def _of_table(cls, table: Sequence[tuple[str, object]], roles: str, model: _native.Model | None) -> _native.Data:
+        with _messages.translating():
+            used = [table[i] for i in _native.Data.columns_in_use([name for name, _ in table], roles, model)]
+            columns = [_arrays.cells(_frames.values_of(name, column)) for name, column in used]
+            return _native.Data.of_columns([name for name, _ in used], columns, roles, model)
+
+    @classmethod
+    def from_pandas(cls, frame: "pandas.DataFrame", **columns: Unpack[Columns]) -> Self:
+        """Takes a frame with a row for each step, as a file has. Named levels of its index count as columns.
+
+        >>> frame = pandas.DataFrame({"flight": [7, 7, 8], "east": [0.0, 1.0, 5.0], "power": [2.0, None, 3.0]})
+        >>> dipf.Dataset.from_pandas(frame, series="flight", x="east", a="power").lengths
+        [2, 1]
+        """
+        roles = _as_json(columns, Columns.__annotations__)
+        return cls._of(cls._of_table(_frames.named_columns(frame), roles, None), is_frame=True)
+
+    @classmethod
+    def from_polars(cls, frame: "polars.DataFrame", **columns: Unpack[Columns]) -> Self:
+        """As `from_pandas`.
+
+        >>> frame = polars.DataFrame({"east": [0.0, 1.0], "north": [3.0, 4.0], "mode": ["search", "lock"]})
+        >>> dipf.Dataset.from_polars(frame, x=["east", "north"], categories="mode").a.tolist()
+        [[['search'], ['lock']]]
+        """
+        roles = _as_json(columns, Columns.__annotations__)
+        return cls._of(cls._of_table(_frames.named_columns(frame), roles, None), is_frame=True)
+
+    @classmethod
+    def read(cls, paths: StrPath | Iterable[StrPath], **columns: Unpack[Columns]) -> Self:
+        """Reads whatever the command does: CSV files, gzipped or not, or a folder of them.
+
+        >>> dipf.Dataset.read("datasets/sample-log.csv", series="flight", step="scan", x="position", a="power").names[0]
+        'F00'
+        """
+        with _messages.translating():
+            return cls._of(_native.Data.read(_paths(paths), _as_json(columns, Columns.__annotations__), None))
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"_data": self._data, "_is_frame": self._is_frame}
+
+    def __len__(self) -> int:
+        return len(self.lengths)
+
+    def __repr__(self) -> str:
+        roles = " ".join(f"{name}={','.join(self._header[name])}" for name in _SIGNALS if self._header[name])
+        return f"<dipf.Dataset of {len(self)} series and {sum(self.lengths)} rows: {roles}>"
+
+    @property
+    def names(self) -> list[str]:
+        """The series' names, in order of first appearance."""
+        return self._data.series()
+
+    @property
+    def lengths(self) -> list[int]:
+        """The steps of each series."""
+        return self._data.lengths()
+
+    @property
+    def x(self) -> BySeries:
+        """The defender's state. Like the other signals it is `None` if absent, and a list for unequal series."""
+        return self._signal("x")
+
+    @property
+    def u(self) -> BySeries:
+        """The known inputs."""
+        return self._signal("u")
+
+    @property
+    def y(self) -> BySeries:
+        """The attacker's observation."""
+        return self._signal("y")
+
+    @property
+    def xhat(self) -> BySeries:
+        """The attacker's estimate."""
+        return self._signal("xhat")
+
+    @property
+    def a(self) -> BySeries:
+        """The attacker's action. With any mode among its components, it holds objects."""
+        return self._signal("a")
+
+    @property
+    def time(self) -> BySeries:
+        """Each step's time."""
+        return self._signal("time")
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each step, series by series, under the columns' own names. Steps count from 1.
+
+        >>> list(dipf.simulate("growth", series=2).to_pandas().columns)
+        ['series', 'step', 'x_0', 'y_0', 'xhat_0', 'a_0']
+        """
+        return _frames.to_pandas(self._table())
+
+    def to_polars(self) -> "polars.DataFrame":
+        """As `to_pandas`. What is missing is null.
+
+        >>> dipf.simulate("growth", series=2).to_polars().shape
+        (100, 6)
+        """
+        return _frames.to_polars(self._table())
+
+    def _place(self, row: int) -> str:
+        return _messages.row(row) if self._is_frame else _series_and_step(self.names, self.lengths, row)
+
+    @cached_property
+    def _header(self) -> dict[str, Any]:
+        """What the columns of each role are called."""
+        return dict(json.loads(self._data.found_names()))
+
+    @cached_property
+    def _rows(self) -> dict[str, NDArray[Any]]:
+        rows: dict[str, NDArray[Any]] = {}
+        for name, values in self._data.values().items():
+            if self._header[name]:
+                rows[name] = np.frombuffer(values).reshape(-1, len(self._header[name]))
+        for component, labels in self._data.labels():
+            codes = np.nan_to_num(rows["a"][:, component].astype(float), nan=-1).astype(int)
+            rows["a"] = rows["a"].astype(object)
+            rows["a"][:, component] = np.array([*labels, None], dtype=object)[codes]
+        if stamps := self._data.stamps():
+            rows["time"] = _frames.times(stamps)
+        for array in rows.values():
+            array.flags.writeable = False
+        return rows
+
+    def _signal(self, name: str) -> BySeries:
+        return _arrays.by_series(self._rows[name], self.lengths) if name in self._rows else None
+
+    def _column(self, role: str) -> str:
+        """What a table calls the series, the step or the time."""
+        return str(self._header.get(role) or role).replace(",", " ")
+
+    def _keys(self) -> dict[str, NDArray[Any]]:
+        """The columns that say which row is which."""
+        keys = {"series": np.repeat(_frames.ids(self.names), self.lengths), "step": _arrays.step_numbers(self.lengths)}
+        if stamps := self._data.stamps():
+            keys["time"] = _frames.times(stamps)
+        return {self._column(role): values for role, values in keys.items()}
+
+    def _table(self) -> dict[str, NDArray[Any]]:
+        table = self._keys()
+        modes = dict(self._data.labels())
+        for signal in _SIGNALS:
+            for i, name in enumerate(self._header[signal]):
+                column = self._rows[signal][:, i]
+                table[name] = column if signal == "a" and i in modes else column.astype(np.float64)
+        return table
+
+
+Data: TypeAlias = "Dataset | Frame | StrPath | Sequence[StrPath]"
+
+
+def _paths(paths: StrPath | Iterable[StrPath]) -> list[str]:
+    return [os.fspath(paths)] if isinstance(paths, str | os.PathLike) else [os.fspath(path) for path in paths]
+
+
+def paths_in(data: object) -> list[str] | None:
+    """The files that `data` names, if it does."""
+    all_paths: Sequence[Any] = data if isinstance(data, list | tuple) and data else [data]
+    return _paths(all_paths) if all(isinstance(path, str | os.PathLike) for path in all_paths) else None
+
+
+def as_dataset(data: Data, model: _native.Model | None = None) -> Dataset:
+    """A frame's or a file's columns have their standard names, or those that the `model` was trained with."""
+    if isinstance(data, Dataset):
+        return data
+    if paths := paths_in(data):
+        with _messages.translating():
+            return Dataset._of(_native.Data.read(paths, "{}", model))
+    if not _frames.is_frame(data):
+        raise TypeError(f"expected a dipf.Dataset, a DataFrame or a path, not {type(data).__name__}")
+    frame: Any = data
+    return Dataset._of(Dataset._of_table(_frames.named_columns(frame), "{}", model), is_frame=True)

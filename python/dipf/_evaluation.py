@@ -1,0 +1,132 @@
+"""A model beside the baselines."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+from . import _messages, _native
+from ._dataset import Data, as_dataset
+from ._filters import Filter, Model, load
+from ._flags import Parameters, StrPath, flags
+from ._watcher import Watcher
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scores:
+    """One filter's row of an `Evaluation`. A figure is `None` where the filter or the data cannot give it.
+
+    >>> scores = dipf.evaluate("checkpoints/linear-ekf", series=20, quick=True)["learned"]
+    >>> round(scores.rmse, 1), [component["name"] for component in scores.components]
+    (0.7, ['xhat_0', 'xhat_1'])
+    """
+
+    rmse: float | None
+    rmse_standard_error: float | None
+    nci: float | None
+    signed_nci: float | None
+    coverage: float | None
+    mean_variance: float | None
+    log_likelihood: float | None
+    seconds: float
+    components: list[dict[str, Any]] = field(default_factory=list)
+    """The name, RMSE and coverage of each component of `xhat`."""
+    actions: list[dict[str, Any]] = field(default_factory=list)
+    """The same for the forecasts of the action, where the data has no labels."""
+
+
+class Result:
+    """A command's result, which shows as its table: as text in a terminal, and as HTML in a notebook."""
+
+    def __init__(self, shown: "_native.Shown") -> None:
+        self._shown = shown
+
+    def __repr__(self) -> str:
+        return _messages.translated(self._shown["text"])
+
+    def _repr_html_(self) -> str:
+        return _messages.translated(self._shown["html"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """What the command prints with `--json`.
+
+        >>> dipf.evaluate("checkpoints/linear-ekf", series=5, quick=True).to_dict()["series"]
+        5
+        """
+        return dict(json.loads(self._shown["json"]))
+
+
+class Evaluation(Result, Mapping[str, Scores]):
+    """The `Scores` of each filter, by its name.
+
+    >>> evaluation = dipf.evaluate("checkpoints/linear-ekf", series=20, quick=True)
+    >>> evaluation["learned"].rmse < evaluation["own-state"].rmse
+    True
+    """
+
+    def _rows(self) -> dict[str, dict[str, Any]]:
+        return {row["name"]: row for row in self.to_dict()["filters"]}
+
+    def __getitem__(self, name: str) -> Scores:
+        row = self._rows()[name]
+        return Scores(**{own.name: row[own.name] for own in fields(Scores) if own.name in row})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._rows())
+
+    def __len__(self) -> int:
+        return len(self._rows())
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each filter.
+
+        >>> dipf.evaluate("checkpoints/linear-ekf", series=5, quick=True).to_pandas().index[0]
+        'learned'
+        """
+        import pandas
+
+        rows = pandas.DataFrame([asdict(scores) for scores in self.values()], pandas.Index(list(self), name="filter"))
+        return rows.drop(columns=["components", "actions"]).astype(float)
+
+
+def evaluate(
+    model: Model | StrPath,
+    data: "Data | None" = None,
+    *,
+    series: int | None = None,
+    system: StrPath | None = None,
+    parameters: Parameters | None = None,
+    attacker: str | None = None,
+    particles: int | None = None,
+    seed: int = 0,
+    quick: bool = False,
+    report: StrPath | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Evaluation:
+    """Scores a model and the baselines on the same series, as `dipf eval` does.
+
+    Without `data` those are the series that its run held out, or else so many fresh `series` of its system. The
+    known-model baselines need a `system`, and the best-informed one an `attacker`, unless the model has them.
+    `quick` leaves that one out, and `report` names a page to write.
+
+    >>> data = dipf.simulate("growth", attacker="pf", series=10, seed=100)
+    >>> list(dipf.evaluate(dipf.load("checkpoints/growth-pf"), data, quick=True))[:2]
+    ['learned', 'ipf']
+    """
+    if isinstance(model, Filter) and not isinstance(model, Model):
+        raise TypeError("evaluate scores a trained model; the known-model filters are among its baselines")
+    own = model if isinstance(model, Model) else load(model)
+    dataset = None if data is None else as_dataset(data, own._model)
+    given = [
+        *flags(data="-" if dataset else None, series=series, system=system, parameter=parameters, attacker=attacker),
+        *flags(particles=particles, seed=seed, quick=quick, report=report),
+        # The command's checkpoint is named, and never opened.
+        *["--", "model"],
+    ]
+    with Watcher(threads, quiet, dataset._place if dataset else _messages.row) as watcher:
+        held = dataset._data if dataset else None
+        return Evaluation(_native.evaluate(watcher, given, held, own._model, own.path, own.device))

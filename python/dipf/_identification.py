@@ -1,0 +1,105 @@
+"""Which filter the attacker runs, without labels."""
+
+from dataclasses import dataclass
+
+from . import _native
+from ._dataset import Data, as_dataset
+from ._evaluation import Result
+from ._flags import Names, Parameters, StrPath, flags, listed
+from ._watcher import Watcher
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitted:
+    """One parameter under one candidate. Its standard error is `None` if the data does not determine it.
+
+    >>> data = dipf.simulate("linear", attacker="kf", series=100)
+    >>> round(dipf.identify(data, "linear", assume="kf", fit="action_noise").best.parameters["action_noise"].value)
+    1
+    """
+
+    value: float
+    standard_error: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One forward filter at its best parameters, with the keys of `dipf identify --json`.
+
+    >>> dipf.identify(dipf.simulate("linear", attacker="kf", series=20), "linear", assume="kf").best.behind
+    0.0
+    """
+
+    assume: str
+    log_likelihood: float
+    parameters: dict[str, Fitted]
+    behind: float
+    behind_standard_error: float
+    too_close_to_call: bool
+    converged: bool
+    particles: int | None
+
+
+class Identification(Result):
+    """The candidates, ranked.
+
+    >>> found = dipf.identify(dipf.simulate("linear", attacker="kf", series=20), "linear", assume="kf")
+    >>> found.best.assume, found.fits_badly
+    ('kf', False)
+    """
+
+    @property
+    def candidates(self) -> list[Candidate]:
+        """Best first."""
+        rows = self.to_dict()["candidates"]
+        for row in rows:
+            row["parameters"] = {name: Fitted(**fitted) for name, fitted in row["parameters"].items()}
+        return [Candidate(**row) for row in rows]
+
+    @property
+    def best(self) -> Candidate:
+        """The most likely one."""
+        return self.candidates[0]
+
+    @property
+    def fits_badly(self) -> bool:
+        """Whether even the best does not explain the actions."""
+        return bool(self.to_dict()["fits_badly"])
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each reason not to take the best at its word."""
+        return list(self.to_dict()["warnings"])
+
+
+def identify(
+    data: Data,
+    system: StrPath,
+    *,
+    assume: Names | None = None,
+    fit: Names | None = None,
+    parameters: Parameters | None = None,
+    particles: int | None = None,
+    seed: int = 0,
+    out: StrPath | None = None,
+    report: StrPath | None = None,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Identification:
+    """Ranks the candidates in `assume` by the likelihood of the actions, as `dipf identify` does.
+
+    For each it fits the parameters in `fit`, from the system's own values or those in `parameters`. `out` names a TOML
+    file for the best one's system, and `report` a page.
+
+    >>> data = dipf.simulate("growth", attacker="ukf", series=10)
+    >>> dipf.identify(data, "growth", assume=["ekf", "ukf"]).best.assume
+    'ukf'
+    """
+    dataset = as_dataset(data)
+    given = [
+        *flags(system=system, assume=listed(assume), fit=listed(fit), parameter=parameters, particles=particles),
+        *flags(seed=seed, out=out, report=report),
+        "-",
+    ]
+    with Watcher(threads, quiet, dataset._place) as watcher:
+        return Identification(_native.identify(watcher, given, dataset._data))

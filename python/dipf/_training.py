@@ -1,0 +1,102 @@
+"""Training runs."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from . import _messages, _native
+from ._dataset import Data, as_dataset, paths_in
+from ._filters import Model
+from ._flags import Parameters, StrPath, flags, toml
+from ._watcher import Watcher
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How the current weights do on the validation series. A figure that the data cannot give is `None`.
+
+    >>> seen = []
+    >>> short = {"data.series": 50, "data.validation": 10, "stages": [{"kind": "individual", "steps": 2}]}
+    >>> model = dipf.train(config="quickstart", set=short | {"data.test": 0}, callback=seen.append)
+    >>> [validation.step for validation in seen]
+    [0, 1, 2]
+    """
+
+    step: int
+    """The steps so far, over all stages. At 0 the weights are untrained."""
+    stage: str
+    """Its number and kind, and empty at step 0."""
+    rmse: float | None
+    log_likelihood: float | None
+    coverage: float | None
+
+
+def train(
+    data: "Data | None" = None,
+    *,
+    out: StrPath | None = None,
+    config: StrPath | None = None,
+    set: Mapping[str, object] | None = None,
+    parameters: Parameters | None = None,
+    seed: int | None = None,
+    adapt: StrPath | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    callback: Callable[[Validation], object] | None = None,
+    device: str = "cpu",
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Model:
+    """Trains as `dipf train` does, and returns the best model on the validation series.
+
+    `config` is a preset or a TOML file; without one the run picks its own settings. `set` changes keys of it, such as
+    "model.particles". Without `data` it trains on what the config names. The run goes to the folder `out`, or else to
+    a temporary one that is then deleted.
+
+    `callback` sees each validation, and stops the run by returning `True`. An exception from it stops the run too,
+    and is raised again. So does Ctrl-C. A stopped run is saved, and goes on with `resume=True`.
+
+    >>> data = dipf.simulate("growth", attacker="pf", series=100)
+    >>> model = dipf.train(data, out="runs/mine", set={"stages": [{"kind": "individual", "steps": 50}]})
+    >>> model.metrics["steps"]
+    50
+    """
+    if data is None and config is None and not set and not resume:
+        raise ValueError("train needs data=, or a config= that names some")
+    if resume and out is None:
+        raise ValueError("resume=True needs the run's folder as out=")
+    if callback is not None and not callable(callback):
+        raise TypeError("callback= must be a function of one Validation")
+    if adapt is not None and not os.path.exists(adapt):
+        raise FileNotFoundError(f"there is no checkpoint to adapt at {os.fspath(adapt)}")
+    # Files go to the run unread, since the config may be what names their columns.
+    paths = paths_in(data)
+    dataset = None if data is None or paths else as_dataset(data)
+    given = [
+        *flags(data="-" if dataset else paths, set={key: toml(value) for key, value in (set or {}).items()}),
+        *flags(parameter=parameters, seed=seed, adapt=adapt, resume=resume, overwrite=overwrite),
+        *([] if config is None else ["--", os.fspath(config)]),
+    ]
+
+    def validated(step: int, stage: str, *scores: float | None) -> bool:
+        return callback is not None and bool(callback(Validation(step, stage, *scores)))
+
+    watcher = Watcher(threads, quiet, dataset._place if dataset else _messages.row, on_validation=validated)
+    folder = Path(tempfile.mkdtemp(prefix="dipf-run-") if out is None else out).absolute()
+    is_kept = out is not None
+    try:
+        with watcher:
+            model, figures = _native.train(watcher, given, dataset._data if dataset else None, folder, device)
+    except KeyboardInterrupt as interrupt:
+        if (folder / "config.toml").exists():
+            is_kept = True
+            interrupt.add_note(f"The run is saved; go on with dipf.train(out={str(folder)!r}, resume=True)")
+        raise
+    finally:
+        if not is_kept:
+            shutil.rmtree(folder, ignore_errors=True)
+    return Model(model, folder if is_kept else None, device, None if figures is None else json.loads(figures))

@@ -1,0 +1,85 @@
+import signal
+import tempfile
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import dipf
+
+pytestmark = pytest.mark.filterwarnings("ignore::dipf.DipfWarning")
+
+
+def weights(run):
+    return Path(run, "last/model.safetensors").read_bytes()
+
+
+def test_the_callback_sees_each_validation(growth, short):
+    seen = []
+    model = dipf.train(growth, set=short, callback=seen.append)
+    assert [validation.step for validation in seen] == [0, 5, 10, 15, 20]
+    assert model.metrics["best_step"] == min(seen[1:], key=lambda validation: validation.rmse).step
+
+
+def test_a_run_that_the_callback_stops_goes_on_as_if_unbroken(growth, short):
+    seen = []
+    stopped = dipf.train(growth, set=short, out="broken", callback=lambda own: seen.append(own.step) or own.step == 10)
+    assert seen == [0, 5, 10] and stopped.metrics is None
+    dipf.train(growth, set=short, out="broken", resume=True)
+    dipf.train(growth, set=short, out="whole")
+    assert weights("broken") == weights("whole")
+
+
+def test_the_callbacks_exception_is_raised_as_it_is(growth, short):
+    def refuse(validation):
+        raise ValueError("my own --words")
+
+    with pytest.raises(ValueError, match="my own --words"):
+        dipf.train(growth, set=short, callback=refuse)
+
+
+def test_ctrl_c_saves_a_run_that_the_command_can_resume(growth, short, command):
+    def interrupt(validation):
+        if validation.step == 5:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt, match="resume=True"):
+        dipf.train(growth, set=short, out="broken", callback=interrupt)
+    assert not Path("broken/metrics.json").exists()
+    command("train --resume --out broken")
+    dipf.train(growth, set=short, out="whole")
+    assert weights("broken") == weights("whole")
+
+
+def test_a_taken_folder_is_refused_in_pythons_words(growth, short):
+    dipf.train(growth, set=short, out="run")
+    with pytest.raises(ValueError, match="overwrite=True"):
+        dipf.train(growth, set=short, out="run")
+
+
+def test_other_data_cannot_resume_a_run_or_replace_its_copy(growth, short):
+    dipf.train(growth, set=short, out="run")
+    copy = Path("run/training-data.csv").read_bytes()
+    with pytest.raises(ValueError):
+        dipf.train(dipf.Dataset(x=growth.x + 1, a=growth.a, xhat=growth.xhat), out="run", resume=True)
+    assert Path("run/training-data.csv").read_bytes() == copy
+
+
+def test_a_run_without_a_folder_leaves_nothing(growth, short, monkeypatch, tmp_path):
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    assert dipf.train(growth, set=short).path is None
+    assert not list((tmp_path / "scratch").iterdir())
+
+
+def test_the_returned_model_is_the_runs_best(growth, short):
+    model = dipf.train(growth, set=short, out="run")
+    assert_array_equal(model.filter(growth).mean, dipf.load("run").filter(growth).mean)
+
+
+def test_a_model_is_not_scored_on_what_a_later_run_held_out(growth, short):
+    earlier = dipf.train(growth, set=short, out="run")
+    assert dipf.evaluate(earlier).to_dict()["series"] == 3
+    dipf.train(growth, set=short, out="run", seed=1, overwrite=True)
+    with pytest.raises(ValueError, match="pass data="):
+        dipf.evaluate(earlier)
