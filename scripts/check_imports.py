@@ -29,7 +29,8 @@ LAYERS = {
         ["step"],
         ["store"],
         ["evaluation"],
-        ["run", "bench"],
+        ["run", "bench", "rivals"],
+        ["sweep"],
     ],
 }
 

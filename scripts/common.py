@@ -1,5 +1,6 @@
 """Runs the dipf command for the scripts beside this file."""
 
+import csv
 import json
 import math
 import os
@@ -85,3 +86,13 @@ def in_parallel(row: Callable[[Item], list[str]], items: Iterable[Item]) -> Iter
     """The row of each item, with one job on each core."""
     with ThreadPoolExecutor(os.cpu_count()) as pool:
         yield from pool.map(row, items)
+
+
+def means(estimates: Path) -> list[list[float]]:
+    with estimates.open() as file:
+        return [[float(row[name]) for name in row if name.startswith("mean_")] for row in csv.DictReader(file)]
+
+
+def squared_distances(one: Path, other: Path) -> list[float]:
+    """Between the means in two files of estimates, row by row."""
+    return [math.dist(*pair) ** 2 for pair in zip(means(one), means(other), strict=True)]

@@ -1,8 +1,6 @@
 """Installs the Python peers, times them and dipf in alternation, and prints the ratios."""
 
 import argparse
-import csv
-import math
 import os
 import statistics
 import sys
@@ -10,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from common import DIPF, PROJECT, dipf_json, output, print_table
+from common import DIPF, PROJECT, dipf_json, output, print_table, squared_distances
 
 PACKAGES = [
     *["torch==2.16.0", "numpy==2.4.6", "pandas==3.1.2", "polars==2.2.0", "joblib==1.6.0", "numpydoc==1.11.0"],
@@ -64,11 +62,6 @@ def compare(python: Path, folder: Path, workload: Workload, resampler: str, roun
     return [workload.name, resampler, f"{ours:.3f} s", *ratios]
 
 
-def means(estimates: Path) -> list[list[float]]:
-    with estimates.open() as file:
-        return [[float(row[name]) for name in row if name.startswith("mean_")] for row in csv.DictReader(file)]
-
-
 def compare_filtering(python: Path, folder: Path, rounds: int) -> list[str]:
     """One row: each side's median time per particle and step, and dipf's distance from the Kalman filter."""
     data = folder / "linear-25.csv"
@@ -86,7 +79,7 @@ def compare_filtering(python: Path, folder: Path, rounds: int) -> list[str]:
         printed = output(python, PROJECT / "scripts" / "workloads" / "pydpf_filter.py", data, FILTER_PARTICLES)
         theirs.append(float(printed.split()[-1]))
     seconds("kf")
-    distances = [math.dist(*pair) ** 2 for pair in zip(means(folder / "pf.csv"), means(folder / "kf.csv"), strict=True)]
+    distances = squared_distances(folder / "pf.csv", folder / "kf.csv")
     ours, peer = (statistics.median(times) * 1e9 / len(distances) / FILTER_PARTICLES for times in (own, theirs))
     return [f"{ours:.0f} ns", f"{peer:.0f} ns ({peer / ours:.1f}×)", f"{statistics.mean(distances):.3f}"]
 

@@ -1,4 +1,4 @@
-"""Trains and scores what the tables of docs/results.md show. A finished run is not trained again."""
+"""Makes the tables of results that a sweep cannot. A finished run is not trained again."""
 
 import argparse
 import statistics
@@ -7,14 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from common import (
+    DIPF,
     ONE_THREAD,
     PROJECT,
     Json,
     in_parallel,
+    output,
     print_table,
     scores,
     seconds_of,
     settings,
+    squared_distances,
     train,
     train_control,
 )
@@ -22,10 +25,6 @@ from common import (
 PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
 FRESH = ["--series", "2000", "--seed", "100"]
 Rows = Iterator[list[str]]
-
-
-def train_untested(run: Path, config: object, *assignments: str) -> Json:
-    return train(run, config, *settings("data.test=0", *assignments))
 
 
 def score(checkpoint: Path, *flags: str) -> dict[str, Json]:
@@ -56,36 +55,20 @@ def presets(runs: Path) -> Rows:
     yield from in_parallel(partial(preset_row, runs), PRESETS)
 
 
-def menu(runs: Path) -> Rows:
-    yield ["Config", "RMSE", "Coverage", "Last stage, per step", "Baseline"]
-    for config in sorted((PROJECT / "configs" / "menu").glob("*.toml")):
-        train_untested(runs / config.stem, config)
-        rows = score(runs / config.stem, "--quick")
-        stages = range(config.read_text().count("[[stages]]"))
-        brief = ["data.series=100", "data.validation=0", *(f"stages.{stage}.steps=20" for stage in stages)]
-        metrics = train_untested(runs / "timing" / config.stem, config, *brief)
-        baseline = "constant" if "constant" in rows else "own-state"
-        yield [
-            f"`{config.stem}`",
-            f"{rows['learned']['rmse']:.2f}",
-            f"{rows['learned']['coverage']:.2f}",
-            f"{1000 * metrics['seconds_per_step'][-1]:.0f} ms",
-            f"{baseline} {rows[baseline]['rmse']:.2f}",
-        ]
-
-
-def semi_supervised(runs: Path) -> Rows:
-    yield ["Trained on", "RMSE", "Log-likelihood per step"]
-    folders = [runs / f"semi-supervised-{seed}" for seed in range(3)]
-    for seed, folder in enumerate(folders):
-        train_untested(folder, "semi-supervised", f"seed={seed}")
-    for name, stage in (("the 10 labelled series alone", "stage-0"), ("all 4,000", "best")):
-        rows = [score(folder / stage, "--quick")["learned"] for folder in folders]
-        yield [name, *(f"{statistics.mean(row[key] for row in rows):.3f}" for key in ("rmse", "log_likelihood"))]
+def linear_25(runs: Path) -> Rows:
+    yield ["Particles", "Squared distance from the Kalman filter's mean"]
+    system = ["--system", PROJECT / "configs" / "systems" / "linear-25.toml", "--quiet"]
+    runs.mkdir(parents=True, exist_ok=True)
+    data, exact, found = (runs / f"linear-25-{name}.csv" for name in ("data", "kf", "pf"))
+    output(DIPF, "simulate", *system, "--attacker", "kf", "--series", 16, "--out", data)
+    output(DIPF, "filter", data, *system, "--with", "kf", "--out", exact)
+    for particles in (25, 100, 1000):
+        output(DIPF, "filter", data, *system, "--with", "pf", "--particles", particles, "--out", found)
+        yield [str(particles), f"{statistics.mean(squared_distances(found, exact)):.3g}"]
 
 
 def main() -> None:
-    tables = {"presets": presets, "menu": menu, "semi-supervised": semi_supervised}
+    tables = {"presets": presets, "linear-25": linear_25}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--runs", type=Path, default=Path("runs/results"), help="where the runs are kept")

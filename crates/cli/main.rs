@@ -4,5 +4,5 @@
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
-    dipf::commands::run(std::env::args_os()).into()
+    dipf::commands::run(std::env::args_os(), &dipf::commands::Program::Own).into()
 }

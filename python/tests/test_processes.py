@@ -82,6 +82,12 @@ def test_a_long_call_shows_progress_lets_other_threads_run_and_ends_on_ctrl_c(ca
     assert "[00:0" in capsys.readouterr().err
 
 
+def test_the_installed_command_starts_a_sweeps_runs(command, read):
+    short = "--set data.series=20 --set data.validation=4 --set data.test=4 --set stages=[{kind='individual',steps=2}]"
+    command(f"sweep quickstart {short} --seeds 2 --out sweep")
+    assert read("sweep/results.csv").status.tolist() == ["done", "done"]
+
+
 def test_quiet_says_nothing(growth, short, capfd):
     dipf.train(growth, set=short, quiet=True)
     assert capfd.readouterr() == ("", "")

@@ -9,11 +9,11 @@ fn training(out: &str) -> String {
     )
 }
 
-fn spawn(workdir: &Workdir, line: &str) -> Child {
+pub fn spawn(workdir: &Workdir, line: &str) -> Child {
     workdir.command(line).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
-fn wait_until(mut holds: impl FnMut() -> bool) {
+pub fn wait_until(mut holds: impl FnMut() -> bool) {
     let start = Instant::now();
     while !holds() {
         assert!(start.elapsed() < Duration::from_secs(120), "the job never got there");

@@ -1,21 +1,22 @@
 use super::console::{self, Audience};
 use super::failure::{Failure, Outcome};
 use super::options::{Columns, Global, Parameters, choice, count, data_to_read, open_system};
-use crate::{Compute, ForwardKind, Model, Seed, SystemSource};
+use crate::{Compute, Dataset, ForwardKind, LearnedFilter, Model, Seed, SystemSource};
 use dipf_data::HeldData;
 use dipf_eval::{Comparison, Provenance, Report};
-use dipf_trainer::TestSet;
+use dipf_trainer::{Learned, TestSet};
 use std::path::{Path, PathBuf};
 
-/// Score a checkpoint against the I-PF and the other baselines
+/// Score checkpoints against each other, the I-PF and the other baselines
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   dipf eval checkpoints/growth-pf --report report.html
-  dipf eval runs/log --data test.csv --json")]
+  dipf eval runs/log --data test.csv --json
+  dipf eval runs/mine runs/gru --quick")]
 pub struct Eval {
-    /// A checkpoint's folder, or a run's, which means its best checkpoint
-    #[arg(required_unless_present = "data")]
-    checkpoint: Option<PathBuf>,
+    /// A checkpoint's folder, or a run's, which means its best checkpoint. Several are all scored on the first one's series
+    #[arg(value_name = "CHECKPOINT", required_unless_present = "data")]
+    checkpoints: Vec<PathBuf>,
     /// The test series: files or a folder [default: fresh simulated ones, or those that the run held out of its file]
     #[arg(long, value_name = "DATA.csv", num_args = 1..)]
     data: Vec<PathBuf>,
@@ -49,14 +50,31 @@ pub struct Eval {
     columns: Columns,
 }
 
+/// Any file may be taken for a checkpoint, so one has to say so by its name.
+fn is_checkpoint(path: &Path) -> bool {
+    Model::is_at(path) && (path.is_dir() || path.extension().is_some_and(|own| own == "safetensors"))
+}
+
+/// A further checkpoint, with the test series as it reads them.
+struct Rival {
+    name: String,
+    model: Model,
+    filter: LearnedFilter,
+    data: Dataset,
+}
+
 impl Eval {
     pub fn run(mut self, global: &Global, compute: &Compute) -> Outcome {
-        // After --data, the checkpoint arrives as the last of the files.
-        let trailing = || (self.data.len() > 1).then(|| self.data.pop()).flatten();
-        let checkpoint =
-            self.checkpoint.take().or_else(trailing).ok_or_else(|| Failure::usage("name the checkpoint to score"))?;
-        let model = Model::open(&checkpoint)?;
-        self.score(&model, Some(&checkpoint), None, compute, global, |found| console::print_result(found, self.json))
+        // After --data, the checkpoints arrive as the last of the files.
+        let given = self.checkpoints.len();
+        while self.data.len() > 1
+            && let Some(last) = self.data.pop_if(|last| self.checkpoints.is_empty() || is_checkpoint(last))
+        {
+            self.checkpoints.insert(given, last);
+        }
+        let checkpoint = self.checkpoints.first().ok_or_else(|| Failure::usage("name the checkpoint to score"))?;
+        let model = Model::open(checkpoint)?;
+        self.score(&model, Some(checkpoint), None, compute, global, |found| console::print_result(found, self.json))
     }
 
     /// Scores `model`, which may have come from a `checkpoint`, and has the result shown. Data that is `held`
@@ -102,7 +120,27 @@ impl Eval {
         if self.quick {
             origin.attacker = None;
         }
-        let mut comparison = dipf_trainer::compare(model, &learned, &origin, &data, names, seed, warn)?;
+        let mut rivals = Vec::new();
+        for path in self.checkpoints.iter().skip(1) {
+            let name = path.display().to_string();
+            let own = Model::open(path)?;
+            let warn = &mut |note| warn(format!("{name}: {note}"));
+            let data = dipf_trainer::series_for_rival(&own, path, model, &data, given.as_ref(), warn)?;
+            rivals.push(Rival { name, filter: own.filter(compute, self.particles)?, model: own, data });
+        }
+        let first = checkpoint.filter(|_| !rivals.is_empty()).map(|path| path.display().to_string());
+        let learned = Learned { name: first.as_deref().unwrap_or("learned"), model, filter: &learned };
+        let about_first = &mut |note| match &first {
+            Some(name) => warn(format!("{name}: {note}")),
+            None => warn(note),
+        };
+        let mut comparison = dipf_trainer::compare(&learned, &origin, &data, names.clone(), seed, about_first)?;
+        let mut scored = Vec::new();
+        for Rival { name, model, filter, data } in &rivals {
+            let warn = &mut |note| warn(format!("{name}: {note}"));
+            scored.push(Learned { name, model, filter }.score(data, names.clone(), seed, warn)?);
+        }
+        comparison.add_rivals(scored)?;
         if let Some(attacker) = origin.attacker.filter(|_| self.attacker.is_none() && given.is_some()) {
             comparison.mark_assumed(attacker);
         }

@@ -8,8 +8,11 @@ mod filter;
 mod identify;
 mod init;
 mod options;
+mod progress;
 mod reproduce;
+mod settings;
 mod simulate;
+mod sweep;
 mod train;
 
 pub use console::Audience;
@@ -19,8 +22,10 @@ pub use filter::Filter;
 pub use identify::Identify;
 pub use options::{Global, parse};
 pub use simulate::Simulate;
+pub use sweep::Program;
 pub use train::Train;
 
+use crate::Compute;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::ffi::OsString;
 
@@ -38,6 +43,9 @@ struct Arguments {
 enum Command {
     Simulate(Simulate),
     Train(Train),
+    Sweep(sweep::Sweep),
+    #[command(hide = true)]
+    SweepTask(sweep::Task),
     Filter(Filter),
     Eval(Eval),
     Identify(Identify),
@@ -52,13 +60,17 @@ enum Command {
     },
 }
 
-fn dispatch(Arguments { command, global }: Arguments) -> Outcome {
+fn dispatch(Arguments { command, global }: Arguments, program: &Program) -> Outcome {
     let threads = rayon::ThreadPoolBuilder::new().num_threads(global.threads.map_or(0, usize::from));
     threads.build_global().map_err(|cause| Failure::Breakdown(format!("cannot start the threads: {cause}")))?;
-    let compute = global.compute(&global)?;
+    // A sweep's runs open the device themselves, perhaps on other machines.
+    let is_sweep = matches!(command, Command::Sweep(_) | Command::SweepTask(_));
+    let compute = if is_sweep { Compute::cpu() } else { global.compute(&global)? };
     match command {
         Command::Simulate(command) => command.run(&global),
         Command::Train(command) => command.run(&global, &compute),
+        Command::Sweep(command) => command.run(&global, program),
+        Command::SweepTask(command) => command.run(&global),
         Command::Filter(command) => command.run(&global, &compute),
         Command::Eval(command) => command.run(&global, &compute),
         Command::Identify(command) => command.run(&global),
@@ -74,8 +86,8 @@ fn dispatch(Arguments { command, global }: Arguments) -> Outcome {
 }
 
 /// Runs a command line, which begins with the program's name, and returns its exit status.
-pub fn run(line: impl IntoIterator<Item = OsString>) -> u8 {
-    match dispatch(Arguments::parse_from(line)) {
+pub fn run(line: impl IntoIterator<Item = OsString>, program: &Program) -> u8 {
+    match dispatch(Arguments::parse_from(line), program) {
         Ok(()) | Err(Failure::ClosedPipe) => 0,
         Err(failure) => {
             console::tell(format_args!("error: {failure}"));

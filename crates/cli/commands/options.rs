@@ -78,6 +78,14 @@ impl Audience for Global {
 }
 
 impl Global {
+    /// What gives another process the same device.
+    pub fn device_flag(&self) -> String {
+        match self.device {
+            Device::Kind(kind) => format!("--device={}", format!("{kind:?}").to_lowercase()),
+            Device::Card(card) => format!("--device=gpu:{card}"),
+        }
+    }
+
     pub fn compute(&self, audience: &dyn Audience) -> Outcome<Compute> {
         let compute = match self.device {
             Device::Kind(kind) => Compute::open(kind)?,

@@ -165,6 +165,17 @@ impl Dataset {
         self
     }
 
+    /// Whether both have the same series with the same x̂, whatever else they were read with.
+    #[doc(hidden)]
+    pub fn has_the_labels_of(&self, other: &Self) -> bool {
+        let labels =
+            |series: &Series| series.values(Signal::Estimate).iter().map(|label| label.to_bits()).collect::<Vec<_>>();
+        let is_same = |(own, other): (&Series, &Series)| {
+            own.name == other.name && own.steps() == other.steps() && labels(own) == labels(other)
+        };
+        self.series.len() == other.series.len() && self.series.iter().zip(&other.series).all(is_same)
+    }
+
     /// A checksum of every name and value, which tells a changed dataset from the same one.
     pub fn fingerprint(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();

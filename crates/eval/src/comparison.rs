@@ -1,5 +1,5 @@
 use crate::breakdown::{Breakdown, Component};
-use crate::metrics::{Assessment, Scores};
+use crate::metrics::{Assessment, Criterion, Scores};
 use crate::report::{Table, figure, paragraphs};
 use crate::run;
 use dipf_data::{ColumnNames, DataError, Dataset, Profile, Signal, StepWarnings};
@@ -10,6 +10,16 @@ use std::time::Instant;
 /// The series whose estimates are kept, to be drawn, and their steps.
 const EXAMPLES: usize = 2;
 const EXAMPLE_STEPS: usize = 120;
+
+/// A checkpoint's score less the best one's, on the same series.
+#[derive(Debug, Clone, Serialize)]
+struct PairedDifference {
+    name: String,
+    best: String,
+    score: Criterion,
+    difference: f64,
+    standard_error: Option<f64>,
+}
 
 /// One filter's row of a [`Comparison`].
 #[derive(Debug, Clone, Serialize)]
@@ -47,6 +57,8 @@ impl Compared {
 pub struct Comparison<'a> {
     series: usize,
     filters: Vec<Compared>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    differences: Vec<PairedDifference>,
     pub(crate) notes: Vec<String>,
     #[serde(skip)]
     pub(crate) data: &'a Dataset,
@@ -62,6 +74,7 @@ impl<'a> Comparison<'a> {
         Self {
             series: data.series().len(),
             filters: Vec::new(),
+            differences: Vec::new(),
             notes: Vec::new(),
             data,
             seed,
@@ -171,6 +184,55 @@ impl<'a> Comparison<'a> {
         Ok(warnings)
     }
 
+    /// Puts the rows of the `rivals` after the first, which is a checkpoint's like theirs, with each
+    /// one's difference from the best. The rivals have the same series, each as its own checkpoint reads them.
+    ///
+    /// # Errors
+    /// If they have not.
+    #[doc(hidden)]
+    pub fn add_rivals(&mut self, rivals: Vec<Comparison>) -> Result<(), DataError> {
+        let mut count = 1;
+        for rival in rivals {
+            for row in rival.filters {
+                if !rival.data.has_the_labels_of(self.data) {
+                    return Err(DataError::Refused(format!(
+                        "{} takes other series or labels from the data than the first checkpoint; name them with --column",
+                        row.name
+                    )));
+                }
+                self.filters.insert(count, row);
+                count += 1;
+            }
+            self.notes.extend(rival.notes);
+        }
+        let score = if self.scored() == Signal::Estimate { Criterion::Rmse } else { Criterion::LogLikelihood };
+        let scored: Vec<_> =
+            self.filters[..count].iter().filter_map(|row| Some((row, score.of(&row.scores)?))).collect();
+        let Some(&(best, least)) = scored.iter().min_by(|a, b| score.loss(a.1).total_cmp(&score.loss(b.1))) else {
+            return Ok(());
+        };
+        for &(row, own) in scored.iter().filter(|(row, _)| !std::ptr::eq(*row, best)) {
+            let pulls = row.assessment.influences(score).into_iter().zip(best.assessment.influences(score));
+            let standard_error = pulls.map(|(own, best)| (own - best).powi(2)).sum::<f64>().sqrt();
+            self.differences.push(PairedDifference {
+                name: row.name.clone(),
+                best: best.name.clone(),
+                score,
+                difference: own - least,
+                standard_error: Some(standard_error).filter(|error| error.is_finite()),
+            });
+        }
+        Ok(())
+    }
+
+    pub(crate) fn difference_table(&self) -> Option<Table> {
+        let first = self.differences.first()?;
+        let title = format!("{} less that of {}", first.score.name(), first.best);
+        let cells =
+            |own: &PairedDifference| vec![own.name.clone(), figure(own.difference, 3), figure(own.standard_error, 2)];
+        Some(Table::new(&["checkpoint", &title, "± s.e."], self.differences.iter().map(cells).collect()))
+    }
+
     /// Says in the best-informed filter's row that this attacker is only assumed.
     #[doc(hidden)]
     pub fn mark_assumed(&mut self, attacker: ForwardKind) {
@@ -264,6 +326,9 @@ impl std::fmt::Display for Comparison<'_> {
         write!(out, "{}", self.table())?;
         if let Some(forecasts) = self.component_table().filter(|_| self.scored() == Signal::Action) {
             write!(out, "\n{forecasts}")?;
+        }
+        if let Some(differences) = self.difference_table() {
+            write!(out, "\n{differences}")?;
         }
         write!(out, "on {} series", self.series)?;
         for note in &self.notes {

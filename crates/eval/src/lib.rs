@@ -23,6 +23,7 @@ mod metrics;
 mod paper;
 mod report;
 mod running;
+mod sweep;
 
 pub use comparison::{Compared, Comparison};
 pub use filtering::{Array, Arrays, FilterJob, Reading, Sink, Sinks, Step, Stepper, Subject};
@@ -31,3 +32,4 @@ pub use metrics::Scores;
 pub use paper::Reproduction;
 pub use report::{Provenance, Report, TrainingCurve};
 pub use running::{run, scores, scores_of};
+pub use sweep::{Baseline, Figures, RunResult, Status, SweepResults, SweepSummary, VariantResults};

@@ -3,14 +3,14 @@
 use dipf_data::{Dataset, Signal};
 use dipf_filters::{Estimate, angle};
 use nalgebra::{DMatrix, DVector};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 /// This share of the actual error is added to a reported covariance, so that a collapsed cloud
 /// counts as 120 dB overconfident and not as infinitely so.
 const COVARIANCE_FLOOR: f64 = 1e-12;
 
 /// A filter's figures on a dataset. One is `None` where the filter or the data cannot give it.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Scores {
     /// The root of the mean, over series and steps, of the squared Euclidean error.
@@ -27,6 +27,38 @@ pub struct Scores {
     pub mean_variance: Option<f64>,
     /// The mean log-likelihood of the steps that have a measurement.
     pub log_likelihood: Option<f64>,
+}
+
+/// What filters are ranked by: the RMSE where there are labels.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Criterion {
+    Rmse,
+    LogLikelihood,
+}
+
+impl Criterion {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Rmse => "RMSE",
+            Self::LogLikelihood => "log-lik",
+        }
+    }
+
+    pub fn of(self, scores: &Scores) -> Option<f64> {
+        match self {
+            Self::Rmse => scores.rmse,
+            Self::LogLikelihood => scores.log_likelihood,
+        }
+    }
+
+    /// A score, turned so that lower is better.
+    pub fn loss(self, score: f64) -> f64 {
+        match self {
+            Self::Rmse => score,
+            Self::LogLikelihood => -score,
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -108,6 +140,7 @@ pub(crate) struct Assessment {
     pub relative_error: Averages,
     pub nci: Averages,
     pub signed_nci: Averages,
+    pub log_likelihood: Averages,
 }
 
 struct Miss<'a> {
@@ -126,7 +159,7 @@ impl Assessment {
         let mut signed_nci = Averages::new(data);
         let mut coverage = Mean::default();
         let mut variance = Mean::default();
-        let mut log_likelihood = Mean::default();
+        let mut log_likelihood = Averages::new(data);
         let angles = data.layout().angles(truth);
         let layout = data.layout();
         let units = (0..angles.len()).map(|i| layout.unit(truth, i).powi(2));
@@ -144,6 +177,8 @@ impl Assessment {
                     && term != 0.0
                 {
                     log_likelihood.add(
+                        series,
+                        index,
                         term + layout
                             .log_density_shift(Signal::Action, data.series()[series].row(Signal::Action, index)),
                     );
@@ -182,9 +217,20 @@ impl Assessment {
             signed_nci: signed_nci.overall(),
             coverage: coverage.value(),
             mean_variance: variance.value(),
-            log_likelihood: log_likelihood.value(),
+            log_likelihood: log_likelihood.overall(),
         };
-        Self { scores, squared_error, relative_error, nci, signed_nci }
+        Self { scores, squared_error, relative_error, nci, signed_nci, log_likelihood }
+    }
+
+    /// Each series' pull on the score, by the delta method for the RMSE.
+    pub fn influences(&self, criterion: Criterion) -> Vec<f64> {
+        match criterion {
+            Criterion::LogLikelihood => self.log_likelihood.influences(),
+            Criterion::Rmse => {
+                let slope = (2.0 * self.scores.rmse.unwrap_or(f64::NAN)).max(1e-300).recip();
+                self.squared_error.influences().iter().map(|pull| pull * slope).collect()
+            }
+        }
     }
 }
 

@@ -62,7 +62,12 @@ impl Channel {
         Ok(Cow::Owned(noise))
     }
 
-    fn overwrite(&self, state: &[f64], at: Moment, noise: &mut Noise) -> Result<(), FilterError> {
+    /// As [`noise_at`](Self::noise_at), into a copy of the channel's own `noise`.
+    ///
+    /// # Errors
+    /// As there.
+    #[doc(hidden)]
+    pub fn overwrite(&self, state: &[f64], at: Moment, noise: &mut Noise) -> Result<(), FilterError> {
         if let Some((_, variation)) = &self.variation {
             variation(state, at, noise)?;
         }

@@ -15,6 +15,7 @@
 //! ```
 
 mod aligned;
+mod attention;
 mod dense;
 mod gate;
 mod gemm;
@@ -27,6 +28,7 @@ mod simd;
 mod transport;
 mod weights;
 
+pub use attention::Attention;
 pub use dense::{Affine, Dense, DenseGradients, DenseInput};
 pub use gate::{gate, gate_backward};
 pub use gru::Gru;

@@ -4,7 +4,7 @@ use crate::data::PyData;
 use crate::errors::exception;
 use crate::job;
 use crate::model::PyModel;
-use dipf::commands::{Audience, Eval, Global, Identify, Outcome, Simulate, Train, parse};
+use dipf::commands::{Audience, Eval, Global, Identify, Outcome, Program, Simulate, Train, parse};
 use dipf::{Compute, Model};
 use pyo3::prelude::*;
 use serde::Serialize;
@@ -31,8 +31,8 @@ pub fn compute(device: &str, audience: &dyn Audience) -> Outcome<Compute> {
 }
 
 #[pyfunction]
-pub fn command(py: Python, line: Vec<OsString>) -> u8 {
-    py.detach(|| dipf::commands::run(line))
+pub fn command(py: Python, line: Vec<OsString>, program: Vec<OsString>) -> u8 {
+    py.detach(|| dipf::commands::run(line, &Program::Hosted(program)))
 }
 
 #[pyfunction]

@@ -11,31 +11,59 @@ use dipf_model::archive::Archive;
 use dipf_model::{LearnedFilter, Model, Origin};
 use std::path::{Path, PathBuf};
 
-/// Scores `learned`, which is `model` on a device, and every baseline that `origin` and `data` allow.
+/// A model on a device, under the name of its row.
+pub struct Learned<'a> {
+    /// What the table calls it.
+    pub name: &'a str,
+    /// Its weights and its origin.
+    pub model: &'a Model,
+    /// What runs.
+    pub filter: &'a LearnedFilter,
+}
+
+impl Learned<'_> {
+    /// A comparison with this row alone. What the user should know about the data goes to `warn`.
+    ///
+    /// # Errors
+    /// If the filter fails on a step.
+    pub fn score<'a>(
+        &self,
+        data: &'a Dataset,
+        names: ColumnNames,
+        seed: Seed,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Comparison<'a>> {
+        let mut comparison = Comparison::new(data, seed).with_names(names);
+        for warning in comparison.add_profiled(self.name, self.filter, self.filter.profile().as_ref())? {
+            warn(warning);
+        }
+        Ok(comparison)
+    }
+}
+
+/// Scores `learned`, and every baseline that `origin` and `data` allow.
 /// What the user should know about the data goes to `warn`.
 ///
 /// # Errors
 /// If the system cannot be built, or the learned filter fails on a step.
 pub fn compare<'a>(
-    model: &Model,
-    learned: &LearnedFilter,
+    learned: &Learned,
     origin: &Origin,
     data: &'a Dataset,
     names: ColumnNames,
     seed: Seed,
     warn: &mut dyn FnMut(String),
 ) -> Result<Comparison<'a>> {
-    let mut comparison = Comparison::new(data, seed).with_names(names);
-    for warning in comparison.add_profiled("learned", learned, learned.profile().as_ref())? {
-        warn(warning);
-    }
+    let mut comparison = learned.score(data, names, seed, warn)?;
+    let reads_state = learned.model.layout().width(Signal::State) > 0;
     if let Some(source) = &origin.system {
         comparison.add_known_models(&source.build()?, origin.attacker);
     }
-    comparison.add_model_free(model.layout().width(Signal::State) == 0)?;
+    comparison.add_model_free(!reads_state)?;
     dipf_data::supervision::check()?;
     let rmse = |name: &str| comparison.rows().iter().find(|row| row.name == name)?.scores.rmse;
-    if let Some((learned, own)) = rmse("learned").zip(rmse("own-state"))
+    if let Some((learned, own)) = rmse(learned.name).zip(rmse("own-state"))
+        && reads_state
         && learned >= own
     {
         warn("the learned filter is no better on these series than answering x̂ = x".into());

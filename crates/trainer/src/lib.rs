@@ -22,16 +22,20 @@ mod data;
 mod error;
 mod evaluation;
 mod metrics;
+mod rivals;
 mod run;
 mod step;
 mod store;
+mod sweep;
 
 pub use bench::{DeviceCheck, Timing, Workload};
 pub use config::Config;
 pub use error::TrainError;
-pub use evaluation::{TestSet, compare, held_out_series, read_for, training_curves};
+pub use evaluation::{Learned, TestSet, compare, held_out_series, read_for, training_curves};
+pub use rivals::series_for_rival;
 pub use run::{Ending, Event, Run, train};
 pub use store::Existing;
+pub use sweep::{Axis, Grid, Sweep};
 
 #[cfg(test)]
 mod tests;

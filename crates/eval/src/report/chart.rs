@@ -4,10 +4,10 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 
 type Point = (f64, f64);
-type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 /// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-const COLOURS: [RGBColor; 6] = [
+pub const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
@@ -15,7 +15,7 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
 ];
-const WIDTH: u32 = 560;
+pub const WIDTH: u32 = 560;
 const PLOT_HEIGHT: u32 = 300;
 /// Of the area within the axes.
 const ASPECT: f64 = 456.0 / 242.0;
@@ -60,6 +60,18 @@ pub fn by_step(values: impl IntoIterator<Item = f64>) -> Vec<Point> {
     values.into_iter().enumerate().map(|(index, value)| ((index + 1) as f64, value)).collect()
 }
 
+/// What `draw` puts on a canvas of the usual width.
+pub fn svg(
+    title: &str,
+    height: u32,
+    draw: impl Fn(&DrawingArea<SVGBackend, Shift>) -> Drawn,
+) -> Result<String, DataError> {
+    let mut svg = String::new();
+    let drawn = draw(&SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area());
+    drawn.map_err(|cause| DataError::Refused(format!("cannot draw {title:?}: {cause}")))?;
+    Ok(svg)
+}
+
 impl Chart {
     pub fn new(title: impl Into<String>, x_label: &str, y_label: &str) -> Self {
         Self {
@@ -92,11 +104,8 @@ impl Chart {
     }
 
     pub fn svg(&self) -> Result<String, DataError> {
-        let mut svg = String::new();
         let height = PLOT_HEIGHT + LEGEND_ROW * self.lines.len().div_ceil(LEGEND_COLUMNS) as u32 + 4;
-        let drawn = self.draw(&SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area());
-        drawn.map_err(|cause| DataError::Refused(format!("cannot draw {:?}: {cause}", self.title)))?;
-        Ok(svg)
+        svg(&self.title, height, |canvas| self.draw(canvas))
     }
 
     fn draw(&self, canvas: &DrawingArea<SVGBackend, Shift>) -> Drawn {

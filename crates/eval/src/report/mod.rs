@@ -2,11 +2,13 @@
 
 mod chart;
 mod examples;
+mod intervals;
 mod page;
 mod scale;
 mod table;
 
 pub(crate) use chart::{Chart, by_step};
+pub(crate) use intervals::{Interval, IntervalChart};
 pub(crate) use page::Page;
 pub(crate) use table::{Table, figure, paragraphs};
 
@@ -111,6 +113,10 @@ fn add_scores(page: &mut Page, comparison: &Comparison) -> Result<(), DataError>
     page.table(&comparison.table());
     for note in comparison.notes.iter() {
         page.paragraph(note);
+    }
+    if let Some(table) = comparison.difference_table() {
+        page.heading("Differences, paired by series");
+        page.table(&table);
     }
     let width = comparison.data.layout().width(signal);
     if let Some(table) = comparison.component_table() {

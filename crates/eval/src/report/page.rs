@@ -1,4 +1,4 @@
-use super::{Chart, Table};
+use super::{Chart, IntervalChart, Table};
 use dipf_data::{DataError, files};
 use std::path::Path;
 
@@ -19,6 +19,10 @@ svg { max-width: 100%; height: auto }";
 
 pub fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn figure(title: &str, svg: &str) -> String {
+    format!("<figure><figcaption>{}</figcaption>\n{svg}</figure>\n", escaped(title))
 }
 
 /// One HTML file that needs no network. All text that it is given stays text.
@@ -57,11 +61,22 @@ impl Page {
 
     /// A section of the charts that have something to show, if any has.
     pub fn charts(&mut self, heading: &str, charts: &[Chart]) -> Result<(), DataError> {
-        let figure = |chart: &Chart| {
-            Ok(format!("<figure><figcaption>{}</figcaption>\n{}</figure>\n", escaped(&chart.title), chart.svg()?))
-        };
-        let figures =
-            charts.iter().filter(|chart| !chart.lines.is_empty()).map(figure).collect::<Result<String, DataError>>()?;
+        let shown = charts.iter().filter(|chart| !chart.lines.is_empty());
+        self.section(heading, shown.map(|chart| Ok(figure(&chart.title, &chart.svg()?))))
+    }
+
+    /// As [`charts`](Self::charts).
+    pub fn intervals(&mut self, heading: &str, charts: &[IntervalChart]) -> Result<(), DataError> {
+        let shown = charts.iter().filter(|chart| !chart.intervals.is_empty());
+        self.section(heading, shown.map(|chart| Ok(figure(&chart.label, &chart.svg()?))))
+    }
+
+    fn section(
+        &mut self,
+        heading: &str,
+        figures: impl Iterator<Item = Result<String, DataError>>,
+    ) -> Result<(), DataError> {
+        let figures = figures.collect::<Result<String, DataError>>()?;
         if !figures.is_empty() {
             self.heading(heading);
             self.0 += &format!("<div class=\"charts\">\n{figures}</div>\n");

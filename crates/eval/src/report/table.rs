@@ -27,7 +27,9 @@ impl Table {
     }
 
     fn is_numeric(&self, column: usize) -> bool {
-        self.rows[1..].iter().all(|row| row[column] == "-" || row[column].parse::<f64>().is_ok())
+        let is_figure =
+            |cell: &str| matches!(cell, "-" | "best") || cell.split(" ± ").all(|part| part.parse::<f64>().is_ok());
+        self.rows[1..].iter().all(|row| is_figure(&row[column]))
     }
 
     pub fn html(&self) -> String {

@@ -3,11 +3,11 @@
 use super::output::FilterOutput;
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::ops::{Reweighed, columns, reweigh};
+use crate::ops::{Reweighed, columns, log_sum_exp, reweigh};
 use crate::particles::{Cloud, Descent, FilterContext};
 use crate::parts::likelihood::{Categorical, Likelihood};
-use crate::parts::proposal::Proposal;
-use crate::parts::resampler::Resampler;
+use crate::parts::proposal::{Pairwise, Proposal, Proposed};
+use crate::parts::resampler::{Resampler, Systematic};
 use burn::tensor::Tensor;
 
 pub(crate) struct ParticleFilter {
@@ -35,7 +35,11 @@ impl ParticleFilter {
             *cloud = moved;
         }
         let parents = cloud.particles.clone();
-        let drawn = self.proposal.propose(parents.clone(), input, context)?;
+        let drawn = if resampler.is_marginal() {
+            self.draw_marginally(cloud, input, context)?
+        } else {
+            self.proposal.propose(parents.clone(), input, context)?
+        };
         let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
 
         // 2. Weigh.
@@ -65,6 +69,23 @@ impl ParticleFilter {
             None => resampler.resample(weighted, context)?,
         };
         Ok(FilterOutput { posterior, evidence: Some(evidence) })
+    }
+
+    /// Resamples `cloud` by w̄ = sg(w), where sg stops the gradient, and draws its children. The correction of
+    /// child i is log Σⱼ wⱼ p(x̂ᵢ | x̂ⱼ) − log Σⱼ w̄ⱼ q(x̂ᵢ | x̂ⱼ, a).
+    fn draw_marginally(&self, cloud: &mut Cloud, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
+        let candidates = cloud.clone();
+        *cloud = Systematic {}.resample(candidates.clone(), context)?;
+        let Pairwise { drawn, transition, proposal } =
+            self.proposal.propose_pairwise(cloud.particles.clone(), candidates.particles, input, context)?;
+        let log_weights = candidates.log_weights.transpose();
+        let proposal = proposal.unwrap_or_else(|| transition.clone());
+        let mut log_correction = log_sum_exp(transition + log_weights.clone(), 2)
+            - log_sum_exp(proposal + log_weights.without_autodiff(), 2);
+        if let Some(log_choice) = drawn.log_correction {
+            log_correction = log_correction + log_choice;
+        }
+        Ok(Proposed { particles: drawn.particles, log_correction: Some(log_correction) })
     }
 
     /// Sends each particle's number through the resampler with it, and adds the step to the context's `lineage`.

@@ -89,6 +89,8 @@ pub struct Abilities {
     pub kernel: bool,
     /// It has a correction of the reported variance.
     pub calibrated: bool,
+    /// x̂ is the system's own hidden state, so the data needs no x.
+    pub forward: bool,
 }
 
 impl ModelConfig {
@@ -124,6 +126,7 @@ impl ModelConfig {
             kalman: is_filter && form == LikelihoodForm::Linear && self.proposal.settings().as_linear().is_some(),
             kernel: is_filter && self.resampler.settings().has_kernel(),
             calibrated: self.calibrate,
+            forward: is_filter && self.proposal.settings().is_forward(),
         }
     }
 
@@ -156,7 +159,7 @@ impl ModelConfig {
         )?;
         require(
             self.learn.is_empty() || self.abilities().pinned,
-            "model.learn needs a part that uses the system: the `known` likelihood or the `forward-filter` proposal",
+            "model.learn needs a part that uses the system: the `known` likelihood or the `forward-filter` or `known` proposal",
         )?;
         require(
             self.learn.values().all(|start| start.is_normal()),

@@ -211,7 +211,7 @@ impl Estimator for LearnedFilter {
 
     fn bytes_per_filter(&self) -> u64 {
         let unroll = Unroll { particles: self.particles, truncate: 0 };
-        self.module.metadata.bytes(&self.module.compute, unroll, STEPS_AT_ONCE, false) as u64
+        self.module.metadata.bytes(&self.module.compute, unroll, STEPS_AT_ONCE, false, self.module.pair_width()) as u64
     }
 }
 

@@ -2,28 +2,31 @@
 
 use super::config::{Filtering, Kind, Unroll};
 use super::metadata::Metadata;
-use super::module::FilterModule;
+use super::module::{Architecture, FilterModule};
 use crate::device::Compute;
 use crate::nn::ParameterStore;
 
 impl Metadata {
-    /// Roughly the memory that one series of `steps` takes.
-    pub fn bytes(&self, compute: &Compute, unroll: Unroll, steps: usize, is_training: bool) -> f64 {
+    /// Roughly the memory that one series of `steps` takes, with `pair_width` numbers in a matrix's entry.
+    pub fn bytes(&self, compute: &Compute, unroll: Unroll, steps: usize, is_training: bool, pair_width: usize) -> f64 {
         let is_fused = compute.has_kernels();
         let particles = if self.config.kind == Kind::Gru { 16.0 } else { unroll.particles as f64 };
         let activations = if is_fused { 0 } else { 12 * self.config.hidden.iter().sum::<usize>() };
-        let per_particle = (activations + 60 * self.scaling.estimate.len() + 60) as f64;
+        let copies = 60 + self.config.resampler.settings().copies();
+        let per_particle = (activations + copies * self.scaling.estimate.len() + 60) as f64;
         let kept = if is_training { steps as f64 } else { 1.0 };
-        let matrices = self.matrices(is_fused || compute.is_gpu(), is_training);
-        let quadratic = matrices.map_or(0.0, |count| 1.0 + count as f64 * kept);
+        let matrices = self.matrices(compute, is_training);
+        let quadratic = matrices.map_or(0.0, |count| 1.0 + (count * pair_width) as f64 * kept);
         let recorded = 6.0 * (self.scaling.estimate.len() + 1) as f64 * steps as f64;
         let per_step = 20 * (self.linear_entries() + self.config.summary);
         4.0 * (particles * (per_particle * kept + recorded + particles * quadratic) + (per_step * steps) as f64)
     }
 
-    fn matrices(&self, is_fused: bool, is_training: bool) -> Option<usize> {
+    fn matrices(&self, compute: &Compute, is_training: bool) -> Option<usize> {
+        let resampler = self.config.resampler.settings();
+        let is_fused = compute.has_kernels() || compute.is_gpu() && resampler.has_gpu_kernel();
         let resamples_as_trained = is_training || self.config.filtering == Filtering::AsTrained;
-        self.config.resampler.settings().matrices(is_fused).filter(|_| resamples_as_trained)
+        resampler.matrices(is_fused).filter(|_| resamples_as_trained)
     }
 
     /// Linear parts keep matrices of this size for each step, whatever the particles.
@@ -35,6 +38,16 @@ impl Metadata {
 }
 
 impl FilterModule {
+    /// The numbers that the resampler's matrices have for each pair of particles.
+    pub(super) fn pair_width(&self) -> usize {
+        match &self.architecture {
+            Architecture::Particles { filter, trained, .. } if trained.is_marginal() => {
+                filter.proposal.pair_width().unwrap_or(1)
+            }
+            _ => 1,
+        }
+    }
+
     /// The bytes that one series of `steps` has in the largest tensor on a GPU.
     pub(super) fn largest_buffer(
         &self,
@@ -50,11 +63,11 @@ impl FilterModule {
             Some(filter) => (particles, dimension + filter.proposal.carried()),
             None => (2 * dimension + 1, dimension),
         };
-        let of_resampler = match metadata.matrices(true, is_training) {
+        let of_resampler = match metadata.matrices(&self.compute, is_training) {
             None => 0,
             // Transport keeps a record for each particle, and pads their number.
             Some(0) => 2 * (15 + 4 * width),
-            Some(_) => particles,
+            Some(_) => particles * self.pair_width(),
         };
         let per_particle = widest_layer.max(of_resampler).max(steps * dimension);
         4.0 * (particles as f64 * per_particle as f64).max((steps * widest_layer.max(metadata.linear_entries())) as f64)

@@ -95,6 +95,15 @@ fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<Partic
     Ok(ParticleFilter { proposal, likelihood, categorical, scored: builder.widths().estimate })
 }
 
+fn check_marginal(config: &ModelConfig, filter: &ParticleFilter) -> Result<()> {
+    require(config.ess_threshold.is_none(), "the `marginal` resampler acts at every step; unset model.ess_threshold")?;
+    require(
+        filter.proposal.pair_width().is_some(),
+        "the `marginal` resampler needs each particle's density under every parent: take a `gaussian`, `flow` or `joint` \
+         proposal with model.proposal.memory = 0, or the `known` one with full-rank Gaussian noise and no angle",
+    )
+}
+
 impl FilterModule {
     /// The parts ask for their weights in a fixed order, since a resumable run stores them as one vector.
     pub(crate) fn new(metadata: &Arc<Metadata>, builder: &mut Builder) -> Result<Self> {
@@ -115,9 +124,13 @@ impl FilterModule {
             Kind::ParticleFilter => {
                 let filter = particle_filter(config, builder)?;
                 builder.part = Part::Resampler;
+                let trained = config.resampler.settings().init(builder)?;
+                if trained.is_marginal() {
+                    check_marginal(config, &filter)?;
+                }
                 Architecture::Particles {
                     filter,
-                    trained: below_threshold(config.resampler.settings().init(builder)?, config.ess_threshold),
+                    trained: below_threshold(trained, config.ess_threshold),
                     systematic: below_threshold(Box::new(Systematic {}), config.ess_threshold),
                 }
             }

@@ -6,7 +6,7 @@ use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
 use crate::scaling::Scaling;
-use dipf_data::{Dataset, Layout, Profile, Signal, memory};
+use dipf_data::{Dataset, Layout, Profile, Signal, SystemSource, memory};
 use dipf_filters::{Estimator, Outputs, Seed, limits};
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -26,7 +26,10 @@ impl Model {
     /// If the config is invalid, or needs what `data` or `origin` lacks.
     pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
         config.check()?;
-        let scaling = Scaling::fit(&config.features, data, config.needs().is_linear)?;
+        let hidden =
+            origin.system.as_ref().filter(|_| config.abilities().forward).map(SystemSource::build).transpose()?;
+        let spec = hidden.as_ref().map(|system| system.spec());
+        let scaling = Scaling::fit(&config.features, data, config.needs().is_linear, spec)?;
         let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
         Self::drawn(
             Metadata {
@@ -119,7 +122,8 @@ impl Model {
     /// Roughly the memory that training takes for each series of `steps` in a batch.
     #[doc(hidden)]
     pub fn training_bytes(&self, compute: &Compute, unroll: Unroll, steps: usize) -> f64 {
-        self.metadata.bytes(compute, unroll, steps, true)
+        let pair_width = self.module(compute).map_or(1, |module| module.pair_width());
+        self.metadata.bytes(compute, unroll, steps, true, pair_width)
     }
 
     /// Refuses to train on a batch of `series` if it exceeds the memory, or the device's largest buffer.

@@ -13,6 +13,9 @@ use std::sync::Arc;
 /// The step of the finite differences, relative to the input's size.
 const STEP: f64 = 1e-6;
 
+/// Stands for the log of zero, which would turn differences into NaN.
+pub(crate) const IMPOSSIBLE: f64 = -1e30;
+
 pub(crate) struct KnownSystem {
     /// The system at the current parameters; then, while they are learned, with each one nudged.
     variants: Vec<Arc<dyn System>>,

@@ -13,7 +13,7 @@ mod parameters;
 pub(crate) use builder::{BuildSettings, Leaf};
 pub use builder::{Builder, Widths};
 pub(crate) use kernel_density::KernelDensity;
-pub(crate) use known_system::KnownSystem;
+pub(crate) use known_system::{IMPOSSIBLE, KnownSystem};
 pub(crate) use linear_sensor::{LinearSensor, Linearisation};
 pub use mlp::Mlp;
 pub(crate) use parameters::ParameterStore;

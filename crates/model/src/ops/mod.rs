@@ -2,6 +2,7 @@
 //! as a fused kernel that takes over on the CPU. Those of a particle filter's step have a GPU kernel too.
 
 mod ancestors;
+mod attention;
 mod bounds;
 mod bridge;
 mod columns;
@@ -16,6 +17,7 @@ mod transport;
 mod weights;
 
 pub use ancestors::Ancestors;
+pub use attention::attend;
 pub use bounds::bounded;
 pub use columns::{columns, side_by_side};
 pub use dense::{Dense, Layer};

@@ -1,10 +1,12 @@
 use super::Scaling;
+use super::axis::Axis;
 use super::derived::Derived;
 use super::features::{Anchor, Features};
 use super::periodogram::strongest_frequencies;
 use super::subsample::Subsample;
 use crate::error::{Result, require};
 use dipf_data::{Dataset, Series, Signal};
+use dipf_filters::Spec;
 
 /// The bound on particles when no label says how far x̂ strays.
 const UNLABELLED_BOUND: f64 = 100.0;
@@ -45,14 +47,15 @@ fn as_believed(data: &Dataset) -> Option<Dataset> {
 
 impl Scaling {
     /// Reads labels only if `data` has them. `is_linear` adds what the locally linear parts need.
-    pub fn fit(features: &Features, data: &Dataset, is_linear: bool) -> Result<Self> {
+    /// If x̂ is the `hidden` state of a system, the data needs neither x nor labels.
+    pub fn fit(features: &Features, data: &Dataset, is_linear: bool, hidden: Option<&Spec>) -> Result<Self> {
         let categories = data.layout().categories().to_vec();
         if !categories.is_empty() {
             require(
                 categories.iter().all(|category| !category.labels.is_empty()),
                 "a column of --categories has no label in the training series",
             )?;
-            return Ok(Self { categories, ..Self::fit(features, &data.without_categories(), is_linear)? });
+            return Ok(Self { categories, ..Self::fit(features, &data.without_categories(), is_linear, hidden)? });
         }
         let layout = data.layout();
         let [state, input, action] = [Signal::State, Signal::Input, Signal::Action].map(|signal| layout.width(signal));
@@ -101,7 +104,12 @@ impl Scaling {
         scaling.observation = (0..layout.width(Signal::Observation))
             .map(|i| labelled.explained_or_plain(Signal::Observation, i))
             .collect();
-        if labelled.is_empty() {
+        if let Some(spec) = hidden {
+            let axis =
+                |(&centre, &is_angle)| Axis { centre, slopes: Vec::new(), scale: 1.0, is_angle, is_warped: false };
+            scaling.estimate = spec.true_start.mean().iter().zip(&spec.state.angles).map(axis).collect();
+            scaling.bounds = vec![UNLABELLED_BOUND; scaling.estimate.len()];
+        } else if labelled.is_empty() {
             require(state > 0, "the data has neither `x_` nor `xhat_` values, so nothing says what x̂ is")?;
             scaling.estimate = (0..state).map(|i| subsample.guessed_estimate(i)).collect();
             scaling.bounds = vec![UNLABELLED_BOUND; state];

@@ -7,7 +7,8 @@ use crate::step::{BatchGradient, loss_and_gradient};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model};
 
-pub const PROPOSALS: [&str; 11] = [
+pub const PROPOSALS: [&str; 12] = [
+    "{ kind = 'known' }",
     "{ components = 1, covariance = 'fixed', action = false, memory = 0 }",
     "{ components = 1, covariance = 'diagonal', action = false, memory = 0 }",
     "{ components = 1, covariance = 'full', action = true, memory = 3 }",
@@ -30,13 +31,14 @@ pub const LIKELIHOODS: [&str; 8] = [
     "{ kind = 'mixture' }",
     "{ kind = 'linear' }",
 ];
-pub const RESAMPLERS: [&str; 6] = [
+pub const RESAMPLERS: [&str; 7] = [
     "{ kind = 'ot' }",
     "{ kind = 'soft' }",
     "{ kind = 'transformer' }",
     "{ kind = 'systematic' }",
     "{ kind = 'stop-gradient' }",
     "{ kind = 'kernel' }",
+    "{ kind = 'diffusion', steps = 4 }",
 ];
 
 /// A small model and its data: `bearing`, which has two states, inputs and an angle.
@@ -51,8 +53,10 @@ impl Case {
         let base = "data = { system = 'bearing', attacker = 'ekf', series = 30, validation = 0, test = 0, steps = 4 }
             model = { hidden = [8], features = { embedding = 2 }, proposal = { components = 1 } }
             stages = [{ batch = 3, particles = 6, truncate = 0, losses = { rmse = 1, state_nll = 0.1 } }]";
-        let config =
-            settings.iter().try_fold(Config::from_toml("test", base)?, |config, setting| config.set(setting))?;
+        Self::of(settings.iter().try_fold(Config::from_toml("test", base)?, |config, setting| config.set(setting))?)
+    }
+
+    pub fn of(config: Config) -> Result<Self> {
         config.check()?;
         let splits = Splits::new(&config, None)?;
         let model = Model::new(config.model.clone(), splits.origin.clone(), &splits.training, Seed::new(0))?;
@@ -76,7 +80,7 @@ impl Case {
 pub fn each_part() -> Vec<Vec<String>> {
     let sets =
         |key: &str, values: &[&str]| values.iter().map(|value| vec![format!("{key}={value}")]).collect::<Vec<_>>();
-    let others: [&[&str]; 12] = [
+    let others: [&[&str]; 14] = [
         &["model.kind=gru"],
         &["model.summary=3", "model.features.wrap=true"],
         &["model.proposal.kind=linear", "model.likelihood.kind=linear", "model.features.warp=false"],
@@ -88,6 +92,8 @@ pub fn each_part() -> Vec<Vec<String>> {
         &["model.resampler.kind=kernel", "data.steps=1", "stages.0.losses={ kernel_nll = 1, state_nll = 1 }"],
         &["model.calibrate=true", "stages=[{ kind = 'calibration', batch = 3, particles = 6 }]"],
         &["model.ess_threshold=0.9"],
+        &["model.proposal.kind=known", "model.resampler.kind=soft", "model.learn.process_noise=0.02"],
+        &["model.resampler.kind=marginal", "model.proposal.memory=0"],
         &["data.hide_state=true"],
         &["model.likelihood.kind=known", "model.learn.action_noise=0.02", "stages.0.losses={ elbo = 1 }"],
         &["model.proposal.components=3", "stages=[{ kind = 'individual', batch = 3 }]"],
@@ -96,7 +102,7 @@ pub fn each_part() -> Vec<Vec<String>> {
     ];
     let others = others.map(|settings| settings.iter().map(|&setting| setting.to_owned()).collect()).into();
     [
-        sets("model.proposal", &PROPOSALS),
+        sets("model.proposal", &PROPOSALS[1..]),
         sets("model.likelihood", &LIKELIHOODS),
         sets("model.resampler", &RESAMPLERS[1..]),
         others,

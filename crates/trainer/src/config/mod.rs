@@ -10,7 +10,7 @@ pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind, StagePosition};
 
 use crate::error::{Result, TrainError, ensure};
 use dipf_data::{ColumnNames, DataError, Family, SystemSource, files};
-use dipf_filters::ForwardKind;
+use dipf_filters::{ForwardKind, Seed};
 use dipf_model::{BuildLikelihood, ModelConfig};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -83,6 +83,8 @@ pub(crate) struct DataConfig {
     /// Values that replace the system's own.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub parameters: BTreeMap<String, Setting>,
+    /// The seed of the simulation or the split, where it is not the run's own.
+    pub seed: Option<u64>,
     /// The numbers of simulated series, and their length.
     pub series: usize,
     pub validation: usize,
@@ -111,6 +113,7 @@ impl Default for DataConfig {
             system: None,
             attacker: None,
             parameters: BTreeMap::new(),
+            seed: None,
             series: 4000,
             validation: 500,
             test: 500,
@@ -245,7 +248,12 @@ impl Config {
     /// # Errors
     /// If there is no such key, or the value does not suit it.
     pub fn set(self, assignment: &str) -> Result<Self> {
-        let name = format!("--set {assignment}");
+        self.assigned("--set", assignment)
+    }
+
+    /// As [`set`](Self::set), for an assignment that came with this `flag`.
+    pub(crate) fn assigned(self, flag: &str, assignment: &str) -> Result<Self> {
+        let name = format!("{flag} {assignment}");
         let mut table = self.table()?;
         edit::assign(&mut table, assignment).map_err(|cause| DataError::content(&name, cause))?;
         let changed = Self::from_table(&name, table)?;
@@ -325,6 +333,10 @@ impl Config {
             taken -= stage.steps;
         }
         None
+    }
+
+    pub(crate) fn data_seed(&self) -> Seed {
+        Seed::new(self.data.seed.unwrap_or(self.seed))
     }
 
     pub(crate) fn reads_labels(&self) -> bool {

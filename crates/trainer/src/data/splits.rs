@@ -85,7 +85,7 @@ impl Splits {
 
     fn simulate(config: &Config, family: Family, mut origin: Origin) -> Result<Self> {
         let data = &config.data;
-        let seed = Seed::new(config.seed);
+        let seed = config.data_seed();
         let source = &origin.system.clone().expect("the config has been checked");
         let mut simulator = family.simulator(source)?;
         if let Some(steps) = data.steps {
@@ -131,7 +131,8 @@ impl Splits {
         let mut notes = reader.notes();
         if let Some((source, own)) = origin.system.as_ref().zip(own.as_ref()) {
             let fits = |&signal: &Signal| data.layout().check_width(signal, own.width(signal), source.name());
-            let mut checked = SEEN.iter().try_for_each(fits);
+            let is_read = |signal: &&Signal| **signal != Signal::State || !config.model.abilities().forward;
+            let mut checked = SEEN.iter().filter(is_read).try_for_each(fits);
             if !data.layout().categories().is_empty() {
                 checked = Err("a system's actions cannot be labels".into());
             }
@@ -149,7 +150,7 @@ impl Splits {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
         } else {
-            by_track(&data, config, Seed::new(config.seed).named("split"))
+            by_track(&data, config, config.data_seed().named("split"))
         };
         let categories = training.categories_in_use();
         let unseen: BTreeSet<String> =
@@ -160,7 +161,7 @@ impl Splits {
                 Vec::from_iter(unseen).join(", ")
             ));
         }
-        if validation.series().is_empty() {
+        if validation.series().is_empty() && share > 0.0 {
             notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
         }
         Ok(Self {

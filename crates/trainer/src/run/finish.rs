@@ -2,8 +2,8 @@
 
 use super::{Run, convergence};
 use crate::error::{Result, TrainError};
-use crate::evaluation::{compare, curves, simulated};
-use crate::store::HELD_OUT;
+use crate::evaluation::{Learned, compare, curves, simulated};
+use crate::store::{HELD_OUT, METRICS};
 use dipf_data::files::{self, AtomicFile};
 use dipf_data::{DataError, DatasetWriter, SystemSource};
 use dipf_eval::{Comparison, Provenance, Report};
@@ -32,12 +32,23 @@ pub struct Summary<'a> {
     comparison: Option<Comparison<'a>>,
 }
 
+/// What a run is set against.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Baselines {
+    All,
+    ModelFree,
+}
+
 impl Run {
     /// Scores the best model on the test series, and writes `metrics.json` and `report.html`.
     ///
     /// # Errors
     /// If the model fails on a test series, or writing does.
     pub fn finish(&self, warn: &mut dyn FnMut(String)) -> Result<impl std::fmt::Display + Serialize + use<'_>> {
+        self.finish_beside(Baselines::All, warn)
+    }
+
+    pub(crate) fn finish_beside(&self, baselines: Baselines, warn: &mut dyn FnMut(String)) -> Result<Summary<'_>> {
         let record = &self.state.record;
         let model = &self.state.best;
         let test = &self.splits.test;
@@ -55,15 +66,11 @@ impl Run {
         let mut comparison = None;
         if is_tested {
             let learned = model.filter(&self.compute, None)?;
-            comparison = Some(compare(
-                model,
-                &learned,
-                model.origin(),
-                test,
-                self.splits.names.clone(),
-                seed,
-                &mut |warning| warnings.push(warning),
-            )?);
+            let mut origin = model.origin().clone();
+            origin.system.take_if(|_| baselines == Baselines::ModelFree);
+            let learned = Learned { name: "learned", model, filter: &learned };
+            let names = self.splits.names.clone();
+            comparison = Some(compare(&learned, &origin, test, names, seed, &mut |warning| warnings.push(warning))?);
         }
         warnings.iter().cloned().for_each(warn);
         let summary = Summary {
@@ -83,8 +90,6 @@ impl Run {
             warnings,
             comparison,
         };
-        let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
-        files::write(&self.folder.join("metrics.json"), json + "\n")?;
         let report = Report {
             title: "A dipf training run",
             provenance: Provenance {
@@ -101,6 +106,9 @@ impl Run {
             training: &curves(&record.history),
         };
         report.write(&self.folder.join("report.html"))?;
+        // It comes last, since it marks the run as done.
+        let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
+        files::write(&self.folder.join(METRICS), json + "\n")?;
         Ok(summary)
     }
 }

@@ -6,6 +6,8 @@ mod finish;
 mod train;
 mod trials;
 
+pub(crate) use finish::Baselines;
+
 use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
@@ -103,22 +105,54 @@ fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
     Ok(model)
 }
 
-/// Refuses a stage that has nothing to train, or would not fit in memory.
-pub(super) fn check_stages(config: &Config, model: &Model, training: &Dataset, compute: &Compute) -> Result<()> {
+/// Refuses a stage that has nothing to train, or would not fit in memory on the device, if that is known.
+pub(super) fn check_stages(
+    config: &Config,
+    model: &Model,
+    training: &Dataset,
+    compute: Option<&Compute>,
+) -> Result<()> {
     let steps = BatchSampler::new(config, training).longest_window();
     config.each_stage(|_, stage| {
         ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
+        let Some(compute) = compute else { return Ok(()) };
         let unroll =
             if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
-        Ok(model.check_room(
-            compute,
-            unroll,
-            stage.batch,
-            steps,
-            "it",
-            "lower its batch or its particles, or data.piece",
-        )?)
+        let advice = "lower its batch or its particles, or data.piece";
+        Ok(model.check_room(compute, unroll, stage.batch, steps, "it", advice)?)
     })
+}
+
+fn check_model(config: &Config, model: &Model, training: &Dataset, compute: Option<&Compute>) -> Result<()> {
+    if let Some(compute) = compute {
+        model.filter(compute, None)?;
+    }
+    if config.auto { Ok(()) } else { check_stages(config, model, training, compute) }
+}
+
+/// The data, unless it lacks labels that the config needs.
+fn checked_splits(config: &Config, held: Option<&Sources>) -> Result<Splits> {
+    let splits = Splits::new(config, held)?;
+    if !has_labels(&splits.training) {
+        // The one note that may say why must not be lost with the run.
+        let notes: String = splits.notes.iter().map(|note| format!(" ({note})")).collect();
+        config.check_without_labels().map_err(|cause| TrainError::Refused(format!("{cause}{notes}")))?;
+    }
+    let is_validated = !splits.validation.series().is_empty();
+    ensure(
+        config.select != Select::Rmse || has_labels(&splits.validation) || !is_validated,
+        "select = \"rmse\" needs labels in the validation series",
+    )?;
+    Ok(splits)
+}
+
+/// Refuses whatever [`Run::open`] would in a free folder, and returns the data.
+pub(crate) fn check(config: &Config, compute: Option<&Compute>) -> Result<Splits> {
+    config.check()?;
+    let mut splits = checked_splits(config, None)?;
+    let model = first_model(config, &mut splits)?;
+    check_model(config, &model, &splits.training, compute)?;
+    Ok(splits)
 }
 
 impl Run {
@@ -167,18 +201,7 @@ impl Run {
         if config.auto && existing == Existing::Resume && folder.join(STATE).exists() {
             config = config.with_picks_of(&Self::config_of(folder)?)?;
         }
-        let mut splits = Splits::new(&config, held)?;
-        if !has_labels(&splits.training) {
-            // The one note that may say why must not be lost with the run.
-            let notes: String = splits.notes.iter().map(|note| format!(" ({note})")).collect();
-            config.check_without_labels().map_err(|cause| TrainError::Refused(format!("{cause}{notes}")))?;
-        }
-        let is_validated = !splits.validation.series().is_empty();
-        let is_labelled = has_labels(&splits.validation);
-        ensure(
-            config.select != Select::Rmse || is_labelled || !is_validated,
-            "select = \"rmse\" needs labels in the validation series",
-        )?;
+        let mut splits = checked_splits(&config, held)?;
 
         // A resumed run keeps the scaling that it began with.
         let is_resumed = existing == Existing::Resume && folder.join(STATE).exists();
@@ -187,10 +210,7 @@ impl Run {
         } else {
             first_model(&config, &mut splits)?
         };
-        model.filter(compute, None)?;
-        if !config.auto {
-            check_stages(&config, &model, &splits.training, compute)?;
-        }
+        check_model(&config, &model, &splits.training, Some(compute))?;
 
         let mut state = TrainState::new(&config, &splits, model)?;
         let folder = RunDirectory::claim(folder, existing, &mut splits.notes)?;
@@ -208,6 +228,10 @@ impl Run {
     pub fn config_of(folder: &Path) -> Result<Config> {
         ensure(folder.join(CONFIG).is_file(), format!("there is no run in {} to resume", folder.display()))?;
         Config::read(folder.join(CONFIG))
+    }
+
+    pub(crate) fn splits(&self) -> &Splits {
+        &self.splits
     }
 
     /// The best model so far.

@@ -79,7 +79,7 @@ impl Run {
             &self.splits.training,
             Seed::new(config.seed),
         )?;
-        check_stages(config, &model, &self.splits.training, &self.compute)?;
+        check_stages(config, &model, &self.splits.training, Some(&self.compute))?;
         Ok(model)
     }
 

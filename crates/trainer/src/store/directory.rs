@@ -8,11 +8,12 @@ use std::path::{Path, PathBuf};
 const LOCK: &str = ".lock";
 pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const STATE: &str = "last/state.safetensors";
+pub(crate) const METRICS: &str = "metrics.json";
 pub(crate) const HELD_OUT: &str = "test.csv";
 /// Data that came from no file. It may be the only copy, so `--overwrite` leaves it.
 pub(crate) const TRAINING_DATA: &str = "training-data.csv";
 /// What a run writes, besides `stage-0` and so on, and the event files, which the next start empties.
-const OWN: [&str; 6] = ["last", "best", "metrics.json", "report.html", HELD_OUT, CONFIG];
+const OWN: [&str; 6] = ["last", "best", METRICS, "report.html", HELD_OUT, CONFIG];
 
 /// What to do about a run that is already in the folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -55,11 +56,20 @@ fn judge_lock(outcome: std::result::Result<(), TryLockError>, path: &Path) -> Re
 }
 
 impl RunDirectory {
+    /// Hidden files do not count.
+    pub fn is_empty(path: &Path) -> bool {
+        names(path).is_empty()
+    }
+
+    pub fn is_run(path: &Path) -> bool {
+        path.join(LOCK).is_file() || path.join(STATE).is_file()
+    }
+
     /// Refuses a folder that is not fit for this start, without touching it.
     pub fn check(path: &Path, existing: Existing) -> Result<()> {
         let shown = path.display();
-        let is_empty = names(path).is_empty();
-        let is_run = path.join(LOCK).is_file() || path.join(STATE).is_file();
+        let is_empty = Self::is_empty(path);
+        let is_run = Self::is_run(path);
         ensure(is_empty || is_run, format!("{shown} holds files that are not a run's; choose another --out"))?;
         match existing {
             Existing::Refuse => ensure(

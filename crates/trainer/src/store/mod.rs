@@ -5,6 +5,6 @@ mod state;
 mod tensorboard;
 
 pub use directory::Existing;
-pub(crate) use directory::{CONFIG, HELD_OUT, RunDirectory, STATE, TRAINING_DATA};
+pub(crate) use directory::{CONFIG, HELD_OUT, METRICS, RunDirectory, STATE, TRAINING_DATA};
 pub(crate) use state::{Best, RunRecord, TrainState};
 pub(crate) use tensorboard::EventWriter;

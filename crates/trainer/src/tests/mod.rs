@@ -1,6 +1,7 @@
 //! Tests of the training step, across all the parts that can be combined.
 
 mod devices;
+mod forward;
 mod gradients;
 mod padding;
 
@@ -36,8 +37,9 @@ fn every_allowed_combination_takes_a_finite_step_and_the_others_are_refused() {
                 "stages.0.losses={{ rmse = 0.1, {} }}",
                 if loss == "rmse" { "".into() } else { format!("{loss} = 1") }
             );
+            let is_known = proposal.contains("forward") || proposal.contains("known");
             let is_score = likelihood.contains("score") || likelihood.contains("similarity");
-            if loss == "elbo" && is_score || loss == "individual" && proposal.contains("forward") {
+            if loss == "elbo" && is_score || loss == "individual" && is_known {
                 assert!(Case::new(&[&parts, &losses]).is_err());
                 refused += 1;
             } else {
@@ -46,7 +48,26 @@ fn every_allowed_combination_takes_a_finite_step_and_the_others_are_refused() {
             }
         }
     }
-    assert_eq!((taken, refused), (1932, 180));
+    assert_eq!((taken, refused), (2408, 280));
+}
+
+#[test]
+fn the_marginal_filter_takes_a_finite_step_with_each_proposal_that_has_a_density() {
+    let mut taken = 0;
+    for proposal in PROPOSALS {
+        match Case::new(&[&format!("model.proposal={proposal}"), "model.resampler.kind=marginal"]) {
+            Ok(case) => {
+                case.stepped(&Compute::cpu());
+                taken += 1;
+            }
+            Err(refusal) => assert!(refusal.to_string().contains("density under every parent"), "{refusal}"),
+        }
+    }
+    assert!(taken >= 3);
+    for proposal in ["flow", "joint"] {
+        let proposal = format!("model.proposal={{ kind = '{proposal}', memory = 0 }}");
+        Case::new(&[&proposal, "model.resampler.kind=marginal"]).unwrap().stepped(&Compute::cpu());
+    }
 }
 
 #[test]

@@ -52,6 +52,10 @@ impl Density for Flow {
         NoiseShape { normals: self.couplings.len() + 1, choice: false }
     }
 
+    fn footprint(&self) -> usize {
+        8 * self.spline_width * (self.couplings.len() + 1)
+    }
+
     fn sample(&self, parameters: Tensor<3>, noise: Tensor<3>) -> Draw {
         let mut entries = Vec::new();
         for i in 0..=self.couplings.len() {

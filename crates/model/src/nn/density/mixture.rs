@@ -72,6 +72,10 @@ impl Density for MixtureNetwork {
         NoiseShape { normals: self.mixture.dimension, choice: self.mixture.components > 1 }
     }
 
+    fn footprint(&self) -> usize {
+        self.mixture.width()
+    }
+
     fn noise_deviation(&self) -> f32 {
         self.mixture.tail.dof.map_or(1.0, |dof| (dof / (dof - 2.0).max(0.0)).sqrt())
     }

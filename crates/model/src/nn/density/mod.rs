@@ -23,6 +23,9 @@ pub trait Density: Send + Sync {
 
     fn noise(&self) -> NoiseShape;
 
+    /// Roughly the numbers that one evaluation of its density takes.
+    fn footprint(&self) -> usize;
+
     /// The standard deviation of the noise that the density has, where [`sample`](Self::sample) takes a standard normal one.
     fn noise_deviation(&self) -> f32 {
         1.0

@@ -85,6 +85,14 @@ fn the_gate_agrees_with_its_tensor_version() {
 }
 
 #[test]
+fn attention_agrees_with_its_tensor_version() {
+    for count in [1, 7, 40] {
+        let shapes = [[2, count, 3], [2, count, 3], [2, count, 1], [2, count, 4]];
+        check(&shapes, 1e-4, |_, inputs| attend(&inputs[0], &inputs[1], &inputs[2], &inputs[3]));
+    }
+}
+
+#[test]
 fn the_gru_agrees_with_its_tensor_version() {
     for units in [3, 20] {
         let shapes = [[4 * 5, 1, 3 * units], [5, 1, units], [1, units, 3 * units], [1, 1, 3 * units]];

@@ -3,15 +3,12 @@
 use super::{Likelihood, LikelihoodForm, LikelihoodInit};
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::nn::{Builder, KnownSystem};
+use crate::nn::{Builder, IMPOSSIBLE, KnownSystem};
 use crate::scaling::Axis;
 use burn::tensor::Tensor;
 use dipf_filters::Map;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
-
-/// Stands for the log of zero, which would turn differences into NaN.
-const IMPOSSIBLE: f64 = -1e30;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -45,6 +42,7 @@ impl Likelihood for Known {
                 input.rows.iter().map(|row| row.has_action().then(|| channel.noise.marginal(row.action()))).collect();
             let mut estimate = vec![0.0; self.axes.len()];
             let mut residual = vec![0.0; channel.dimension()];
+            let mut local = channel.noise.clone();
             Ok(move |series: usize, _: usize, scaled: &[f64], log_likelihood: &mut [f64]| {
                 let row = &input.rows[series];
                 let Some(noise) = &noises[series] else {
@@ -59,8 +57,8 @@ impl Likelihood for Known {
                 let log_density = match channel.dependence() {
                     None => noise.log_density(&residual),
                     Some(_) => channel
-                        .noise_at(&estimate, row.moment())
-                        .map_or(IMPOSSIBLE, |noise| noise.marginal(row.action()).log_density(&residual)),
+                        .overwrite(&estimate, row.moment(), &mut local)
+                        .map_or(IMPOSSIBLE, |()| local.marginal(row.action()).log_density(&residual)),
                 };
                 log_likelihood[0] = (log_density - row.log_jacobian).max(IMPOSSIBLE);
             })

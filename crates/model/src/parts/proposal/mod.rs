@@ -4,6 +4,7 @@ mod flow;
 mod forward_filter;
 mod gaussian;
 mod joint;
+mod known;
 mod linear;
 mod look_ahead;
 mod memory;
@@ -11,7 +12,7 @@ mod neural;
 
 use crate::batch::{LabelledBatch, StepInput};
 use crate::device::Compute;
-use crate::error::Result;
+use crate::error::{ModelError, Result};
 use crate::nn::Builder;
 use crate::particles::{Cloud, FilterContext};
 use burn::tensor::Tensor;
@@ -24,6 +25,7 @@ config_enum! {
         Flow(flow::FlowProposalConfig),
         ForwardFilter(forward_filter::ForwardFilterConfig),
         Linear(linear::LinearProposalConfig),
+        Known(known::KnownProposalConfig),
     }
 }
 
@@ -45,6 +47,11 @@ pub trait ProposalInit {
     fn is_known(&self) -> bool {
         false
     }
+
+    /// Whether x̂ follows the system's f, so that it needs neither x nor labels to say what x̂ is.
+    fn is_forward(&self) -> bool {
+        false
+    }
 }
 
 pub struct Proposed {
@@ -52,6 +59,33 @@ pub struct Proposed {
     pub particles: Tensor<3>,
     /// log(transition / proposal), unless that is zero with its gradient: `[batch, particles, 1]`.
     pub log_correction: Option<Tensor<3>>,
+}
+
+/// Children, with their log-densities under every parent that they might have had: `[batch, child, candidate]`.
+pub struct Pairwise {
+    /// Its correction is only the gradient of a discrete choice.
+    pub drawn: Proposed,
+    pub transition: Tensor<3>,
+    /// `None` if it is the transition.
+    pub proposal: Option<Tensor<3>>,
+}
+
+/// Repeats the rows of both to `[batch, children × candidates, _]`.
+fn each_pair(children: Tensor<3>, candidates: Tensor<3>) -> [Tensor<3>; 2] {
+    let [batch, count, width] = children.dims();
+    let others = candidates.dims()[2];
+    [
+        children.reshape([batch * count, 1, width]).expand([batch * count, count, width]).reshape([
+            batch,
+            count * count,
+            width,
+        ]),
+        candidates.reshape([batch, 1, count * others]).expand([batch, count, count * others]).reshape([
+            batch,
+            count * count,
+            others,
+        ]),
+    ]
 }
 
 /// A proposal's fit to labelled steps.
@@ -87,6 +121,23 @@ pub trait Proposal: Send + Sync {
     }
 
     fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed>;
+
+    /// Roughly the numbers that [`propose_pairwise`](Self::propose_pairwise) takes for each pair. `None` if
+    /// a child has no density under another's parent.
+    fn pair_width(&self) -> Option<usize> {
+        None
+    }
+
+    /// Draws from the `parents`, which are some of the `candidates`.
+    fn propose_pairwise(
+        &self,
+        _parents: Tensor<3>,
+        _candidates: Tensor<3>,
+        _input: &StepInput,
+        _context: &mut FilterContext,
+    ) -> Result<Pairwise> {
+        Err(ModelError::Invalid("this proposal has no density".into()))
+    }
 
     /// The labels' negative log-density, with the labels before them in place of particles.
     /// `None` if it has nothing to learn from labels.

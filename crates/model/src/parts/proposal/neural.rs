@@ -2,7 +2,7 @@
 //! perhaps a memory.
 
 use super::memory::Memory;
-use super::{Proposal, Proposed, TeacherForced};
+use super::{Pairwise, Proposal, Proposed, TeacherForced, each_pair};
 use crate::batch::{LabelledBatch, StepInput};
 use crate::error::Result;
 use crate::nn::Builder;
@@ -114,19 +114,29 @@ impl<D: Density + 'static> Neural<D> {
         if let Some(log_choice) = log_choice {
             log_ratio = log_ratio + log_choice;
         }
-        let Some(guided) = input.completeness() else { return Proposed { particles, log_correction: Some(log_ratio) } };
+        self.where_guided(Proposed { particles, log_correction: Some(log_ratio) }, prior, noise, input)
+    }
 
-        // q has never seen part of an action, so those series follow the transition.
+    /// q has never seen part of an action, so those series follow the transition in place of what q has `drawn`.
+    fn where_guided(&self, drawn: Proposed, prior: Tensor<3>, noise: Tensor<3>, input: &StepInput) -> Proposed {
+        let Some(guided) = input.completeness() else { return drawn };
         let bootstrap = self.draw_bootstrap(prior, noise);
         let unguided = guided.clone().neg() + 1.0;
-        let mut log_correction = log_ratio * guided.clone();
-        if let Some(log_choice) = bootstrap.log_correction {
-            log_correction = log_correction + log_choice * unguided.clone();
-        }
+        let corrections = [
+            drawn.log_correction.map(|own| own * guided.clone()),
+            bootstrap.log_correction.map(|own| own * unguided.clone()),
+        ];
         Proposed {
-            particles: particles * guided + bootstrap.particles * unguided,
-            log_correction: Some(log_correction),
+            particles: drawn.particles * guided + bootstrap.particles * unguided,
+            log_correction: corrections.into_iter().flatten().reduce(Tensor::add),
         }
+    }
+
+    /// Each child's log-density under each candidate's `parameters`.
+    fn pairwise(&self, density: &D, children: &Tensor<3>, parameters: Tensor<3>) -> Tensor<3> {
+        let [batch, count, _] = children.dims();
+        let [children, parameters] = each_pair(children.clone(), parameters);
+        self.log_density(density, parameters, children, None).reshape([batch, count, count])
     }
 
     /// Replays the labels as one particle.
@@ -174,6 +184,40 @@ impl<D: Density + 'static> Proposal for Neural<D> {
         };
         let estimates = self.estimates(drawn.particles);
         Ok(Proposed { particles: self.remember(estimates, parents, input), log_correction: drawn.log_correction })
+    }
+
+    fn pair_width(&self) -> Option<usize> {
+        self.memory.is_none().then(|| self.transition.footprint())
+    }
+
+    fn propose_pairwise(
+        &self,
+        parents: Tensor<3>,
+        candidates: Tensor<3>,
+        input: &StepInput,
+        context: &mut FilterContext,
+    ) -> Result<Pairwise> {
+        let noise = context.noise(parents.dims()[1], self.transition.noise());
+        let prior = self.given(&self.transition, &parents, input.context());
+        let guide = self.proposal.as_ref().filter(|_| !input.is_bootstrap);
+        let drawn = match guide {
+            Some(guide) => {
+                let own = guide.sample(self.given(guide, &parents, input.context_and_action()), noise.clone());
+                self.where_guided(unweighted(own), prior, noise, input)
+            }
+            None => self.draw_bootstrap(prior, noise),
+        };
+        let priors = self.given(&self.transition, &candidates, input.context());
+        let transition = self.pairwise(&self.transition, &drawn.particles, priors);
+        let proposal = guide.map(|guide| {
+            let own =
+                self.pairwise(guide, &drawn.particles, self.given(guide, &candidates, input.context_and_action()));
+            match input.completeness() {
+                Some(guided) => own * guided.clone() + transition.clone() * (guided.neg() + 1.0),
+                None => own,
+            }
+        });
+        Ok(Pairwise { drawn: Proposed { particles: self.estimates(drawn.particles), ..drawn }, transition, proposal })
     }
 
     fn teacher_forced_nll(&self, labelled: &LabelledBatch) -> Option<TeacherForced> {

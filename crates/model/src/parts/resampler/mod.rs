@@ -1,7 +1,9 @@
 //! How a weighted cloud becomes an evenly weighted one.
 
 mod adaptive;
+mod diffusion;
 mod kernel;
+mod marginal;
 mod soft;
 mod stop_gradient;
 mod systematic;
@@ -25,6 +27,8 @@ config_enum! {
         StopGradient(stop_gradient::StopGradient),
         Transformer(transformer::TransformerConfig),
         Kernel(kernel::KernelConfig),
+        Diffusion(diffusion::Diffusion),
+        Marginal(marginal::Marginal),
     }
 }
 
@@ -52,11 +56,26 @@ pub trait ResamplerInit {
     fn matrices(&self, _is_fused: bool) -> Option<usize> {
         None
     }
+
+    /// Roughly how many more copies of x̂ it keeps for each particle.
+    fn copies(&self) -> usize {
+        0
+    }
+
+    /// Whether a GPU has the fused kernel that the CPU has, if that has one.
+    fn has_gpu_kernel(&self) -> bool {
+        true
+    }
 }
 
 pub trait Resampler: Send + Sync {
     /// `cloud`'s weights are normalised. The result's sum to one on average.
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud>;
+
+    /// Whether it leaves the cloud as it is, for the next step to weigh each child against all of it.
+    fn is_marginal(&self) -> bool {
+        false
+    }
 
     /// The kernel that makes the posterior a density, if it has one.
     fn kernel(&self) -> Option<&KernelDensity> {

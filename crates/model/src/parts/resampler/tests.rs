@@ -58,6 +58,24 @@ fn kernel_resampling_has_the_gradient_of_the_kernel_densitys_moments() {
 }
 
 #[test]
+fn diffusion_keeps_two_modes_apart_with_their_weights_and_averages_what_is_carried() {
+    const COPIES: usize = 5000;
+    let compute = Compute::cpu();
+    let one = cloud(&compute, &[-1.0, -1.0, 1.0, 1.0], &[0.1, 0.15, 0.35, 0.4]);
+    let copies = Cloud {
+        particles: one.particles.repeat_dim(2, 2).repeat_dim(0, COPIES),
+        log_weights: one.log_weights.repeat_dim(0, COPIES),
+        dimension: 1,
+    };
+    let config: ResamplerConfig = toml::from_str("kind = 'diffusion'\nsteps = 400\ntime = 4.0").unwrap();
+    let diffusion = part(&compute, |builder| config.settings().init(builder).unwrap());
+    let moved = read(&diffusion.resample(copies, &mut context(&compute, COPIES as u64)).unwrap().particles);
+    let near =
+        |mode: f64| moved.chunks(2).filter(|own| (own[0] - mode).abs() < 0.5 && (own[1] - mode).abs() < 0.01).count();
+    assert_close(&[-1.0, 1.0].map(|mode| near(mode) as f64 / (4 * COPIES) as f64), &[0.25, 0.75], 0.015);
+}
+
+#[test]
 fn a_threshold_resamples_only_the_clouds_below_it() {
     let compute = Compute::cpu();
     // The ESS is 2.3 of 4.
