@@ -77,7 +77,7 @@ pub fn summarise(sweep: &Sweep, global: &Global, as_json: bool) -> Outcome {
     let summary = results.write(sweep.folder())?;
     global.progress(format!("results.csv and the summary are in {}", sweep.folder().display()));
     console::print_result(&summary, as_json)?;
-    match sweep.missing().len() {
+    match results.runs().filter(|run| run.figures().is_none()).count() {
         0 => Ok(()),
         missing => Err(Failure::Job(format!(
             "{missing} of {} runs have failed or are unfinished; the same command again takes them up",

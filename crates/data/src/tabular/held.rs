@@ -1,5 +1,6 @@
 //! A dataset that a program holds in memory. It is kept as CSV, so that one reader judges files, arrays and frames.
 
+use super::columns::Columns;
 use super::names::ColumnNames;
 use super::rows::RowReader;
 use super::write::CsvWriter;
@@ -37,6 +38,10 @@ impl Cells {
             Self::Text(values) => table.stamp(values[row].as_deref().unwrap_or(missing)),
         }
     }
+}
+
+fn locate(header: &[String], names: &ColumnNames, remembered: &ColumnNames) -> Result<Columns, DataError> {
+    names.or_present(remembered, header).locate(header).map_err(|cause| DataError::content(NAME, cause))
 }
 
 /// Data in memory, which has been read once.
@@ -89,8 +94,7 @@ impl HeldData {
         if rows == 0 || header.len() != columns.len() || columns.iter().any(|column| column.len() != rows) {
             return Err(DataError::content(NAME, "it has no rows, or its columns differ in length"));
         }
-        let located = names.or_present(remembered, header).locate(header);
-        let series = located.map_err(|cause| DataError::content(NAME, cause))?.series;
+        let series = locate(header, names, remembered)?.series;
         let mut text = Vec::new();
         let written = CsvWriter::new(&mut text, header).and_then(|mut table| {
             for row in 0..rows {
@@ -115,8 +119,7 @@ impl HeldData {
         names: &ColumnNames,
         remembered: &ColumnNames,
     ) -> Result<Vec<usize>, DataError> {
-        let located = names.or_present(remembered, header).locate(header);
-        let columns = located.map_err(|cause| DataError::content(NAME, cause))?;
+        let columns = locate(header, names, remembered)?;
         let mut used = columns.signals.concat();
         if used.is_empty() {
             return Err(DataError::content(

@@ -72,7 +72,8 @@ pub struct SweepResults {
 }
 
 impl RunResult {
-    pub(super) fn figures(&self) -> Option<&Figures> {
+    /// What it reached, if it is done.
+    pub fn figures(&self) -> Option<&Figures> {
         match &self.status {
             Status::Done(figures) => Some(figures),
             Status::Failed(_) | Status::Unfinished => None,

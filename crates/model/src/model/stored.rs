@@ -137,9 +137,11 @@ impl Model {
         job: &str,
         advice: &str,
     ) -> Result<()> {
-        let buffer = self.module(compute)?.largest_buffer(&self.parameters, unroll.particles, steps, true);
+        let module = self.module(compute)?;
+        let buffer = module.largest_buffer(&self.parameters, unroll.particles, steps, true);
         compute.check_buffer(job, series as f64 * buffer, advice)?;
-        Ok(memory::check(job, series as f64 * self.training_bytes(compute, unroll, steps), advice)?)
+        let bytes = self.metadata.bytes(compute, unroll, steps, true, module.pair_width());
+        Ok(memory::check(job, series as f64 * bytes, advice)?)
     }
 
     /// Its architecture.
