@@ -38,12 +38,14 @@ def rows(sweep: Path) -> list[dict[str, str]]:
 
 
 def interrupt(sweep: Path, task: str, command: list[str]) -> None:
-    """Has `command` requeue the task in its last stage, and lets it start again at once."""
+    """Has `command` requeue the task in its last stage, and lets it start again early."""
     log = sweep / "slurm" / f"{task}.log"
     wait_until(f"{task} trains", lambda: "stage 1" in text(log))
     output(*command, task)
     wait_until(f"{task} saves", lambda: "interrupted, and saved" in text(log))
     wait_until(f"{task} is pending", lambda: output("squeue", "-h", "-o", "%T", "-j", task).strip() == "PENDING")
+    # The node dates credentials in whole seconds, and fails a launch from the second in which it killed the task.
+    time.sleep(2)
     output("scontrol", "update", f"JobId={task}", "StartTime=now")
 
 
@@ -59,7 +61,8 @@ def main() -> None:
         with ThreadPoolExecutor(2) as pool:
             list(pool.map(partial(interrupt, remote), commands, commands.values()))
         # It finds its jobs in the queue, and waits for those.
-        print(output(*submit, "--wait"))
+        if subprocess.run([*submit, "--wait"], check=False).returncode:
+            sys.exit("".join(f"== {log.name}\n{text(log)}" for log in sorted((remote / "slurm").glob("*.log"))))
 
         logs = sorted(file.name for file in (remote / "slurm").glob("*.log"))
         checks = {
