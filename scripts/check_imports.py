@@ -1,8 +1,13 @@
-"""Fails on an import that points the wrong way, or on files of one folder that import each other."""
+"""Holds the layout of the code.
+
+It fails on an import or a dependency that points the wrong way, on files of one folder that import each other, and on
+the command's flags anywhere below the command.
+"""
 
 import graphlib
 import re
 import sys
+import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +15,7 @@ from common import PROJECT
 
 # A module may import only those on earlier lines. Modules that share a line are independent.
 LAYERS = {
+    "dipf": [["error", "presets"], ["jobs"], ["client"], ["commands"]],
     "model": [
         ["error"],
         ["device", "archive"],
@@ -29,10 +35,32 @@ LAYERS = {
         ["step"],
         ["store"],
         ["evaluation"],
-        ["run", "bench", "rivals"],
+        ["run", "bench"],
         ["sweep"],
     ],
 }
+
+# The crates of the workspace that each may depend on.
+CRATES: dict[str, set[str]] = {
+    "filters": set(),
+    "kernels": set(),
+    "data": {"filters"},
+    "systems": {"filters", "data"},
+    "eval": {"filters", "data", "systems"},
+    "model": {"filters", "kernels", "data", "systems"},
+    "trainer": {"filters", "data", "systems", "eval", "model"},
+    "dipf": {"filters", "data", "systems", "eval", "model", "trainer"},
+    "python": {"dipf"},
+}
+COMMAND = PROJECT / "crates/dipf/commands"
+FLAG = r"(?<![\w-])--[a-z{]"
+# What must not be in any file under a folder, outside the command.
+FORBIDDEN = [
+    ("crates", "*.rs", FLAG, "names a flag; give a `Remedy`"),
+    ("crates", "*.rs", r"\bclap\b", "uses clap"),
+    ("python/dipf", "*.py*", FLAG + r"|\bargv\b", "speaks in flags"),
+    ("python/dipf", "*.py", r"\bimport (re|csv)\b", "takes text apart"),
+]
 
 Module = tuple[str, ...]
 
@@ -96,8 +124,29 @@ def cycles(crate: str, graph: dict[Module, set[Module]]) -> Iterator[str]:
         yield f"{crate} has a cycle: {' <- '.join('::'.join(module) for module in error.args[1])}"
 
 
+def wrong_dependencies(folder: Path) -> Iterator[str]:
+    if folder.name not in CRATES:
+        yield f"crates/{folder.name} has no place among the crates; add it to {Path(__file__).name}"
+        return
+    manifest = PROJECT / "Cargo.toml" if folder.name == "dipf" else folder / "Cargo.toml"
+    for name in tomllib.loads(manifest.read_text()).get("dependencies", {}):
+        is_stray_crate = name.startswith("dipf") and name.removeprefix("dipf-") not in CRATES[folder.name]
+        if is_stray_crate or name.startswith("burn") and folder.name not in ("model", "trainer", "dipf"):
+            yield f"{folder.name} must not depend on {name}"
+
+
+def forbidden_words() -> Iterator[str]:
+    for folder, files, pattern, fault in FORBIDDEN:
+        for file in sorted((PROJECT / folder).rglob(files)):
+            if COMMAND in file.parents or file.suffix == ".pyc":
+                continue
+            for number, line in enumerate(file.read_text().splitlines(), 1):
+                if re.search(pattern, line):
+                    yield f"{file.relative_to(PROJECT)}:{number} {fault}"
+
+
 def main() -> None:
-    faults: list[str] = []
+    faults = list(forbidden_words())
     for folder in sorted((PROJECT / "crates").iterdir()):
         root = folder / "src" if (folder / "src").is_dir() else folder
         graph: dict[Module, set[Module]] = {}
@@ -107,6 +156,7 @@ def main() -> None:
                 graph[own] = set(imports(file, own))
         if folder.name in LAYERS:
             faults += wrong_directions(folder.name, graph)
+        faults += wrong_dependencies(folder)
         faults += cycles(folder.name, graph)
     if faults:
         sys.exit("\n".join(faults))

@@ -14,7 +14,7 @@ from ._evaluation import Evaluation, Scores, evaluate
 from ._filters import Filter, KnownModel, Model, RunningFilter, load
 from ._identification import Candidate, Fitted, Identification, identify
 from ._messages import DipfWarning
-from ._simulation import simulate
+from ._simulation import Manoeuvre, simulate
 from ._training import Validation, train
 
 __version__ = _version("dipf")
@@ -29,6 +29,7 @@ __all__ = [
     "Fitted",
     "Identification",
     "KnownModel",
+    "Manoeuvre",
     "Model",
     "RunningFilter",
     "Scores",

@@ -10,7 +10,7 @@ def main() -> None:
     # Python's own handler would only set a flag, which nothing reads while the command runs.
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    sys.exit(_native.command(["dipf", *sys.argv[1:]], [sys.executable, "-P", "-m", "dipf"]))
+    sys.exit(_native.command(sys.executable))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,10 +12,11 @@ Floats: TypeAlias = NDArray[np.float64]
 # An array of [series, step, ...], or a list with one of [step, ...] for each series. Which it is depends on the data.
 BySeries: TypeAlias = NDArray[Any] | Any
 Given: TypeAlias = ArrayLike | Sequence[ArrayLike]
-# What the compiled part takes for a column.
-Cells: TypeAlias = Floats | NDArray[np.int64] | list[str | None]
+# What the compiled part takes for a column: its kind, its bytes or its texts, and for instants the ticks in a second.
+Cells: TypeAlias = tuple[str, NDArray[np.uint8] | list[str | None], int]
 
 _REAL = "biuf"
+_TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def array(name: str, values: object) -> NDArray[Any]:
@@ -37,20 +39,34 @@ def numbers(name: str, values: NDArray[Any]) -> Floats:
     is_real = values.dtype.kind in _REAL
     if is_real or values.dtype.kind == "O" and not any(isinstance(item, str | bytes) for item in values.flat):
         try:
-            return values.astype(np.float64)
+            return values.astype(np.float64, copy=False)
         except (TypeError, ValueError, OverflowError):
             pass
     raise ValueError(f"{name} must hold real numbers, and not {values.dtype}")
 
 
-def split(name: str, values: Given, axes: Sequence[str]) -> list[NDArray[Any]]:
-    """Each series of `values`, which must have these `axes`."""
+@dataclass(frozen=True)
+class Rows:
+    """The steps of all series, one after another."""
+
+    chunks: list[NDArray[Any]]
+    """Series that came as one array stay one, since a view of each would take more than its numbers."""
+    lengths: list[int]
+
+    def joined(self) -> NDArray[Any]:
+        return self.chunks[0] if len(self.chunks) == 1 else np.concatenate(self.chunks)
+
+
+def split(name: str, values: Given, axes: Sequence[str]) -> Rows:
+    """The series of `values`, which must have these `axes`."""
     wanted = f"{name} must be [series, {', '.join(axes)}], or a list with one [{', '.join(axes)}] for each series"
     if not isinstance(values, list | tuple):
         whole = array(name, values)
         if whole.ndim != 1 + len(axes) and not (whole.dtype.kind == "O" and whole.ndim == 1):
             fixes = f"; take {name}[None] for one series, or {name}[..., None] for one component"
             raise ValueError(f"{wanted}, but has the shape {whole.shape}{fixes if whole.ndim == 2 else ''}")
+        if whole.ndim > 1 and whole.size:
+            return Rows([whole.reshape(-1, *whole.shape[2:])], [whole.shape[1]] * len(whole))
         values = list(whole)
     all_series = [array(f"{name}[{i}]", series) for i, series in enumerate(values)]
     if not all_series:
@@ -62,11 +78,15 @@ def split(name: str, values: Given, axes: Sequence[str]) -> list[NDArray[Any]]:
             raise ValueError(
                 f"{name}[{i}] has {series.shape[1]} components, and {name}[0] has {all_series[0].shape[1]}"
             )
-    return all_series
+    return Rows(all_series, [len(series) for series in all_series])
+
+
+def _is_missing(item: object) -> bool:
+    return item is None or type(item).__name__ in ("NAType", "NaTType") or isinstance(item, float) and np.isnan(item)
 
 
 def _text(item: object) -> str | None:
-    if item is None or type(item).__name__ in ("NAType", "NaTType") or isinstance(item, float) and np.isnan(item):
+    if _is_missing(item):
         return None
     if isinstance(item, datetime.date | datetime.time):
         return item.isoformat()
@@ -79,18 +99,41 @@ def _text(item: object) -> str | None:
     return item.decode() if isinstance(item, bytes) else str(item)
 
 
-def cells(column: NDArray[Any]) -> Cells:
+def _bytes(column: NDArray[Any], dtype: type[np.generic]) -> NDArray[np.uint8]:
+    return np.ascontiguousarray(column, dtype=dtype).view(np.uint8)
+
+
+def _instants(column: NDArray[Any]) -> Cells:
+    unit = np.datetime_data(column.dtype)[0]
+    if unit not in _TICKS:
+        unit = "ns" if unit in ("ps", "fs", "as") else "s"
+    return "instants", _bytes(column.astype(f"datetime64[{unit}]").view(np.int64), np.int64), _TICKS[unit]
+
+
+def _objects(items: list[Any]) -> Cells:
+    present = [item for item in items if not _is_missing(item)]
+    if present and all(isinstance(item, datetime.timedelta) for item in present):
+        seconds = [np.nan if _is_missing(item) else item.total_seconds() for item in items]
+        return "seconds", _bytes(np.array(seconds), np.float64), 1
+    if all(isinstance(item, float) for item in present):
+        return "numbers", _bytes(np.array([np.nan if _is_missing(item) else item for item in items]), np.float64), 1
+    return "text", [_text(item) for item in items], 1
+
+
+def cells(name: str, column: NDArray[Any]) -> Cells:
     """One column, without any loss."""
     match column.dtype.kind:
         case "f":
-            return np.ascontiguousarray(column, dtype=np.float64)
+            return "numbers", _bytes(column, np.float64), 1
         case "b" | "i" | "u" if np.can_cast(column.dtype, np.int64):
-            return np.ascontiguousarray(column, dtype=np.int64)
+            return "integers", _bytes(column, np.int64), 1
+        case "m" if np.datetime_data(column.dtype)[0] in ("Y", "M", "generic"):
+            raise ValueError(f"`{name}` holds {column.dtype}, which has no length in seconds")
         case "m":
-            return np.ascontiguousarray(column / np.timedelta64(1, "s"), dtype=np.float64)
+            return "seconds", _bytes(column / np.timedelta64(1, "s"), np.float64), 1
         case "M":
-            return [None if text == "NaT" else text for text in np.datetime_as_string(column).tolist()]
-    return [_text(item) for item in column.tolist()]
+            return _instants(column)
+    return _objects(column.tolist())
 
 
 def by_series(rows: NDArray[Any], lengths: Sequence[int]) -> BySeries:

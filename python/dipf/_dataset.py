@@ -1,24 +1,27 @@
 """Series of states, inputs, actions and labels."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arrays, _frames, _messages, _native
+from . import _arrays, _frames, _native
+from ._arguments import Names, StrPath, listed
 from ._arrays import BySeries, Given
-from ._flags import Names, StrPath, listed
-from ._frames import Frame
+from ._frames import Frame, Keys
 
 if TYPE_CHECKING:
     import pandas
     import polars
 
 _SIGNALS = ("x", "u", "y", "xhat", "a")
+_SCANS = ("detected", "false_plot")
 _LISTS = (*_SIGNALS, "angles", "degrees", "radians", "categories")
 
 
@@ -54,21 +57,15 @@ def _as_json(columns: Mapping[str, Any], known: Iterable[str]) -> str:
     return json.dumps({name: value if name in _LISTS else ",".join(value) for name, value in given.items()})
 
 
-def _series_and_step(names: Sequence[str], lengths: Sequence[int], row: int) -> str:
-    ends = np.cumsum(lengths)
-    place = min(int(np.searchsorted(ends, row, side="right")), len(ends) - 1)
-    return f"series {json.dumps(names[place], ensure_ascii=False)}, step {row - ends[place] + lengths[place] + 1}"
-
-
-def _common_lengths(given: Mapping[str, Sequence[NDArray[Any]]]) -> list[int]:
+def _common_lengths(given: Mapping[str, _arrays.Rows]) -> list[int]:
     first, *others = given
-    lengths = [len(series) for series in given[first]]
+    lengths = given[first].lengths
     for name in others:
-        if len(given[name]) != len(lengths):
-            raise ValueError(f"{name} has {len(given[name])} series, and {first} has {len(lengths)}")
-        for i, series in enumerate(given[name]):
-            if len(series) != lengths[i]:
-                raise ValueError(f"{name}[{i}] has {len(series)} steps, and {first}[{i}] has {lengths[i]}")
+        if len(given[name].lengths) != len(lengths):
+            raise ValueError(f"{name} has {len(given[name].lengths)} series, and {first} has {len(lengths)}")
+        for i, steps in enumerate(given[name].lengths):
+            if steps != lengths[i]:
+                raise ValueError(f"{name}[{i}] has {steps} steps, and {first}[{i}] has {lengths[i]}")
     return lengths
 
 
@@ -91,8 +88,8 @@ class Dataset:
     """
 
     _data: _native.Data
-    # Whether its rows are a frame's, in the frame's own order.
-    _is_frame = False
+    # Those of the frame that it came from.
+    _frame_keys: Keys | None = None
 
     def __init__(
         self,
@@ -107,62 +104,68 @@ class Dataset:
         **marks: Unpack[Marks],
     ) -> None:
         signals = zip(_SIGNALS, (x, u, y, xhat, a), strict=True)
-        given = {name: _arrays.split(name, own, ["step", "component"]) for name, own in signals if own is not None}
-        if not any(all_series[0].size for all_series in given.values()):
+        given = {name: _arrays.split(name, rows, ["step", "component"]) for name, rows in signals if rows is not None}
+        if not any(rows.chunks[0].size for rows in given.values()):
             raise ValueError("a dataset needs some of x=, u=, y=, xhat= and a=")
         if time is not None:
             given["time"] = _arrays.split("time", time, ["step"])
         lengths = _common_lengths(given)
-        own_names = [str(name) for name in (range(len(lengths)) if names is None else names)]
-        if not len(own_names) == len({name.strip() for name in own_names}) == len(lengths):
+        series_names = [str(name) for name in (range(len(lengths)) if names is None else names)]
+        if not len(series_names) == len({name.strip() for name in series_names}) == len(lengths):
             raise ValueError(f"names= must be {len(lengths)} different names, one for each series")
 
-        table = {"series": np.repeat(_frames.ids(own_names), lengths), "step": _arrays.step_numbers(lengths)}
-        for name, all_series in given.items():
-            if name != "time" and not (name == "a" and marks.get("categories")):
-                all_series = [_arrays.numbers(name, series) for series in all_series]
-            rows = np.concatenate(all_series)
-            table |= {name: rows} if name == "time" else {f"{name}_{i}": column for i, column in enumerate(rows.T)}
+        columns: list[tuple[str, _arrays.Cells]] = []
+        for name, rows in given.items():
+            if name == "time":
+                columns.insert(0, (name, _arrays.cells(name, rows.joined())))
+                continue
+            if not (name == "a" and marks.get("categories")):
+                rows = _arrays.Rows([_arrays.numbers(name, chunk) for chunk in rows.chunks], rows.lengths)
+            components = enumerate(rows.joined().T)
+            columns += [(f"{name}_{i}", _arrays.cells(name, column)) for i, column in components]
         # A time that was asked for must be refused if it cannot be read, and not passed over.
         roles = _as_json({**marks, "time": None if time is None else "time"}, [*Marks.__annotations__, "time"])
-        with _messages.translating(partial(_series_and_step, own_names, lengths)):
-            self._data = _native.Data.of_columns(list(table), list(map(_arrays.cells, table.values())), roles, None)
+        self._data = _native.data_of_columns(list(zip(series_names, lengths, strict=True)), columns, roles, None)
 
     @classmethod
-    def _of(cls, data: _native.Data, is_frame: bool = False) -> Self:
+    def _of(cls, data: _native.Data) -> Self:
         dataset = cls.__new__(cls)
         dataset._data = data
-        dataset._is_frame = is_frame
         return dataset
 
     @classmethod
-    def _of_table(cls, table: Sequence[tuple[str, object]], roles: str, model: _native.Model | None) -> _native.Data:
-        with _messages.translating():
-            used = [table[i] for i in _native.Data.columns_in_use([name for name, _ in table], roles, model)]
-            columns = [_arrays.cells(_frames.values_of(name, column)) for name, column in used]
-            return _native.Data.of_columns([name for name, _ in used], columns, roles, model)
+    def _of_frame(cls, frame: Frame, roles: str, model: _native.Model | None) -> Self:
+        table = _frames.named_columns(frame)
+        used = [table[i] for i in _native.Data.columns_in_use([name for name, _ in table], roles, model)]
+        columns = [(name, _arrays.cells(name, _frames.values_of(name, column))) for name, column in used]
+        dataset = cls._of(_native.data_of_columns([], columns, roles, model))
+        rows = dataset._data.order()
+        order = np.arange(len(frame), dtype=np.int64) if rows is None else np.frombuffer(rows, np.int64)
+        _frames.check_index(frame, dataset._header, order, dataset.lengths)
+        signals = {name for signal in _SIGNALS for name in dataset._header[signal]}
+        keys = {name: column for name, column in used if name.strip() not in signals}
+        dataset._frame_keys = Keys.of(frame, keys, order)
+        return dataset
 
     @classmethod
-    def from_pandas(cls, frame: "pandas.DataFrame", **columns: Unpack[Columns]) -> Self:
+    def from_pandas(cls, frame: pandas.DataFrame, **columns: Unpack[Columns]) -> Self:
         """Takes a frame with a row for each step, as a file has. Named levels of its index count as columns.
 
         >>> frame = pandas.DataFrame({"flight": [7, 7, 8], "east": [0.0, 1.0, 5.0], "power": [2.0, None, 3.0]})
         >>> dipf.Dataset.from_pandas(frame, series="flight", x="east", a="power").lengths
         [2, 1]
         """
-        roles = _as_json(columns, Columns.__annotations__)
-        return cls._of(cls._of_table(_frames.named_columns(frame), roles, None), is_frame=True)
+        return cls._of_frame(frame, _as_json(columns, Columns.__annotations__), None)
 
     @classmethod
-    def from_polars(cls, frame: "polars.DataFrame", **columns: Unpack[Columns]) -> Self:
+    def from_polars(cls, frame: polars.DataFrame, **columns: Unpack[Columns]) -> Self:
         """As `from_pandas`.
 
         >>> frame = polars.DataFrame({"east": [0.0, 1.0], "north": [3.0, 4.0], "mode": ["search", "lock"]})
         >>> dipf.Dataset.from_polars(frame, x=["east", "north"], categories="mode").a.tolist()
         [[['search'], ['lock']]]
         """
-        roles = _as_json(columns, Columns.__annotations__)
-        return cls._of(cls._of_table(_frames.named_columns(frame), roles, None), is_frame=True)
+        return cls._of_frame(frame, _as_json(columns, Columns.__annotations__), None)
 
     @classmethod
     def read(cls, paths: StrPath | Iterable[StrPath], **columns: Unpack[Columns]) -> Self:
@@ -171,11 +174,10 @@ class Dataset:
         >>> dipf.Dataset.read("datasets/sample-log.csv", series="flight", step="scan", x="position", a="power").names[0]
         'F00'
         """
-        with _messages.translating():
-            return cls._of(_native.Data.read(_paths(paths), _as_json(columns, Columns.__annotations__), None))
+        return cls._of(_native.Data.read(_paths(paths), _as_json(columns, Columns.__annotations__), None))
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_data": self._data, "_is_frame": self._is_frame}
+        return {"_data": self._data, "_frame_keys": self._frame_keys}
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -222,26 +224,35 @@ class Dataset:
     @property
     def time(self) -> BySeries:
         """Each step's time."""
-        return self._signal("time")
+        return None if self._times is None else _arrays.by_series(self._times, self.lengths)
 
-    def to_pandas(self) -> "pandas.DataFrame":
-        """A row for each step, series by series, under the columns' own names. Steps count from 1.
+    @property
+    def detected(self) -> BySeries:
+        """[series, step]: whether the defender gave a plot, if `simulate` made this against an attacker that scans."""
+        return self._flags("detected")
+
+    @property
+    def false_plot(self) -> BySeries:
+        """Likewise, whether the attacker took a false plot."""
+        return self._flags("false_plot")
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each step, series by series, under the columns' own names.
+
+        A frame's index and keys come back as they were. Otherwise steps count from 1.
 
         >>> list(dipf.simulate("growth", series=2).to_pandas().columns)
         ['series', 'step', 'x_0', 'y_0', 'xhat_0', 'a_0']
         """
-        return _frames.to_pandas(self._table())
+        return _frames.to_pandas(self._table(), self._frame_keys)
 
-    def to_polars(self) -> "polars.DataFrame":
+    def to_polars(self) -> polars.DataFrame:
         """As `to_pandas`. What is missing is null.
 
         >>> dipf.simulate("growth", series=2).to_polars().shape
         (100, 6)
         """
-        return _frames.to_polars(self._table())
-
-    def _place(self, row: int) -> str:
-        return _messages.row(row) if self._is_frame else _series_and_step(self.names, self.lengths, row)
+        return _frames.to_polars(self._table(), self._frame_keys)
 
     @cached_property
     def _header(self) -> dict[str, Any]:
@@ -258,24 +269,42 @@ class Dataset:
             codes = np.nan_to_num(rows["a"][:, component].astype(float), nan=-1).astype(int)
             rows["a"] = rows["a"].astype(object)
             rows["a"][:, component] = np.array([*labels, None], dtype=object)[codes]
-        if stamps := self._data.stamps():
-            rows["time"] = _frames.times(stamps)
         for array in rows.values():
             array.flags.writeable = False
         return rows
 
+    @cached_property
+    def _times(self) -> NDArray[Any] | None:
+        stamps = self._data.stamps()
+        if stamps is None:
+            return None
+        times = _frames.times(stamps)
+        times.flags.writeable = False
+        return times
+
     def _signal(self, name: str) -> BySeries:
         return _arrays.by_series(self._rows[name], self.lengths) if name in self._rows else None
 
+    @cached_property
+    def _scans(self) -> dict[str, NDArray[np.int64]]:
+        """A frame's column of such a name is in memory only if it has a role."""
+        found = {name: self._data.integers(name) for name in _SCANS if self._frame_keys is None}
+        return {name: np.frombuffer(flags, np.int64) for name, flags in found.items() if flags is not None}
+
+    def _flags(self, name: str) -> BySeries:
+        return _arrays.by_series(self._scans[name] != 0, self.lengths) if name in self._scans else None
+
     def _column(self, role: str) -> str:
         """What a table calls the series, the step or the time."""
-        return str(self._header.get(role) or role).replace(",", " ")
+        return str(self._header.get(role) or role).replace(",", " " if role == "time" else ",")
 
     def _keys(self) -> dict[str, NDArray[Any]]:
-        """The columns that say which row is which."""
+        """The columns that say which row is which. A frame's own are yet to take their places."""
         keys = {"series": np.repeat(_frames.ids(self.names), self.lengths), "step": _arrays.step_numbers(self.lengths)}
-        if stamps := self._data.stamps():
-            keys["time"] = _frames.times(stamps)
+        if self._frame_keys is not None and self._header.get("time") in self._frame_keys.columns:
+            keys["time"] = np.empty(0)
+        elif self._times is not None:
+            keys["time"] = self._times
         return {self._column(role): values for role, values in keys.items()}
 
     def _table(self) -> dict[str, NDArray[Any]]:
@@ -285,7 +314,7 @@ class Dataset:
             for i, name in enumerate(self._header[signal]):
                 column = self._rows[signal][:, i]
                 table[name] = column if signal == "a" and i in modes else column.astype(np.float64)
-        return table
+        return table | {name: flags.copy() for name, flags in self._scans.items()}
 
 
 Data: TypeAlias = "Dataset | Frame | StrPath | Sequence[StrPath]"
@@ -306,9 +335,8 @@ def as_dataset(data: Data, model: _native.Model | None = None) -> Dataset:
     if isinstance(data, Dataset):
         return data
     if paths := paths_in(data):
-        with _messages.translating():
-            return Dataset._of(_native.Data.read(paths, "{}", model))
+        return Dataset._of(_native.Data.read(paths, "{}", model))
     if not _frames.is_frame(data):
         raise TypeError(f"expected a dipf.Dataset, a DataFrame or a path, not {type(data).__name__}")
     frame: Any = data
-    return Dataset._of(Dataset._of_table(_frames.named_columns(frame), "{}", model), is_frame=True)
+    return Dataset._of_frame(frame, "{}", model)

@@ -1,5 +1,7 @@
 """What a filter believes that the attacker believes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from itertools import combinations_with_replacement
 from typing import TYPE_CHECKING, Any
@@ -18,12 +20,12 @@ if TYPE_CHECKING:
     from ._native import Filtered
 
 
-def _unpacked(filtered: "Filtered") -> dict[str, Floats]:
+def _unpacked(filtered: Filtered) -> dict[str, Floats]:
     """Each quantity with a row for each step."""
     return {name: np.frombuffer(values).reshape(-1, *shape) for name, shape, values in filtered["arrays"]}
 
 
-def _probabilities(filtered: "Filtered", rows: dict[str, Floats]) -> dict[int, dict[str, Floats]]:
+def _probabilities(filtered: Filtered, rows: dict[str, Floats]) -> dict[int, dict[str, Floats]]:
     """Takes each mode's out of the `rows`."""
     modes = ((i, labels) for i, labels in filtered["modes"] if f"action_prob_{i}" in rows)
     return {i: dict(zip(labels, rows.pop(f"action_prob_{i}").T, strict=True)) for i, labels in modes}
@@ -45,11 +47,12 @@ class Estimate:
     action_cov: Floats | None = None
     action_prob: dict[int, dict[str, float]] = field(default_factory=dict)
     attacker_cov: Floats | None = None
+    missed: float | None = None
     particles: Floats | None = field(default=None, repr=False)
     weights: Floats | None = field(default=None, repr=False)
 
 
-def one_estimate(filtered: "Filtered") -> Estimate:
+def one_estimate(filtered: Filtered) -> Estimate:
     rows = _unpacked(filtered)
     modes = _probabilities(filtered, rows)
     fields: dict[str, Any] = {name: values[0] if values.ndim > 1 else float(values[0]) for name, values in rows.items()}
@@ -87,6 +90,8 @@ class Estimates:
     """For each component of the action that is a mode, the probability of each label."""
     attacker_cov: BySeries = None
     """With `attacker_covariance=True`, the covariance in the attacker's own filter."""
+    missed: BySeries = None
+    """With `missed=True`, the probability that the attacker did not take the target's plot."""
     particles: BySeries = None
     """With `particles=True`: [..., particle, component]."""
     weights: BySeries = None
@@ -96,25 +101,27 @@ class Estimates:
         present = [name for name, value in vars(self).items() if isinstance(value, np.ndarray | list)]
         return f"<dipf.Estimates on {len(self.data)} series: {', '.join(present)}>"
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """The columns that `dipf filter` writes, row for row with `Dataset.to_pandas`.
+
+        The estimates of a frame have its index and its keys, so that they can be assigned to it or joined with it.
 
         >>> list(dipf.KnownModel("iekf", system="growth").filter(dipf.simulate("growth", series=1)).to_pandas().columns)
         ['series', 'step', 'mean_0', 'cov_0_0', 'log_lik']
         """
-        return _frames.to_pandas(self._table())
+        return _frames.to_pandas(self._table(), self.data._frame_keys)
 
-    def to_polars(self) -> "polars.DataFrame":
+    def to_polars(self) -> polars.DataFrame:
         """As `to_pandas`.
 
         >>> dipf.KnownModel("own-state").filter(dipf.simulate("growth", series=2)).to_polars().shape
         (100, 3)
         """
-        return _frames.to_polars(self._table())
+        return _frames.to_polars(self._table(), self.data._frame_keys)
 
     def _table(self) -> dict[str, NDArray[Any]]:
         table = self.data._keys()
-        for name in ("mean", "cov", "ess", "log_lik", "action_mean", "action_cov", "attacker_cov"):
+        for name in ("mean", "cov", "ess", "log_lik", "action_mean", "action_cov", "attacker_cov", "missed"):
             if getattr(self, name) is None:
                 continue
             rows: Any = np.concatenate(getattr(self, name))
@@ -127,10 +134,10 @@ class Estimates:
         return table
 
 
-def all_estimates(filtered: "Filtered", data: Dataset) -> Estimates:
+def all_estimates(filtered: Filtered, data: Dataset) -> Estimates:
     lengths = data.lengths
     rows = _unpacked(filtered)
     modes = _probabilities(filtered, rows)
     fields: dict[str, Any] = {name: _arrays.by_series(values, lengths) for name, values in rows.items()}
-    shares = {i: {label: _arrays.by_series(own, lengths) for label, own in mode.items()} for i, mode in modes.items()}
+    shares = {i: {label: _arrays.by_series(odds, lengths) for label, odds in mode.items()} for i, mode in modes.items()}
     return Estimates(data=data, **fields, action_prob=shares)

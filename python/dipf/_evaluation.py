@@ -1,14 +1,16 @@
 """A model beside the baselines."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
-from . import _messages, _native
+from . import _arguments, _native
+from ._arguments import Parameters, StrPath
 from ._dataset import Data, as_dataset
 from ._filters import Filter, Model, load
-from ._flags import Parameters, StrPath, flags
 from ._watcher import Watcher
 
 if TYPE_CHECKING:
@@ -39,19 +41,19 @@ class Scores:
 
 
 class Result:
-    """A command's result, which shows as its table: as text in a terminal, and as HTML in a notebook."""
+    """A job's result, which shows as its table: as text in a terminal, and as HTML in a notebook."""
 
-    def __init__(self, shown: "_native.Shown") -> None:
+    def __init__(self, shown: _native.Shown) -> None:
         self._shown = shown
 
     def __repr__(self) -> str:
-        return _messages.translated(self._shown["text"])
+        return self._shown["text"]
 
     def _repr_html_(self) -> str:
-        return _messages.translated(self._shown["html"])
+        return self._shown["html"]
 
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with `--json`.
+        """What the command prints as JSON.
 
         >>> dipf.evaluate("checkpoints/linear-ekf", series=5, quick=True).to_dict()["series"]
         5
@@ -72,7 +74,7 @@ class Evaluation(Result, Mapping[str, Scores]):
 
     def __getitem__(self, name: str) -> Scores:
         row = self._rows()[name]
-        return Scores(**{own.name: row[own.name] for own in fields(Scores) if own.name in row})
+        return Scores(**{score.name: row[score.name] for score in fields(Scores) if score.name in row})
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows())
@@ -80,7 +82,7 @@ class Evaluation(Result, Mapping[str, Scores]):
     def __len__(self) -> int:
         return len(self._rows())
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def to_pandas(self) -> pandas.DataFrame:
         """A row for each filter.
 
         >>> dipf.evaluate("checkpoints/linear-ekf", series=5, quick=True).to_pandas().index[0]
@@ -94,7 +96,7 @@ class Evaluation(Result, Mapping[str, Scores]):
 
 def evaluate(
     model: Model | StrPath,
-    data: "Data | None" = None,
+    data: Data | None = None,
     *,
     series: int | None = None,
     system: StrPath | None = None,
@@ -119,14 +121,20 @@ def evaluate(
     """
     if isinstance(model, Filter) and not isinstance(model, Model):
         raise TypeError("evaluate scores a trained model; the known-model filters are among its baselines")
-    own = model if isinstance(model, Model) else load(model)
-    dataset = None if data is None else as_dataset(data, own._model)
-    given = [
-        *flags(data="-" if dataset else None, series=series, system=system, parameter=parameters, attacker=attacker),
-        *flags(particles=particles, seed=seed, quick=quick, report=report),
-        # The command's checkpoint is named, and never opened.
-        *["--", "model"],
-    ]
-    with Watcher(threads, quiet, dataset._place if dataset else _messages.row) as watcher:
-        held = dataset._data if dataset else None
-        return Evaluation(_native.evaluate(watcher, given, held, own._model, own.path, own.device))
+    _arguments.exclude(data=data, series=series)
+    learned = model if isinstance(model, Model) else load(model)
+    dataset = None if data is None else as_dataset(data, learned._model)
+    given: _native.Scoring = {
+        "checkpoint": learned.path,
+        "series": _arguments.count("series", series),
+        "system": _arguments.optional_text(system),
+        "parameters": _arguments.parameter_values(parameters),
+        "attacker": _arguments.optional_text(attacker),
+        "particles": _arguments.count("particles", particles),
+        "seed": _arguments.seed_of(seed),
+        "quick": bool(quick),
+        "report": _arguments.optional_text(report),
+        "device": learned.device,
+    }
+    with Watcher(threads, quiet) as watcher:
+        return Evaluation(_native.evaluate(watcher, given, learned._model, dataset._data if dataset else None))

@@ -1,16 +1,20 @@
 """Learned and known-model filters, over whole datasets or a step at a time."""
 
-import os
+from __future__ import annotations
+
+import json
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _arrays, _messages, _native
+from . import _arguments, _arrays, _attacker, _messages, _native
+from ._arguments import Parameters, StrPath
+from ._attacker import Attacker, Calls
 from ._dataset import Data, as_dataset
 from ._estimates import Estimate, Estimates, all_estimates, one_estimate
-from ._flags import Parameters, StrPath, flags
 from ._watcher import Watcher
 
 Measurement: TypeAlias = ArrayLike | list[float | str | None]
@@ -26,6 +30,29 @@ def _vector(name: str, values: object) -> list[Any]:
     return list(_arrays.numbers(name, given).tolist())
 
 
+def _raising(given: _native.Filtering) -> AbstractContextManager[None]:
+    return nullcontext() if given["attacker"] is None else given["attacker"]["calls"].raising()
+
+
+class _ObjectStepper:
+    """For an attacker that is an object, whose sizes show only at the first step."""
+
+    def __init__(self, given: _native.Filtering, name: str, attacker: Attacker) -> None:
+        self._given = given
+        self._name = name
+        self._attacker = attacker
+        self._stepper: _native.Stepper | None = None
+
+    def step(
+        self, x: list[float], u: list[float], a: list[Any] | None, y: list[Any] | None, time: float | None
+    ) -> tuple[_native.Filtered, list[str]]:
+        if self._stepper is None:
+            self._given["attacker"] = Calls(self._attacker, x, u, None if a is None else len(a)).described()
+            self._stepper = _native.Stepper(self._given, self._name)
+        with _raising(self._given):
+            return self._stepper.step(x, u, a, y, time)
+
+
 class RunningFilter:
     """A filter at work on one series, from `Filter.start`.
 
@@ -34,7 +61,7 @@ class RunningFilter:
     (1,)
     """
 
-    def __init__(self, stepper: _native.Stepper) -> None:
+    def __init__(self, stepper: _native.Stepper | _ObjectStepper) -> None:
         self._stepper = stepper
 
     def __reduce__(self) -> NoReturn:
@@ -59,8 +86,7 @@ class RunningFilter:
         """
         state, inputs = ([] if values is None else _vector(name, values) for name, values in (("x", x), ("u", u)))
         action, seen = (None if values is None else _vector(name, values) for name, values in (("a", a), ("y", y)))
-        with _messages.translating():
-            filtered, notes = self._stepper.step(state, inputs, action, seen, time)
+        filtered, notes = self._stepper.step(state, inputs, action, seen, time)
         for note in notes:
             _messages.warn(note)
         return one_estimate(filtered)
@@ -74,17 +100,35 @@ class Filter:
     """
 
     _model: _native.Model | None = None
+    _attacker: Attacker | None = None
     device = "cpu"
 
-    def _flags(self, particles: int | None) -> list[str]:
-        """Those that say which filter it is."""
+    def _compiled(self) -> _native.Model | _native.KnownFilter:
         raise NotImplementedError
 
-    def _all_flags(self, particles: int | bool | None, particles_out: bool, **others: object) -> list[str]:
-        count = None if isinstance(particles, bool) else particles
-        # The command's files are named, and never opened.
-        cloud = "-" if particles_out or particles is True else None
-        return [*self._flags(count), *flags(particles_out=cloud, **others), "-"]
+    def _job(
+        self,
+        *,
+        seed: int = 0,
+        smooth: bool = False,
+        actions: bool = False,
+        particles: int | bool | None = None,
+        particles_out: bool = False,
+        attacker_covariance: bool = False,
+        missed: bool = False,
+    ) -> _native.Filtering:
+        return {
+            "filter": self._compiled(),
+            "attacker": None,
+            "device": self.device,
+            "particles": None if isinstance(particles, bool) else _arguments.count("particles", particles),
+            "seed": _arguments.seed_of(seed),
+            "smooth": bool(smooth),
+            "actions": bool(actions),
+            "particles_out": bool(particles_out) or particles is True,
+            "attacker_covariance": bool(attacker_covariance),
+            "missed": bool(missed),
+        }
 
     def filter(
         self,
@@ -96,6 +140,7 @@ class Filter:
         particles: int | bool | None = None,
         particles_out: bool = False,
         attacker_covariance: bool = False,
+        missed: bool = False,
         threads: int | None = None,
         quiet: bool = False,
     ) -> Estimates:
@@ -103,7 +148,7 @@ class Filter:
 
         `smooth` gives each estimate from the whole series, and `actions` forecasts each action. A number for
         `particles` sets how many there are. `particles_out` returns them with their weights, and so does
-        `particles=True`.
+        `particles=True`. With `missed`, a learned tracker gives the probability that the attacker missed the target.
 
         >>> data = dipf.simulate("growth", attacker="pf", series=4)
         >>> estimates = dipf.load("checkpoints/growth-pf").filter(data, seed=1, particles=200, particles_out=True)
@@ -111,10 +156,16 @@ class Filter:
         ((4, 50, 1), (4, 50, 200, 1))
         """
         dataset = as_dataset(data, self._model)
-        outputs = {"smooth": smooth, "actions": actions, "attacker_covariance": attacker_covariance}
-        given = self._all_flags(particles, particles_out, seed=seed, **outputs)
-        with Watcher(threads, quiet, dataset._place, sum(dataset.lengths)) as watcher:
-            return all_estimates(_native.filter(watcher, given, dataset._data, self._model, self.device), dataset)
+        outputs = {"smooth": smooth, "actions": actions, "attacker_covariance": attacker_covariance, "missed": missed}
+        given = self._job(seed=seed, particles=particles, particles_out=particles_out, **outputs)
+        if self._attacker is not None:
+            if dataset.x is None or dataset.a is None:
+                raise ValueError("the data needs x and a")
+            x: list[float] = dataset._rows["x"][0].tolist()
+            u: list[float] = [] if dataset.u is None else dataset._rows["u"][0].tolist()
+            given["attacker"] = Calls(self._attacker, x, u, len(dataset._header["a"])).described()
+        with Watcher(threads, quiet, sum(dataset.lengths), is_terse=True) as watcher, _raising(given):
+            return all_estimates(_native.filter(watcher, given, dataset._data), dataset)
 
     def start(
         self,
@@ -125,6 +176,7 @@ class Filter:
         particles: int | bool | None = None,
         particles_out: bool = False,
         attacker_covariance: bool = False,
+        missed: bool = False,
     ) -> RunningFilter:
         """Starts a series. Its steps give what `filter` gives for a series of this `name` and the same `seed`.
 
@@ -132,20 +184,22 @@ class Filter:
         >>> running.step(x=[2.0], a=[0.4]).action_mean.shape
         (1,)
         """
-        outputs = {"actions": actions, "attacker_covariance": attacker_covariance}
-        given = self._all_flags(particles, particles_out, seed=seed, **outputs)
-        with _messages.translating():
-            return RunningFilter(_native.Stepper(given, self._model, self.device, str(name)))
+        outputs = {"actions": actions, "attacker_covariance": attacker_covariance, "missed": missed}
+        given = self._job(seed=seed, particles=particles, particles_out=particles_out, **outputs)
+        if self._attacker is not None:
+            return RunningFilter(_ObjectStepper(given, str(name), self._attacker))
+        return RunningFilter(_native.Stepper(given, str(name)))
 
     def _check(self) -> None:
         with Watcher(threads=1) as watcher:
-            _native.check_filter(watcher, self._all_flags(None, False), self._model, self.device)
+            _native.check_filter(watcher, self._job())
 
 
 class KnownModel(Filter):
-    """A filter that is given the true models: any that `dipf filter --with` names, with its flags as arguments.
+    """A filter that is given the true models: any that the command names, under the same settings.
 
-    `system` is a built-in one or a TOML file. The forward filters, such as "ekf", read `y` in place of `a`.
+    `system` is a built-in one or a TOML file, which is read once and for all. The forward filters, such as "ekf", read
+    `y` in place of `a`. For "ipf", an object as `attacker` stands in for the system.
 
     >>> ipf = dipf.KnownModel("ipf", system="growth", assume="pf", particles=50, parameters={"sensor_noise": 2})
     >>> ipf.filter(dipf.simulate("growth", attacker="pf", series=2)).ess.shape
@@ -157,6 +211,7 @@ class KnownModel(Filter):
         kind: str,
         system: StrPath | None = None,
         *,
+        attacker: Attacker | None = None,
         parameters: Parameters | None = None,
         assume: str | None = None,
         start: str | None = None,
@@ -166,22 +221,48 @@ class KnownModel(Filter):
         ess_threshold: float | None = None,
         threshold: float | None = None,
     ) -> None:
-        self._kind = kind
-        self._particles = particles
-        # It may be used from another folder, or by another process.
-        system = os.path.abspath(system) if system is not None and os.path.splitext(system)[1] else system
-        self._settings = [
-            *flags(system=system, parameter=parameters, assume=assume, start=start, **{"lambda": lambda_}),
-            *flags(resampling=resampling, ess_threshold=ess_threshold, threshold=threshold),
-        ]
-        self._check()
+        if attacker is not None:
+            _attacker.require(attacker, "start", "step", "estimate", "log_likelihood")
+            if kind != "ipf":
+                raise ValueError(f'{kind} cannot invert an attacker that is an object; use "ipf"')
+            if any([system, parameters, assume, lambda_]):
+                raise ValueError("attacker= stands in for system=, parameters=, assume= and lambda_=")
+            self._attacker = attacker
+        settings: _native.KnownSettings = {
+            "has_attacker": attacker is not None,
+            "kind": _arguments.text(kind),
+            "system": _arguments.optional_text(system),
+            "parameters": _arguments.parameter_values(parameters),
+            "assume": _arguments.optional_text(assume),
+            "start": _arguments.optional_text(start),
+            "particles": _arguments.count("particles", particles),
+            "lambda_": _arguments.optional_real("lambda_", lambda_),
+            "resampling": _arguments.optional_text(resampling),
+            "ess_threshold": _arguments.optional_real("ess_threshold", ess_threshold),
+            "threshold": _arguments.optional_real("threshold", threshold),
+        }
+        self._known = _native.KnownFilter.of(settings)
+        if attacker is None:
+            self._check()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_settings" in state:
+            particles = _arguments.count("particles", state["_particles"])
+            self._known = _native.KnownFilter.of_release_2(
+                _arguments.text(state["_kind"]), particles, state["_settings"]
+            )
+            del vars(self)["_settings"]
 
     def __repr__(self) -> str:
-        return f"<dipf.KnownModel {' '.join([self._kind, *(flag[2:] for flag in self._settings)])}>"
+        settings = json.loads(self._known.json())
+        kind = settings.pop("name")
+        settings |= {"source": None, "parameters": dict(settings["parameters"]) or None}
+        shown = [f"{name}={value}" for name, value in settings.items() if value is not None]
+        return f"<dipf.KnownModel {' '.join([kind, *shown])}>"
 
-    def _flags(self, particles: int | None) -> list[str]:
-        count = self._particles if particles is None else particles
-        return [f"--with={self._kind}", *self._settings, *flags(particles=count)]
+    def _compiled(self) -> _native.KnownFilter:
+        return self._known
 
 
 class Model(Filter):
@@ -209,8 +290,8 @@ class Model(Filter):
     def __repr__(self) -> str:
         return f"<dipf.Model {f'from {self.path} ' if self.path else ''}on {self.device}>"
 
-    def _flags(self, particles: int | None) -> list[str]:
-        return ["--with=model", *flags(particles=particles)]
+    def _compiled(self) -> _native.Model:
+        return self._model
 
     def save(self, folder: StrPath) -> None:
         """Writes a checkpoint, which `load` and the command open.

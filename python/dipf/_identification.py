@@ -1,11 +1,13 @@
 """Which filter the attacker runs, without labels."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
-from . import _native
+from . import _arguments, _native
+from ._arguments import Names, Parameters, StrPath
 from ._dataset import Data, as_dataset
 from ._evaluation import Result
-from ._flags import Names, Parameters, StrPath, flags, listed
 from ._watcher import Watcher
 
 
@@ -24,7 +26,7 @@ class Fitted:
 
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
-    """One forward filter at its best parameters, with the keys of `dipf identify --json`.
+    """One forward filter at its best parameters, with the keys of the command's JSON.
 
     >>> dipf.identify(dipf.simulate("linear", attacker="kf", series=20), "linear", assume="kf").best.behind
     0.0
@@ -69,7 +71,8 @@ class Identification(Result):
     @property
     def warnings(self) -> list[str]:
         """Each reason not to take the best at its word."""
-        return list(self.to_dict()["warnings"])
+        # A pickle of the second release has them in its JSON alone.
+        return list(self._shown.get("warnings", self.to_dict()["warnings"]))
 
 
 def identify(
@@ -96,10 +99,15 @@ def identify(
     'ukf'
     """
     dataset = as_dataset(data)
-    given = [
-        *flags(system=system, assume=listed(assume), fit=listed(fit), parameter=parameters, particles=particles),
-        *flags(seed=seed, out=out, report=report),
-        "-",
-    ]
-    with Watcher(threads, quiet, dataset._place) as watcher:
+    given: _native.Identifying = {
+        "system": _arguments.text(system),
+        "parameters": _arguments.parameter_values(parameters),
+        "assume": _arguments.comma_separated(assume),
+        "fit": _arguments.comma_separated(fit),
+        "particles": _arguments.count("particles", particles),
+        "seed": _arguments.seed_of(seed),
+        "out": _arguments.optional_text(out),
+        "report": _arguments.optional_text(report),
+    }
+    with Watcher(threads, quiet) as watcher:
         return Identification(_native.identify(watcher, given, dataset._data))

@@ -1,13 +1,30 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Self, TypeAlias, TypedDict, final, type_check_only
+from typing import NotRequired, Self, TypeAlias, TypedDict, final, type_check_only
 
+from ._arrays import Cells
+from ._attacker import Described
+from ._simulation import Manoeuvre
 from ._watcher import Watcher
 
-__all__ = ["Data", "Model", "Stepper", "check_filter", "command", "evaluate", "filter", "identify", "simulate", "train"]
+__all__ = [
+    "Data",
+    "KnownFilter",
+    "Model",
+    "Stepper",
+    "check_filter",
+    "command",
+    "data_of_columns",
+    "evaluate",
+    "filter",
+    "identify",
+    "simulate",
+    "train",
+]
 
 _Path: TypeAlias = str | PathLike[str]
+_Parameters: TypeAlias = list[tuple[str, float]]
 _Readings: TypeAlias = Sequence[float | str] | None
 
 @type_check_only
@@ -15,11 +32,103 @@ class Shown(TypedDict):
     json: str
     text: str
     html: str
+    warnings: NotRequired[list[str]]
 
 @type_check_only
 class Filtered(TypedDict):
     arrays: list[tuple[str, list[int], bytearray]]
     modes: list[tuple[int, list[str]]]
+
+@type_check_only
+class Simulation(TypedDict):
+    manoeuvres: list[Manoeuvre]
+    system: str
+    parameters: _Parameters
+    attacker: str
+    series: int | None
+    steps: int | None
+    seed: int
+    tracks: list[str]
+    columns: list[tuple[str, str]]
+    interval: float | None
+    coordinates: str | None
+    time_unit: str | None
+    time_format: str | None
+    decimal: str | None
+
+@type_check_only
+class Training(TypedDict):
+    files: list[str]
+    config: str | None
+    system: str | None
+    set: list[tuple[str, str]]
+    parameters: _Parameters
+    seed: int | None
+    adapt: str | None
+    resume: bool
+    overwrite: bool
+    device: str
+
+@type_check_only
+class Scoring(TypedDict):
+    checkpoint: Path | None
+    series: int | None
+    system: str | None
+    parameters: _Parameters
+    attacker: str | None
+    particles: int | None
+    seed: int
+    quick: bool
+    report: str | None
+    device: str
+
+@type_check_only
+class Identifying(TypedDict):
+    system: str
+    parameters: _Parameters
+    assume: list[str]
+    fit: list[str]
+    particles: int | None
+    seed: int
+    out: str | None
+    report: str | None
+
+@type_check_only
+class Filtering(TypedDict):
+    filter: Model | KnownFilter
+    attacker: Described | None
+    device: str
+    particles: int | None
+    seed: int
+    smooth: bool
+    actions: bool
+    particles_out: bool
+    attacker_covariance: bool
+    missed: bool
+
+@type_check_only
+class KnownSettings(TypedDict):
+    kind: str
+    system: str | None
+    has_attacker: bool
+    parameters: _Parameters
+    assume: str | None
+    start: str | None
+    particles: int | None
+    lambda_: float | None
+    resampling: str | None
+    ess_threshold: float | None
+    threshold: float | None
+
+@final
+class KnownFilter:
+    def __new__(cls, json: str) -> Self: ...
+    def __getnewargs__(self) -> tuple[str]: ...
+    def json(self) -> str: ...
+    @staticmethod
+    def of(settings: KnownSettings) -> KnownFilter: ...
+    @staticmethod
+    def of_release_2(kind: str, particles: int | None, stored: list[str]) -> KnownFilter: ...
 
 @final
 class Model:
@@ -32,35 +141,33 @@ class Model:
 @final
 class Data:
     def __new__(cls, sources: str, texts: Sequence[bytes], names: str) -> Self: ...
-    def __getnewargs__(self) -> tuple[str, list[bytes], str]: ...
     @staticmethod
     def read(paths: Sequence[_Path], names: str, model: Model | None) -> Data: ...
-    @staticmethod
-    def of_columns(header: list[str], columns: Sequence[object], names: str, model: Model | None) -> Data: ...
     @staticmethod
     def columns_in_use(header: list[str], names: str, model: Model | None) -> list[int]: ...
     def found_names(self) -> str: ...
     def series(self) -> list[str]: ...
     def lengths(self) -> list[int]: ...
+    def order(self) -> bytearray | None: ...
     def stamps(self) -> list[str] | None: ...
+    def integers(self, name: str) -> bytearray | None: ...
     def labels(self) -> list[tuple[int, list[str]]]: ...
     def values(self) -> dict[str, bytearray]: ...
 
 @final
 class Stepper:
-    def __new__(cls, flags: list[str], model: Model | None, device: str, name: str) -> Self: ...
+    def __new__(cls, given: Filtering, name: str) -> Self: ...
     def step(
         self, x: Sequence[float], u: Sequence[float], a: _Readings, y: _Readings, time: float | None
     ) -> tuple[Filtered, list[str]]: ...
 
-def command(line: list[str], program: list[str]) -> int: ...
-def simulate(watcher: Watcher, flags: list[str]) -> Data: ...
-def train(
-    watcher: Watcher, flags: list[str], data: Data | None, folder: Path, device: str
-) -> tuple[Model, str | None]: ...
-def evaluate(
-    watcher: Watcher, flags: list[str], data: Data | None, model: Model, checkpoint: Path | None, device: str
-) -> Shown: ...
-def identify(watcher: Watcher, flags: list[str], data: Data) -> Shown: ...
-def check_filter(watcher: Watcher, flags: list[str], model: Model | None, device: str) -> None: ...
-def filter(watcher: Watcher, flags: list[str], data: Data, model: Model | None, device: str) -> Filtered: ...
+def data_of_columns(
+    series: list[tuple[str, int]], columns: list[tuple[str, Cells]], names: str, model: Model | None
+) -> Data: ...
+def command(interpreter: str) -> int: ...
+def simulate(watcher: Watcher, given: Simulation, along: Data | None) -> Data: ...
+def train(watcher: Watcher, given: Training, data: Data | None, out: Path) -> tuple[Model, str | None]: ...
+def evaluate(watcher: Watcher, given: Scoring, model: Model, data: Data | None) -> Shown: ...
+def identify(watcher: Watcher, given: Identifying, data: Data) -> Shown: ...
+def check_filter(watcher: Watcher, given: Filtering) -> None: ...
+def filter(watcher: Watcher, given: Filtering, data: Data) -> Filtered: ...

@@ -1,17 +1,18 @@
 """Training runs."""
 
+from __future__ import annotations
+
 import json
-import os
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import _messages, _native
+from . import _arguments, _native
+from ._arguments import Parameters, StrPath
 from ._dataset import Data, as_dataset, paths_in
 from ._filters import Model
-from ._flags import Parameters, StrPath, flags, toml
 from ._watcher import Watcher
 
 
@@ -36,10 +37,11 @@ class Validation:
 
 
 def train(
-    data: "Data | None" = None,
+    data: Data | None = None,
     *,
     out: StrPath | None = None,
     config: StrPath | None = None,
+    system: StrPath | None = None,
     set: Mapping[str, object] | None = None,
     parameters: Parameters | None = None,
     seed: int | None = None,
@@ -57,6 +59,9 @@ def train(
     "model.particles". Without `data` it trains on what the config names. The run goes to the folder `out`, or else to
     a temporary one that is then deleted.
 
+    `system` is a rough idea of the attacker, as a built-in system or a TOML file. A tracker is learned on it, which
+    needs no labels and uses any that there are.
+
     `callback` sees each validation, and stops the run by returning `True`. An exception from it stops the run too,
     and is raised again. So does Ctrl-C. A stopped run is saved, and goes on with `resume=True`.
 
@@ -71,26 +76,35 @@ def train(
         raise ValueError("resume=True needs the run's folder as out=")
     if callback is not None and not callable(callback):
         raise TypeError("callback= must be a function of one Validation")
-    if adapt is not None and not os.path.exists(adapt):
-        raise FileNotFoundError(f"there is no checkpoint to adapt at {os.fspath(adapt)}")
+    _arguments.exclude(adapt=adapt, config=config)
+    _arguments.exclude(resume=bool(resume), overwrite=bool(overwrite))
+    if adapt is not None and data is None:
+        raise ValueError("adapt= needs data=")
     # Files go to the run unread, since the config may be what names their columns.
     paths = paths_in(data)
-    dataset = None if data is None or paths else as_dataset(data)
-    given = [
-        *flags(data="-" if dataset else paths, set={key: toml(value) for key, value in (set or {}).items()}),
-        *flags(parameter=parameters, seed=seed, adapt=adapt, resume=resume, overwrite=overwrite),
-        *([] if config is None else ["--", os.fspath(config)]),
-    ]
+    dataset = None if data is None or paths else as_dataset(data, None if adapt is None else _native.Model.open(adapt))
 
     def validated(step: int, stage: str, *scores: float | None) -> bool:
         return callback is not None and bool(callback(Validation(step, stage, *scores)))
 
-    watcher = Watcher(threads, quiet, dataset._place if dataset else _messages.row, on_validation=validated)
+    watcher = Watcher(threads, quiet, on_validation=validated)
+    given: _native.Training = {
+        "files": paths or [],
+        "config": _arguments.optional_text(config),
+        "system": _arguments.optional_text(system),
+        "set": [(str(key), _arguments.toml(value)) for key, value in (set or {}).items()],
+        "parameters": _arguments.parameter_values(parameters),
+        "seed": _arguments.whole("seed", seed, 0),
+        "adapt": _arguments.optional_text(adapt),
+        "resume": bool(resume),
+        "overwrite": bool(overwrite),
+        "device": device,
+    }
     folder = Path(tempfile.mkdtemp(prefix="dipf-run-") if out is None else out).absolute()
     is_kept = out is not None
     try:
         with watcher:
-            model, figures = _native.train(watcher, given, dataset._data if dataset else None, folder, device)
+            model, figures = _native.train(watcher, given, dataset._data if dataset else None, folder)
     except KeyboardInterrupt as interrupt:
         if (folder / "config.toml").exists():
             is_kept = True

@@ -21,22 +21,23 @@ def _is_live() -> bool:
 
 
 class Watcher:
+    """One that `is_terse` shows a bar, and no lines of progress."""
+
     def __init__(
         self,
         threads: int | None = None,
         quiet: bool = True,
-        place: _messages.Place = _messages.row,
         rows: int | None = None,
+        is_terse: bool = False,
         on_validation: Callable[[int, str, float | None, float | None, float | None], bool] | None = None,
     ) -> None:
         if threads is not None and not 1 <= operator.index(threads) <= _MOST_THREADS:
             raise ValueError(f"threads= must be from 1 to {_MOST_THREADS}, not {threads}")
         self.threads = threads or 0
         self._quiet = quiet or sys.stderr is None
-        self._place = place
         self._on_validation = on_validation
+        self._is_terse = is_terse
         self._stage = ""
-        self._users_error: BaseException | None = None
         self._bar = self._new_bar("", 0, rows, " rows")
 
     def __enter__(self) -> Self:
@@ -44,8 +45,6 @@ class Watcher:
 
     def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
         self._bar.close()
-        if isinstance(error, ValueError | RuntimeError) and error is not self._users_error:
-            error.args = (_messages.translated(str(error), self._place),)
 
     def _new_bar(self, name: str, done: int, total: int | None, unit: str) -> "tqdm[NoReturn]":
         # A log gets a line now and then.
@@ -62,13 +61,13 @@ class Watcher:
         )
 
     def warn(self, text: str) -> None:
-        _messages.warn(text, self._place)
+        _messages.warn(text)
 
     def say(self, text: str) -> None:
-        if not self._quiet:
+        if not (self._quiet or self._is_terse):
             # `tqdm.write` draws the bar again, even one that was not yet due.
             write = print if self._bar.format_dict["elapsed"] < _DELAY else tqdm.write
-            write(_messages.translated(text, self._place), file=sys.stderr)
+            write(text, file=sys.stderr)
 
     def rows(self, done: int) -> None:
         """So many rows have been simulated or filtered. Once training has begun, its steps count instead."""
@@ -87,8 +86,4 @@ class Watcher:
         """Whether the run is to stop."""
         if self._on_validation is None:
             return False
-        try:
-            return self._on_validation(step, self._stage if step else "", rmse, log_likelihood, coverage)
-        except BaseException as error:
-            self._users_error = error
-            raise
+        return self._on_validation(step, self._stage if step else "", rmse, log_likelihood, coverage)

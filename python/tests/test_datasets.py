@@ -87,7 +87,7 @@ def test_a_missing_action_is_a_prediction(growth, model):
         ({"x": np.where(VALUES == 16, np.inf, 0)}, 'series "1", step 2, `x_1`.*not finite'),
         ({"x": np.zeros((1, 1, 300))}, "256"),
         ({"x": VALUES, "names": ["same", "same"]}, "different names"),
-        ({"x": VALUES * 20, "angles": "x_0"}, "degrees= x_0"),
+        ({"x": VALUES * 20, "angles": "x_0"}, 'degrees="x_0"'),
         ({"x": VALUES, "angles": "x_7"}, "x_7"),
         ({"x": VALUES, "time": np.full((2, 4), np.nan)}, "time"),
     ],
@@ -124,12 +124,15 @@ def test_a_polars_frame_comes_back(frame):
 
 
 def test_a_named_index_counts_as_columns(frame):
-    assert_frame_equal(dipf.Dataset.from_pandas(frame.set_index(["ship", "scan"]), **ROLES).to_pandas(), frame)
+    given = frame.set_index(["ship", "scan"])
+    expected = frame.set_axis(given.index.set_names([None, None]))
+    assert_frame_equal(dipf.Dataset.from_pandas(given, **ROLES).to_pandas(), expected)
 
 
 def test_nullable_and_categorical_columns(frame):
     given = frame.convert_dtypes().astype({"mode": "category"})
-    assert_frame_equal(dipf.Dataset.from_pandas(given, **ROLES).to_pandas(), frame)
+    expected = frame.assign(ship=given.ship, scan=given.scan)
+    assert_frame_equal(dipf.Dataset.from_pandas(given, **ROLES).to_pandas(), expected)
 
 
 def test_times_with_a_zone_order_the_rows():

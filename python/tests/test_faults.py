@@ -1,3 +1,5 @@
+import errno
+import re
 import warnings
 from pathlib import Path
 
@@ -22,8 +24,9 @@ import dipf
     ],
 )
 def test_a_missing_file(call, growth):
-    with pytest.raises(FileNotFoundError, match="absent"):
+    with pytest.raises(FileNotFoundError, match="absent") as caught:
         call(growth)
+    assert caught.value.errno == errno.ENOENT and Path(caught.value.filename).stem == "absent"
 
 
 @pytest.mark.parametrize(
@@ -96,3 +99,17 @@ def test_a_users_name_stays_text_in_a_notebook(growth, model):
     with pytest.warns(dipf.DipfWarning, match="no `xhat_` labels"):
         page = dipf.evaluate(model, dipf.Dataset.from_pandas(frame, a="<script>"), quick=True)._repr_html_()
     assert "<table>" in page and "&lt;script&gt;" in page and "<script>" not in page
+
+
+@pytest.mark.parametrize("parameters", [None, {"sensor_noise": 2}])
+def test_the_call_that_an_evaluation_names_gives_its_best_informed_row(growth, model, parameters):
+    evaluation = dipf.evaluate(model, growth, attacker="ekf", parameters=parameters)
+    call = re.search(r"best-informed is `(.*)`", repr(evaluation))[1]
+    rmse = np.sqrt(np.mean((eval(call).filter(growth).mean - growth.xhat) ** 2))
+    assert rmse == pytest.approx(evaluation["best-informed"].rmse)
+
+
+def test_a_users_words_are_not_taken_for_settings():
+    Path("--out.csv").write_text("step,a_0\n1,--seed\n")
+    with pytest.raises(ValueError, match='--out.csv, line 2.*"--seed" is not a number.*categories='):
+        dipf.Dataset.read("--out.csv")

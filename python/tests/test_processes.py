@@ -7,6 +7,7 @@ import shutil
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import joblib
 import pytest
@@ -31,6 +32,17 @@ def test_a_pickled_dataset_needs_no_file(growth):
     pickled = pickle.dumps(dipf.Dataset.read("log.csv", x="east"))
     os.remove("log.csv")
     assert_frame_equal(pickle.loads(pickled).to_pandas(), frame)
+
+
+def test_a_known_model_holds_its_system(growth):
+    Path("fitted.toml").write_text("base = 'growth'\nparameters.sensor_noise = 4")
+    known = dipf.KnownModel("ipf", "fitted.toml")
+    expected = dipf.KnownModel("ipf", "growth", parameters={"sensor_noise": 4}).filter(growth).mean
+    Path("fitted.toml").write_text("base = 'growth'")
+    assert_array_equal(known.filter(growth).mean, expected)
+    pickled = pickle.dumps(known)
+    os.remove("fitted.toml")
+    assert_array_equal(pickle.loads(pickled).filter(growth).mean, expected)
 
 
 def test_an_evaluation_pickles(growth, model):

@@ -127,3 +127,14 @@ def test_steps_take_times_degrees_and_modes(log, marked_model):
     assert_array_equal([step.mean for step in steps], whole.mean[0])
     assert_array_equal([step.log_lik for step in steps], whole.log_lik[0])
     assert_array_equal([step.action_prob[1]["lock"] for step in steps], whole.action_prob[1]["lock"][0])
+
+
+def test_a_frame_is_adapted_to_under_the_checkpoints_names_and_units(log, marked_model):
+    adapted = dipf.train(log.drop(columns="belief"), adapt="run", set={"stages.0.steps": 2, "stages.0.validations": 1})
+    assert np.abs(adapted.filter(log).mean - marked_model.filter(log).mean).mean() < 5
+
+
+def test_series_longer_than_a_buffer(command, read):
+    command("simulate --system growth --series 3 --steps 70000 --out data.csv")
+    command("filter data.csv --with iekf --system growth --actions --out found.csv")
+    assert_same(dipf.KnownModel("iekf", "growth").filter("data.csv", actions=True).to_pandas(), read("found.csv"))

@@ -1,3 +1,4 @@
+import pickle
 import signal
 import tempfile
 from pathlib import Path
@@ -83,3 +84,13 @@ def test_a_model_is_not_scored_on_what_a_later_run_held_out(growth, short):
     dipf.train(growth, set=short, out="run", seed=1, overwrite=True)
     with pytest.raises(ValueError, match="pass data="):
         dipf.evaluate(earlier)
+
+
+def test_a_rough_system_gives_a_tracker_that_needs_no_labels_and_pickles():
+    log = dipf.simulate("fielded-radar", series=12, steps=10)
+    model = dipf.train(dipf.Dataset(x=log.x, a=log.a), system="rough-radar", set={"stages.0.steps": 5})
+    assert 0 < model.metrics["attacker"]["coasts"] < 1
+    found = model.filter(log, missed=True, attacker_covariance=True)
+    assert found.mean.shape == (12, 10, 4) and ((found.missed >= 0) & (found.missed <= 1)).all()
+    assert_array_equal(pickle.loads(pickle.dumps(model)).filter(log, missed=True).missed, found.missed)
+    assert model.start().step(x=log.x[0, 0], a=log.a[0, 0]).mean.shape == (4,)

@@ -68,7 +68,7 @@ fn a_job_beyond_the_largest_buffer_is_refused() {
 
 #[test]
 #[ignore = "needs the feature `wgpu`, and an adapter"]
-fn a_filter_step_with_transport_takes_at_most_120_launches() {
+fn a_filter_step_with_transport_takes_at_most_50_launches() {
     let workdir = Workdir::new();
     let mut command = workdir.command("bench --device gpu --resampler ot --steps 50 --repeats 1");
     command.env("CUBECL_DEBUG_LOG", workdir.path("launches.log")).env("CUBECL_DEBUG_OPTION", "profile-medium");
@@ -79,7 +79,7 @@ fn a_filter_step_with_transport_takes_at_most_120_launches() {
     let steps = 2 * 50;
     println!("{:.1} launches for each filter step", launches.len() as f64 / steps as f64);
     assert_eq!(launches.iter().filter(|line| line.contains("Solve")).count(), steps, "the log is not whole");
-    assert!(launches.len() <= 120 * steps);
+    assert!(launches.len() <= 50 * steps);
 }
 
 #[test]
@@ -97,4 +97,26 @@ fn the_quickstart_learns_on_the_gpu_as_on_the_cpu() {
     let [untrained, on_cpu, on_gpu] = [error("cpu", 1), error("cpu", 150), error("gpu", 150)];
     println!("RMSE {untrained:.3} at first, {on_cpu:.3} on the CPU, {on_gpu:.3} on the GPU");
     assert!(on_gpu < 0.8 * untrained && (on_gpu / on_cpu - 1.0).abs() < 0.02);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_tracker_learns_on_the_gpu_as_on_the_cpu() {
+    let workdir = Workdir::new();
+    workdir.run("simulate --system fielded-radar --series 20 --steps 8 --out log.csv");
+    let shorter =
+        "--set model.particles=32 --set stages.0.batch=8 --set stages.0.particles=16 --set stages.0.learning_rate=0.05";
+    let likelihood = |device: &str, steps: usize| {
+        let out = format!("{device}-{steps}");
+        let line = format!("train --data log.csv --system rough-radar {shorter} --set stages.0.steps={steps}");
+        assert_eq!(workdir.json(&format!("{line} --device {device} --out {out}"))["skipped_steps"], 0);
+        figure(
+            &workdir.json(&format!("eval {out} --data log.csv --quick --device {device}")),
+            "learned",
+            "log_likelihood",
+        )
+    };
+    let [untrained, on_cpu, on_gpu] = [likelihood("cpu", 1), likelihood("cpu", 25), likelihood("gpu", 25)];
+    println!("log-likelihood {untrained:.3} at first, {on_cpu:.3} on the CPU, {on_gpu:.3} on the GPU");
+    assert!(on_gpu > untrained + 0.2 && (on_gpu - on_cpu).abs() < 0.08);
 }

@@ -14,6 +14,17 @@ fn distance(found: &[Estimate], exact: &[Estimate], numbers: fn(&Estimate) -> Ve
 
 #[test]
 fn with_the_known_parts_it_approaches_the_inverse_kalman_filter() {
+    approaches_the_inverse_kalman_filter(
+        r#"{"proposal": {"kind": "forward-filter"}, "likelihood": {"kind": "known"}}"#,
+    );
+}
+
+#[test]
+fn a_tracker_without_departures_approaches_the_inverse_kalman_filter() {
+    approaches_the_inverse_kalman_filter(r#"{"proposal": {"kind": "tracker", "departures": false}}"#);
+}
+
+fn approaches_the_inverse_kalman_filter(config: &str) {
     let source = SystemSource::open("linear").unwrap();
     let system = source.build().unwrap();
     let data = Simulator::new(system.clone(), ForwardKind::Kf.into()).unwrap().dataset("", 6, Seed::new(7)).unwrap();
@@ -24,8 +35,7 @@ fn with_the_known_parts_it_approaches_the_inverse_kalman_filter() {
     settings.start = Start::Known;
     let exact = run(&KnownModel::new(system, settings).unwrap());
 
-    let config: ModelConfig =
-        serde_json::from_str(r#"{"proposal": {"kind": "forward-filter"}, "likelihood": {"kind": "known"}}"#).unwrap();
+    let config: ModelConfig = serde_json::from_str(config).unwrap();
     let mut origin = Origin::default();
     origin.system = Some(source);
     let model = Model::new(config, origin, &data, Seed::new(0)).unwrap();

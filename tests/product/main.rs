@@ -10,16 +10,21 @@ mod exact;
 mod familiarity;
 #[cfg(unix)]
 mod faults;
+mod jobs;
 mod labels;
 mod learned;
 mod logs;
 mod outputs;
 mod parameters;
+mod radars;
+mod released_flags;
 mod rivals;
 mod stored;
 mod sweeps;
 mod threads;
+mod trackers;
 mod training;
+mod units;
 mod unlabelled;
 
 use std::path::{Path, PathBuf};

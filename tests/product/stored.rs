@@ -1,6 +1,6 @@
 //! What users have stored: files of each format version, and damaged ones.
 
-use crate::{Workdir, figure, project};
+use crate::{Workdir, column, figure, project};
 use dipf::{Config, Model};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -111,6 +111,19 @@ proptest! {
         match Model::open(workdir.path("")) {
             Ok(model) => prop_assert!(model.weights() == Model::open(project(FIXTURES).join("run")).unwrap().weights()),
             Err(error) => prop_assert!(error.to_string().contains("model.safetensors")),
+        }
+    }
+}
+
+#[test]
+fn a_tracker_of_version_3_gives_the_estimates_that_it_gave() {
+    let found =
+        Workdir::new().run("filter @tests/fixtures/v3/log.csv --with @tests/fixtures/v3/tracker --particles 20000");
+    let stored = std::fs::read_to_string(project("tests/fixtures/v3/estimates.csv")).unwrap();
+    // Another CPU's rounding may redraw the particles.
+    for name in ["mean_0", "mean_1", "cov_0_0", "log_lik"] {
+        for (found, stored) in column(&found, name).into_iter().zip(column(&stored, name)) {
+            assert!((found - stored).abs() < 0.04, "{name}: {found} for {stored}");
         }
     }
 }

@@ -96,8 +96,8 @@ fn a_family_draws_an_attacker_and_its_parameters_for_each_series() {
     use dipf::{ForwardFilter, ForwardKind, Seed, Signal, SystemSource};
     let source = SystemSource::open("linear").unwrap();
     let ranges = [("action_noise".to_owned(), [0.01, 100.0])].into();
-    let family = dipf_data::Family { attackers: vec![ForwardKind::Kf, ForwardKind::FixedGain], ranges };
-    let data = family.dataset(&source, &family.simulator(&source).unwrap(), "", 400, Seed::new(0)).unwrap();
+    let family = dipf_systems::Family { attackers: vec![ForwardKind::Kf, ForwardKind::FixedGain], ranges };
+    let data = family.dataset(Some(&source), &family.simulator(&source).unwrap(), "", 400, Seed::new(0), &()).unwrap();
     let system = source.build().unwrap();
     let mut counts = [0; 4];
     for series in data.series() {
@@ -134,12 +134,28 @@ fn a_family_is_trained_scored_and_adapted_to_a_log() {
     assert!(work.read("run/report.html").contains("sensor_noise from 0.5 to 4"));
     assert!(!work.run("eval run --series 3").contains("best-informed"));
     assert!(work.run("eval run --series 3 --attacker ukf").contains("--assume ukf"));
-    work.run(
+    let adapted = work.json(
         "train --adapt run --data log.csv --set stages.0.steps=20 --set stages.0.learning_rate=0.01 --out adapted",
     );
+    assert!(adapted["best_step"].as_u64() > Some(0), "{adapted}");
     let [before, after] = ["run", "adapted"]
         .map(|run| figure(&work.json(&format!("eval {run} --data log.csv")), "learned", "log_likelihood"));
     assert!(after > before, "{before}, then {after}");
+}
+
+#[test]
+fn adapting_without_labels_lowers_the_error_against_another_attacker() {
+    let other = "linear --parameter sensor_noise=16 --steps 20";
+    let work = without_labels(other, "kf", 200);
+    work.run(&format!("simulate --system {other} --attacker kf --series 300 --seed 5 --out fresh.csv"));
+    let brief = "--set stages.0.steps=40 --set stages.0.learning_rate=0.003 --set stages.0.validations=2";
+    work.run(&format!("train --adapt @checkpoints/linear-ekf --data log.csv {brief} --out adapted"));
+    let before = work.json("eval @checkpoints/linear-ekf --data fresh.csv --quick");
+    let after = work.json("eval adapted --data fresh.csv --quick");
+    // It gains 0.14 in log-likelihood, and 9% in RMSE.
+    let gain = figure(&after, "learned", "log_likelihood") - figure(&before, "learned", "log_likelihood");
+    let ratio = figure(&after, "learned", "rmse") / figure(&before, "learned", "rmse");
+    assert!(gain > 0.1 && ratio < 0.96, "{gain}, {ratio}");
 }
 
 #[test]

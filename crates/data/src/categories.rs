@@ -65,6 +65,13 @@ impl Dataset {
 }
 
 impl Category {
+    /// Whether a table gives `text` back as the same value.
+    #[doc(hidden)]
+    pub fn reads_back(text: &str) -> bool {
+        let is_plain = text.replace(',', ".").parse::<f64>().map_or(true, |number| number.to_string() == text);
+        is_plain && text == text.trim() && (!crate::tabular::is_missing(text) || text.eq_ignore_ascii_case("none"))
+    }
+
     /// The place in the list that `code` stands for, if any.
     pub fn place(&self, code: f64) -> Option<usize> {
         (code >= 0.0 && code.fract() == 0.0 && (code as usize) < self.labels.len()).then_some(code as usize)

@@ -1,7 +1,8 @@
 //! What a dataset's labels cover, when rows may have only some components of x̂.
 
+use crate::pairing::{self, Labelled};
 use crate::{Dataset, Series, Signal};
-use dipf_filters::angle;
+use std::f64::consts::TAU;
 
 /// About as many labels are compared with each column of x.
 const COMPARED: usize = 5000;
@@ -11,12 +12,6 @@ impl Series {
     pub fn has_any_label(&self, index: usize) -> bool {
         self.row(Signal::Estimate, index).iter().any(|value| !value.is_nan())
     }
-}
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.retain(|value| !value.is_nan());
-    let middle = values.len() / 2;
-    if values.is_empty() { f64::INFINITY } else { *values.select_nth_unstable_by(middle, f64::total_cmp).1 }
 }
 
 impl Dataset {
@@ -31,38 +26,30 @@ impl Dataset {
         counts
     }
 
-    /// For each component of x̂, the column of x that it estimates. Where the two have one width
-    /// that is its own. Otherwise it is the nearest, if that is nearer than a constant.
+    /// For each component of x̂, the column of x that it estimates. Where the two have one width that is the
+    /// column in its own place, unless their values speak against it. Otherwise it is the nearest, if that is
+    /// nearer than a constant.
     pub fn counterparts(&self) -> Vec<Option<usize>> {
-        let states = self.layout().angles(Signal::State);
-        let estimates = self.layout().angles(Signal::Estimate);
-        if states.len() == estimates.len() {
-            return (0..states.len()).map(Some).collect();
+        let states = self.layout().width(Signal::State);
+        let angles = self.layout().angles(Signal::Estimate);
+        let turn = |i: usize| angles[i].then_some(TAU);
+        let counts = self.label_counts();
+        let sample = |i: usize| self.labelled(i, counts[i] / COMPARED + 1);
+        if states != angles.len() {
+            return (0..angles.len()).map(|i| sample(i).nearest(turn(i))).collect();
         }
-        let mut counterparts = Vec::new();
-        for ((i, &is_angle), count) in estimates.iter().enumerate().zip(self.label_counts()) {
-            let rows = self.series().iter().flat_map(|series| {
-                (0..series.steps())
-                    .map(|index| (series.row(Signal::Estimate, index)[i], series.row(Signal::State, index)))
-            });
-            let rows: Vec<_> = rows.filter(|(label, _)| !label.is_nan()).step_by(count / COMPARED + 1).collect();
-            let distance = |guess: &dyn Fn(&[f64]) -> f64| {
-                median(
-                    rows.iter().map(|&(label, state)| angle::difference(label, guess(state), is_angle).abs()).collect(),
-                )
-            };
-            let constant = median(rows.iter().map(|&(label, _)| label).collect());
-            let mut nearest = None;
-            let mut least = distance(&|_| constant);
-            for column in 0..states.len() {
-                let own = distance(&|state| state[column]);
-                if own < least {
-                    nearest = Some(column);
-                    least = own;
-                }
-            }
-            counterparts.push(nearest);
+        let samples: Vec<Labelled> = (0..states).map(sample).collect();
+        pairing::pairs(&samples, states, |_, i| turn(i))
+    }
+
+    /// Every so manyth of the rows that have this `component` of x̂.
+    fn labelled(&self, component: usize, stride: usize) -> Labelled {
+        let rows = self.series().iter().flat_map(|series| (0..series.steps()).map(move |index| (series, index)));
+        let label = |series: &Series, index: usize| series.row(Signal::Estimate, index)[component];
+        let mut labelled = Labelled::default();
+        for (series, index) in rows.filter(|&(series, index)| !label(series, index).is_nan()).step_by(stride) {
+            labelled.push(label(series, index), series.row(Signal::State, index));
         }
-        counterparts
+        labelled
     }
 }

@@ -27,6 +27,22 @@ impl Signal {
     }
 }
 
+/// What the values of a column stand for.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Meaning {
+    /// A quantity in any unit.
+    Number,
+    /// An angle in radians.
+    Radians,
+    /// An angle that a table holds in degrees.
+    Degrees,
+    /// One of these labels.
+    Category(Vec<String>),
+    /// The seconds since the step before, which come from a table's times.
+    Gap,
+}
+
 /// A component of the action that is a label. Its value is the label's place in the list.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Category {
@@ -96,9 +112,13 @@ impl Layout {
     pub fn of_system(spec: &Spec) -> Self {
         let angles = |map| spec.channel(map).angles.clone();
         let state = angles(Map::Transition);
+        let estimate = spec.estimate_angles().to_vec();
+        let values = spec.attacker.custom().map_or(&[][..], |custom| &custom.spec().categories);
+        let columns = spec.action.dimension() - values.len()..;
         Self {
-            angles: [state.clone(), vec![false; spec.inputs], angles(Map::Observation), state, angles(Map::Action)],
+            angles: [state, vec![false; spec.inputs], angles(Map::Observation), estimate, angles(Map::Action)],
             marks: Marks {
+                categories: columns.zip(values.to_vec()).map(|(column, labels)| Category { column, labels }).collect(),
                 time_step: spec.time_step.map(|usual| TimeStep { usual, is_input: true }),
                 ..Marks::default()
             },
@@ -122,6 +142,30 @@ impl Layout {
         &self.angles[signal as usize]
     }
 
+    /// What a component that it has stands for.
+    #[doc(hidden)]
+    pub fn meaning(&self, signal: Signal, component: usize) -> Meaning {
+        match self.category(component) {
+            Some(category) if signal == Signal::Action => Meaning::Category(category.labels.clone()),
+            _ if component >= self.columns(signal) => Meaning::Gap,
+            _ if self.is_in_degrees(signal, component) => Meaning::Degrees,
+            _ if self.angles(signal)[component] => Meaning::Radians,
+            _ => Meaning::Number,
+        }
+    }
+
+    pub(crate) fn has_degrees(&self) -> bool {
+        self.marks.degrees.iter().any(|components| !components.is_empty())
+    }
+
+    /// Replaces the time step, and with it the input that holds the gap.
+    pub(crate) fn set_time_step(&mut self, step: Option<TimeStep>) {
+        let columns = self.columns(Signal::Input);
+        self.marks.time_step = step;
+        let width = columns + usize::from(self.has_gap());
+        self.angles[Signal::Input as usize].resize(width, false);
+    }
+
     /// Whether the last input is the time since the step before, in seconds.
     pub fn has_gap(&self) -> bool {
         self.marks.time_step.is_some_and(|step| step.is_input)
@@ -136,7 +180,8 @@ impl Layout {
     /// The number that stands for `label` in this `component` of the action. NaN, which is a
     /// missing action, if there is no such label.
     pub fn code_of(&self, component: usize, label: &str) -> f64 {
-        let place = self.category(component).and_then(|category| category.labels.iter().position(|own| own == label));
+        let place =
+            self.category(component).and_then(|category| category.labels.iter().position(|known| known == label));
         place.map_or(f64::NAN, |place| place as f64)
     }
 
@@ -171,7 +216,8 @@ impl Layout {
     }
 
     /// The columns that a file has for a signal. The gap is not one of them.
-    pub(crate) fn columns(&self, signal: Signal) -> usize {
+    #[doc(hidden)]
+    pub fn columns(&self, signal: Signal) -> usize {
         self.width(signal).saturating_sub(usize::from(signal == Signal::Input && self.has_gap()))
     }
 

@@ -1,44 +1,55 @@
-//! Systems, the attacker-defender simulator, and the files that hold datasets.
+//! The attacker-defender simulator, tables, and what their columns mean.
+//!
+//! Files and columns in memory only produce a [`Table`]. [`Table::bind`] holds one against a [`Schema`], and gives a [`Dataset`].
 //!
 //! ```
-//! use dipf_data::{Signal, Simulator, SystemSource};
-//! use dipf_filters::{ForwardKind, Seed};
+//! use dipf_data::{Cells, ColumnNames, Signal, Table};
 //!
-//! let growth = SystemSource::open("growth")?.build()?;
-//! let dataset = Simulator::new(growth, ForwardKind::Pf.into())?.dataset("", 10, Seed::new(0))?;
-//! assert_eq!(dataset.series().len(), 10);
-//! assert_eq!(dataset.series()[0].values(Signal::Action).len(), 50);
+//! let mut names = ColumnNames::default();
+//! names.a.push("bearing".into());
+//! names.degrees.push("bearing".into());
+//! let table = Table::from_columns([("bearing", Cells::Numbers(vec![0.0, 180.0]))])?.named(names);
+//! assert_eq!(table.bind(None)?.series()[0].values(Signal::Action), [0.0, std::f64::consts::PI]);
 //! # Ok::<(), dipf_data::DataError>(())
 //! ```
 
 pub mod files;
 pub mod memory;
-pub mod supervision;
 
 mod categories;
 mod error;
-mod family;
 mod labels;
 mod layout;
+mod manoeuvre;
+mod message;
+mod observer;
+mod pairing;
+mod player;
 mod profile;
+mod schema;
 mod series;
 mod simulate;
 mod sources;
 pub mod statistics;
-mod systems;
+mod table;
 mod tabular;
 mod time;
 mod tracks;
 mod warnings;
 
-pub use error::DataError;
-pub use family::Family;
-pub use layout::{Category, Layout, Signal, TimeStep};
-pub use profile::{Monitor, Profile};
+pub use error::{DataError, quoted};
+pub use layout::{Category, Layout, Meaning, Signal, TimeStep};
+pub use manoeuvre::Manoeuvre;
+pub use message::{Message, Remedy, Setting};
+pub use observer::{Event, Observer, Validation};
+pub use profile::{Findings, GateRow, Monitor, NoiseFinding, Profile};
+pub use schema::{Field, Schema};
 pub use series::{Dataset, Series};
 pub use simulate::Simulator;
 pub use sources::Sources;
-pub use systems::{FeatureFormula, SystemSource};
-pub use tabular::{Cells, ColumnNames, CsvWriter, DatasetWriter, HeldData, Progress, Row, RowReader};
+pub use table::{Outline, Table};
+pub use tabular::{
+    Cells, ColumnNames, CsvWriter, DatasetWriter, GapAsInput, InMemory, Origin, Progress, Row, RowReader, Stretch,
+};
 pub use tracks::{DroppedFix, TrackOptions, Tracks};
 pub use warnings::StepWarnings;

@@ -8,11 +8,12 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 static TOTAL: LazyLock<u64> = LazyLock::new(|| {
     let Ok(mut system) = System::new() else { return 0 };
     system.refresh_memory();
-    let own = sysinfo::get_current_pid().ok().and_then(|pid| {
+    let of_process = sysinfo::get_current_pid().ok().and_then(|pid| {
         system.refresh_processes_specifics(ProcessesToUpdate::Some(&[pid]), false, ProcessRefreshKind::nothing());
         system.process(pid)?.cgroup_limits()
     });
-    own.into_iter()
+    of_process
+        .into_iter()
         .chain(system.cgroup_limits())
         .map(|limits| limits.total_memory)
         .fold(system.total_memory(), u64::min)
@@ -26,7 +27,8 @@ pub fn check(job: &str, bytes: f64, advice: &str) -> Result<(), DataError> {
     let total = *TOTAL as f64;
     // Zero means that the platform does not say.
     if total > 0.0 && bytes > total {
-        let [needed, total] = [bytes, total].map(in_words);
+        let needed = in_words(bytes);
+        let total = in_words(total);
         return Err(DataError::Refused(format!(
             "{job} needs about {needed} of memory, and this process may use {total}; {advice}"
         )));

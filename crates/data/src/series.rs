@@ -1,8 +1,15 @@
 use crate::{Layout, Signal};
-use dipf_filters::Visible;
+use dipf_filters::{Scan, Visible};
 
 /// Between a track's name and the number of one of its pieces, in a series' name.
 pub(crate) const PIECE_MARK: char = '~';
+
+/// What a table calls the fields of a [`Scan`].
+pub(crate) const SCAN_COLUMNS: [&str; 2] = ["detected", "false_plot"];
+
+pub(crate) fn scan_flags(scan: Scan) -> [bool; 2] {
+    [scan.detected, scan.false_plot]
+}
 
 /// One encounter: a row of each signal at each step. A missing value is NaN.
 #[derive(Debug, Clone, PartialEq)]
@@ -12,12 +19,13 @@ pub struct Series {
     pub(crate) values: [Vec<f64>; 5],
     /// The file's own times, if they are to be copied.
     stamps: Vec<String>,
+    pub(crate) scans: Vec<Scan>,
 }
 
 impl Series {
     /// A series without steps.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), steps: 0, values: Default::default(), stamps: Vec::new() }
+        Self { name: name.into(), steps: 0, values: Default::default(), stamps: Vec::new(), scans: Vec::new() }
     }
 
     /// Adds a step, given each signal's row. A signal keeps one width throughout.
@@ -25,6 +33,13 @@ impl Series {
         self.steps += 1;
         for &signal in Signal::ALL {
             self.values[signal as usize].extend_from_slice(row(signal));
+        }
+    }
+
+    /// By a copy, since an allocator may keep a block that is only told to shrink.
+    pub(crate) fn shrink_to_fit(&mut self) {
+        for values in &mut self.values {
+            *values = values.clone();
         }
     }
 
@@ -38,6 +53,11 @@ impl Series {
     #[doc(hidden)]
     pub fn stamp(&self, index: usize) -> &str {
         self.stamps.get(index).map_or("", String::as_str)
+    }
+
+    /// What became of each step's look, if it was simulated against an attacker that scans. Otherwise empty.
+    pub fn scans(&self) -> &[Scan] {
+        &self.scans
     }
 
     /// Its name.
@@ -143,6 +163,14 @@ impl Dataset {
         Self { layout: self.layout.clone(), series: positions.into_iter().map(|i| self.series[i].clone()).collect() }
     }
 
+    /// Its first series, as many as it takes to have so many `rows`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn first_rows(&self, rows: usize) -> Self {
+        let before = self.series.iter().scan(0, |total, series| Some(std::mem::replace(total, *total + series.steps)));
+        self.select(0..before.take_while(|&before| before < rows).count())
+    }
+
     /// Drops a signal's columns.
     #[must_use]
     pub fn without(mut self, signal: Signal) -> Self {
@@ -157,9 +185,9 @@ impl Dataset {
     /// Marks as angles whatever `other` does.
     #[must_use]
     pub fn with_angles_of(mut self, other: &Layout) -> Self {
-        for (own, other) in self.layout.angles.iter_mut().zip(&other.angles) {
-            for (own, other) in own.iter_mut().zip(other) {
-                *own |= other;
+        for (angles, other) in self.layout.angles.iter_mut().zip(&other.angles) {
+            for (is_angle, other) in angles.iter_mut().zip(other) {
+                *is_angle |= other;
             }
         }
         self
@@ -170,8 +198,8 @@ impl Dataset {
     pub fn has_the_labels_of(&self, other: &Self) -> bool {
         let labels =
             |series: &Series| series.values(Signal::Estimate).iter().map(|label| label.to_bits()).collect::<Vec<_>>();
-        let is_same = |(own, other): (&Series, &Series)| {
-            own.name == other.name && own.steps() == other.steps() && labels(own) == labels(other)
+        let is_same = |(one, other): (&Series, &Series)| {
+            one.name == other.name && one.steps() == other.steps() && labels(one) == labels(other)
         };
         self.series.len() == other.series.len() && self.series.iter().zip(&other.series).all(is_same)
     }

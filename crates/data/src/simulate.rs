@@ -1,7 +1,7 @@
-use crate::supervision::supervised;
+use crate::player::{Player, Turn, draw};
 use crate::warnings::StepWarnings;
-use crate::{DataError, Dataset, DatasetWriter, Layout, Series, Signal, memory};
-use dipf_filters::{FilterError, ForwardFilter, ForwardSettings, Map, Moment, Seed, Stream, System, limits};
+use crate::{DataError, Dataset, DatasetWriter, Layout, Manoeuvre, Observer, Series, Signal, memory};
+use dipf_filters::{FilterError, ForwardSettings, Map, Moment, Scene, Seed, Stream, System, limits};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -14,6 +14,7 @@ pub struct Simulator {
     system: Arc<dyn System>,
     attacker: ForwardSettings,
     steps: usize,
+    manoeuvres: Vec<Manoeuvre>,
     warnings: Arc<StepWarnings>,
 }
 
@@ -26,7 +27,7 @@ impl Simulator {
         attacker.check(&*system)?;
         let bytes = attacker.bytes_per_filter(&*system) as f64 * rayon::current_num_threads() as f64;
         memory::check("the attacker's filter", bytes, "give it fewer particles")?;
-        Ok(Self { steps: system.spec().steps, system, attacker, warnings: Arc::default() })
+        Ok(Self { steps: system.spec().steps, system, attacker, manoeuvres: Vec::new(), warnings: Arc::default() })
     }
 
     /// Sets the series' length.
@@ -38,8 +39,22 @@ impl Simulator {
         Ok(Self { steps, ..self })
     }
 
+    /// Has the defender fly these on top of its random motion.
+    ///
+    /// # Errors
+    /// If one is not finite, or lies outside the series.
+    #[doc(hidden)]
+    pub fn with_manoeuvres(self, manoeuvres: Vec<Manoeuvre>) -> Result<Self, DataError> {
+        for manoeuvre in &manoeuvres {
+            manoeuvre.check(self.steps)?;
+        }
+        Ok(Self { manoeuvres, ..self })
+    }
+
     /// The same length and the same tally of warnings, for another system or attacker.
-    pub(crate) fn changed(&self, system: Arc<dyn System>, attacker: ForwardSettings) -> Self {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn changed(&self, system: Arc<dyn System>, attacker: ForwardSettings) -> Self {
         Self { system, attacker, ..self.clone() }
     }
 
@@ -79,8 +94,20 @@ impl Simulator {
     /// # Errors
     /// If they exceed the memory, and as [`series`](Self::series).
     pub fn dataset(&self, prefix: &str, count: usize, seed: Seed) -> Result<Dataset, DataError> {
+        self.collect(count, |number| self.series(&format!("{prefix}{number}"), seed), &())
+    }
+
+    /// Holds the series that `make` gives for 0 to `count`, which are made in parallel.
+    #[doc(hidden)]
+    pub fn collect(
+        &self,
+        count: usize,
+        make: impl Fn(usize) -> Result<Series, DataError> + Sync,
+        observer: &dyn Observer,
+    ) -> Result<Dataset, DataError> {
         self.check_memory(count)?;
-        let series: Vec<_> = (0..count).into_par_iter().map(|i| self.series(&format!("{prefix}{i}"), seed)).collect();
+        let counted = |number| observer.counting(self.steps, || make(number));
+        let series: Vec<_> = (0..count).into_par_iter().map(counted).collect();
         Dataset::new(self.layout(), series.into_iter().collect::<Result<_, _>>()?)
     }
 
@@ -97,7 +124,8 @@ impl Simulator {
     ) -> Result<(), DataError> {
         let at_once = (ROWS_AT_ONCE / self.steps).max(rayon::current_num_threads());
         self.check_memory(at_once.min(count))?;
-        let mut writer = DatasetWriter::new(out, &self.layout()).map_err(&failed)?;
+        let has_scans = self.system.spec().attacker.custom().is_some_and(|custom| custom.spec().scan_angles.is_some());
+        let mut writer = DatasetWriter::with_scans(out, &self.layout(), has_scans).map_err(&failed)?;
         for first in (0..count).step_by(at_once) {
             let batch: Vec<_> = (first..count.min(first.saturating_add(at_once))).into_par_iter().map(&make).collect();
             writer.write(&batch.into_iter().collect::<Result<Vec<_>, _>>()?).map_err(&failed)?;
@@ -110,7 +138,7 @@ impl Simulator {
     /// # Errors
     /// If the system or the attacker's filter gives a number that is not finite.
     pub fn series(&self, name: &str, seed: Seed) -> Result<Series, DataError> {
-        supervised(self.steps, || self.play(name, None, None, seed))
+        self.play(name, None, None, seed)
     }
 
     /// One series in which the defender follows `path`, a state per step.
@@ -122,7 +150,7 @@ impl Simulator {
         if path.is_empty() || !path.len().is_multiple_of(n) {
             return Err(DataError::Refused(format!("a path must be whole states of {n} components")));
         }
-        supervised(path.len() / n, || self.play(name, Some(path), None, seed))
+        self.play(name, Some(path), None, seed)
     }
 
     /// What this attacker would have done along the x and u of `series`, with the same gaps in its actions.
@@ -131,17 +159,38 @@ impl Simulator {
     /// If the series does not have the system's widths, and as [`series`](Self::series).
     #[doc(hidden)]
     pub fn replay(&self, series: &Series, seed: Seed) -> Result<Series, DataError> {
-        let spec = self.system.spec();
-        FilterError::check_width("x", series.row(Signal::State, 0), spec.state.dimension())?;
-        FilterError::check_width("u", series.row(Signal::Input, 0), spec.inputs)?;
-        let [path, inputs] = [Signal::State, Signal::Input].map(|signal| Some(series.values(signal)));
-        let mut replayed = self.play(series.name(), path, inputs, seed)?;
-        for (own, real) in replayed.values_mut(Signal::Action).iter_mut().zip(series.values(Signal::Action)) {
+        FilterError::check_width("u", series.row(Signal::Input, 0), self.system.spec().inputs)?;
+        let mut replayed = self.follow(series, seed)?;
+        for (action, real) in replayed.values_mut(Signal::Action).iter_mut().zip(series.values(Signal::Action)) {
             if real.is_nan() {
-                *own = f64::NAN;
+                *action = f64::NAN;
             }
         }
         Ok(replayed)
+    }
+
+    /// One series along the x of `series`, and its u too if it has that.
+    ///
+    /// # Errors
+    /// If those do not have the system's widths, and as [`series`](Self::series).
+    #[doc(hidden)]
+    pub fn follow(&self, series: &Series, seed: Seed) -> Result<Series, DataError> {
+        let spec = self.system.spec();
+        FilterError::check_width("x", series.row(Signal::State, 0), spec.state.dimension())?;
+        let inputs = Some(series.values(Signal::Input)).filter(|inputs| !inputs.is_empty());
+        if inputs.is_some() {
+            FilterError::check_width("u", series.row(Signal::Input, 0), spec.inputs)?;
+        }
+        self.play(series.name(), Some(series.values(Signal::State)), inputs, seed)
+    }
+
+    /// The state that follows the one `before`.
+    fn fly(&self, before: &[f64], at: Moment, world: &mut Stream) -> Result<Vec<f64>, FilterError> {
+        let mut state = draw(&*self.system, Map::Transition, before, at.before(), world)?;
+        for manoeuvre in &self.manoeuvres {
+            manoeuvre.apply(&*self.system, before, at, &mut state)?;
+        }
+        Ok(state)
     }
 
     fn play(&self, name: &str, path: Option<&[f64]>, inputs: Option<&[f64]>, seed: Seed) -> Result<Series, DataError> {
@@ -150,7 +199,7 @@ impl Simulator {
         let seed = seed.named("simulate").named(name);
         // The world has its own stream, so every attacker meets the same defender.
         let mut world = seed.named("world").stream();
-        let mut attacker = ForwardFilter::new(system, self.attacker, seed.named("attacker"))?;
+        let mut attacker = Player::new(system, self.attacker, seed.named("attacker"))?;
         let n = spec.state.dimension();
         let mut state = vec![0.0; n];
         let mut input = vec![0.0; spec.inputs];
@@ -170,47 +219,22 @@ impl Simulator {
                 return Err(FilterError::Invalid(cause).at(name, step).into());
             }
             let at = Moment::new(step, &input);
-            let mut noisy = |map: Map, of: &[f64], at: Moment| {
-                draw(system, map, of, at, &mut world).map_err(|error| error.at(name, step))
-            };
             state = match path {
                 Some(path) => path[(step - 1) * n..][..n].to_vec(),
-                None => noisy(Map::Transition, &state, at.before())?,
+                None => self.fly(&state, at, &mut world).map_err(|error| error.at(name, step))?,
             };
-            let observation = noisy(Map::Observation, &state, at)?;
-            let estimate = attacker.step(&observation, &input).map_err(|error| error.at(name, step))?;
+            let Turn { observation, estimate, action, scan } =
+                attacker.play(Scene::new(&state, at), &mut world).map_err(|error| error.at(name, step))?;
             self.warnings.record(name, step, &estimate);
-            let estimate = estimate.mean;
-            let action = noisy(Map::Action, &estimate, at)?;
+            series.scans.extend(scan);
             series.push(|signal| match signal {
                 Signal::State => &state,
                 Signal::Input => &input,
                 Signal::Observation => &observation,
-                Signal::Estimate => &estimate,
+                Signal::Estimate => &estimate.mean,
                 Signal::Action => &action,
             });
         }
         Ok(series)
     }
-}
-
-/// f, h or g at `state`, plus a draw of its noise.
-fn draw(
-    system: &dyn System,
-    map: Map,
-    state: &[f64],
-    at: Moment,
-    stream: &mut Stream,
-) -> Result<Vec<f64>, FilterError> {
-    let channel = system.spec().channel(map);
-    let mut clean = vec![0.0; channel.dimension()];
-    let mut value = vec![0.0; channel.dimension()];
-    system.apply(map, state, at, &mut clean);
-    channel.disturb_by(&*channel.noise_at(state, at)?, &clean, stream, &mut value);
-    let Some(component) = value.iter().position(|value| !value.is_finite()) else { return Ok(value) };
-    let label = channel.labels.get(component).map(|label| format!(": {label}")).unwrap_or_default();
-    Err(FilterError::Invalid(format!(
-        "the {map:?} function of `{}` is not finite at {state:?}{label}",
-        system.spec().name
-    )))
 }

@@ -12,8 +12,11 @@ use std::sync::Arc;
 const ENDINGS: [&[&str]; 2] = [&["csv", "tsv", "gpx"], &["txt", "dat", "log"]];
 const GZIP: [u8; 2] = [0x1f, 0x8b];
 
-/// How some formats that are not text begin, what they are, and the way to CSV.
-const FORMATS: [(&[u8], &str, &str); 13] = [
+/// How a format that is not text begins, what it is, and the way to CSV.
+type Format = (&'static [u8], &'static str, &'static str);
+
+const ZIP: Format = (b"PK\x03\x04", "a zip archive", "unzip");
+const FORMATS: [Format; 12] = [
     (b"PAR1", "a Parquet file", "pandas.read_parquet(FILE).to_csv(...)"),
     (b"ARROW1", "an Arrow or Feather file", "pandas.read_feather(FILE).to_csv(...)"),
     (b"\x93NUMPY", "a NumPy .npy file", "numpy.savetxt, and a header"),
@@ -26,10 +29,9 @@ const FORMATS: [(&[u8], &str, &str); 13] = [
     (b"\x28\xb5\x2f\xfd", "compressed with Zstandard", "unzstd"),
     (b"\xfd7zXZ", "compressed with xz", "unxz"),
     (b"BZh9", "compressed with bzip2", "bunzip2"),
-    (b"PK\x03\x04", "a zip archive", "unzip"),
 ];
 /// Formats that are zip archives, by a name that is near their start.
-const ZIPPED: [(&[u8], &str, &str); 5] = [
+const ZIPPED: [Format; 5] = [
     (b".npy", "a NumPy .npz file", "pandas.DataFrame(dict(numpy.load(FILE))).to_csv(...)"),
     (b"[Content_Types]", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
     (b"docProps/", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
@@ -40,26 +42,36 @@ const ZIPPED: [(&[u8], &str, &str); 5] = [
 /// Says what a file that begins with `start` is, if that is not text.
 pub(crate) fn binary_format(file: &str, start: &[u8]) -> Option<String> {
     let start = &start[..start.len().min(4096)];
-    let holds = |name: &[u8]| start.windows(name.len()).any(|window| window == name);
-    let zipped = ZIPPED.iter().filter(|_| start.starts_with(b"PK\x03\x04")).find(|(name, ..)| holds(name));
     let is_noise = start.iter().take(256).filter(|&&byte| byte < 9).count() > 3;
-    let by_ending = || {
-        let ending = format!(".{}", ending_of(Path::new(file))?);
-        ZIPPED.iter().chain(&FORMATS).find(|(_, name, _)| name.to_lowercase().contains(&ending))
+    let Some((magic, name, remedy)) = identify(file, start, is_noise) else {
+        return is_noise.then(|| "it is not text, and dipf reads CSV, plain or gzipped; export it as CSV".into());
     };
-    let known = zipped.or_else(|| FORMATS.iter().find(|(magic, ..)| start.starts_with(magic)));
-    match known
-        .filter(|(magic, ..)| !magic.starts_with(b"PK"))
-        .or_else(|| by_ending().filter(|_| is_noise || known.is_some()))
-        .or(known)
-    {
-        // A CSV file may have a title that begins with the word.
-        Some((b"MATLAB ", ..)) if !holds(b"MAT-file") && !is_noise => None,
-        Some((_, name, remedy)) => {
-            Some(format!("it is {name}, and dipf reads CSV, plain or gzipped; convert it with {remedy}"))
-        }
-        None => is_noise.then(|| "it is not text, and dipf reads CSV, plain or gzipped; export it as CSV".into()),
+    // A CSV file may have a title that begins with the word.
+    if *magic == b"MATLAB " && !holds(start, b"MAT-file") && !is_noise {
+        return None;
     }
+    Some(format!("it is {name}, and dipf reads CSV, plain or gzipped; convert it with {remedy}"))
+}
+
+fn holds(bytes: &[u8], name: &[u8]) -> bool {
+    bytes.windows(name.len()).any(|window| window == name)
+}
+
+/// By a file's first bytes. Where those show only that it is binary, its ending is believed.
+fn identify(file: &str, start: &[u8], is_noise: bool) -> Option<&'static Format> {
+    if start.starts_with(ZIP.0) {
+        let by_content = ZIPPED.iter().find(|(name, ..)| holds(start, name));
+        return by_content.or_else(|| by_ending(file)).or(Some(&ZIP));
+    }
+    match FORMATS.iter().find(|(magic, ..)| start.starts_with(magic)) {
+        None if is_noise => by_ending(file),
+        by_magic => by_magic,
+    }
+}
+
+fn by_ending(file: &str) -> Option<&'static Format> {
+    let ending = format!(".{}", ending_of(Path::new(file))?);
+    ZIPPED.iter().chain(&FORMATS).find(|(_, name, _)| name.to_lowercase().contains(&ending))
 }
 
 /// Unpacks `source` if it is gzipped.
@@ -156,11 +168,6 @@ impl Sources {
         if sources.files.is_empty() { Err(DataError::Refused("no file was named".into())) } else { Ok(sources) }
     }
 
-    pub(crate) fn in_memory(name: &str, text: Vec<u8>) -> Self {
-        let file = Source { name: name.into(), stem: name.into(), path: PathBuf::new(), held: Some(text.into()) };
-        Self { files: vec![file], are_several: false, notes: Vec::new() }
-    }
-
     /// With every file in memory, so that it stays as it is now.
     pub(crate) fn loaded(mut self) -> Result<Self, DataError> {
         for file in self.files.iter_mut().filter(|file| file.held.is_none()) {
@@ -230,9 +237,9 @@ impl Sources {
 
     /// Whether writing `output` would replace one of the files.
     pub fn include(&self, output: &Path) -> bool {
-        output
-            .canonicalize()
-            .is_ok_and(|output| self.files.iter().any(|file| file.path.canonicalize().is_ok_and(|own| own == output)))
+        output.canonicalize().is_ok_and(|output| {
+            self.files.iter().any(|file| file.path.canonicalize().is_ok_and(|input| input == output))
+        })
     }
 
     /// What messages call them together.

@@ -1,11 +1,13 @@
 //! The filters that a learned one is measured against.
 
 use crate::Comparison;
-use dipf_data::{DataError, Dataset, Signal};
+use crate::evaluation::Role;
+use dipf_data::{DataError, Dataset, Remedy, Signal, message};
 use dipf_filters::{
     Attacker, Dependence, Estimate, Estimator, FilterError, ForwardKind, InverseFilter, InverseKind, InverseSettings,
     KnownModel, OwnState, Resampling, Seed, Start, System,
 };
+use dipf_systems::AnySystem;
 use std::sync::Arc;
 
 /// The best constant guess: the mean of the labels that it is scored on.
@@ -75,6 +77,7 @@ pub(crate) fn best_informed(system: &dyn System, attacker: ForwardKind) -> Inver
     let mut settings = InverseSettings::from(match attacker {
         _ if is_exact => InverseKind::Ikf,
         _ if !attacker.is_gaussian() => InverseKind::Ipf,
+        _ if spec.attacker.custom().is_some_and(|custom| !custom.spec().can_be_guided) => InverseKind::Ipf,
         _ => InverseKind::IpfGuided,
     });
     settings.start = Start::Known;
@@ -96,31 +99,46 @@ pub(crate) fn best_informed(system: &dyn System, attacker: ForwardKind) -> Inver
     settings
 }
 
-/// The settings as `dipf filter` takes them.
-fn flags(settings: InverseSettings) -> String {
-    let assumed = settings.assume.map(|assumed| format!(" --assume {}", assumed.kind)).unwrap_or_default();
-    let particles = settings.particles.map(|count| format!(" --particles {count} --resampling systematic"));
-    format!("--with {} --start known{assumed}{}", settings.kind, particles.unwrap_or_default())
-}
-
 impl Comparison<'_> {
     /// Adds the paper's I-PF, the I-EKF and, if the attacker's filter is known, the best-informed
     /// known-model filter. One that fails on this data is left out, with a note.
     pub fn add_known_models(&mut self, system: &Arc<dyn System>, attacker: Option<ForwardKind>) {
-        let mut rows = vec![("ipf", InverseKind::Ipf.into()), ("iekf", InverseKind::Iekf.into())];
-        if let Some(settings) = attacker.map(|attacker| best_informed(&**system, attacker)) {
-            self.notes.push(format!("best-informed is `dipf filter {}`", flags(settings)));
-            rows.push(("best-informed", settings));
+        self.add_filters_on(system, &system.spec().name, Vec::new(), attacker);
+    }
+
+    /// As [`add_known_models`](Self::add_known_models), with a note that says how to build the system again.
+    #[doc(hidden)]
+    pub fn add_baselines(&mut self, system: &AnySystem, attacker: Option<ForwardKind>) -> Result<(), DataError> {
+        match system.source() {
+            Some(source) => self.add_filters_on(&system.build()?, source.name(), source.overrides(), attacker),
+            None => self.add_known_models(&system.build()?, attacker),
         }
-        for (name, settings) in rows {
+        Ok(())
+    }
+
+    fn add_filters_on(
+        &mut self,
+        system: &Arc<dyn System>,
+        name: &str,
+        parameters: Vec<(String, f64)>,
+        attacker: Option<ForwardKind>,
+    ) {
+        let mut rows =
+            vec![(Role::Other, "ipf", InverseKind::Ipf.into()), (Role::Other, "iekf", InverseKind::Iekf.into())];
+        if let Some(settings) = attacker.map(|attacker| best_informed(&**system, attacker)) {
+            let filter = Remedy::Filter { settings: Box::new(settings), system: name.to_owned(), parameters };
+            self.note(message!["best-informed is ", filter]);
+            rows.push((Role::BestInformed, "best-informed", settings));
+        }
+        for (role, name, settings) in rows {
             let filter = KnownModel::new(system.clone(), settings).map_err(DataError::from);
-            if let Err(cause) = filter.and_then(|filter| self.add(name, &filter)) {
-                self.notes.push(format!("{name} is left out: {cause}"));
+            if let Err(cause) = filter.and_then(|filter| self.add_as(role, name, &filter)) {
+                self.note(format!("{name} is left out: {cause}"));
             }
         }
     }
 
-    /// Adds own-state where x has a column for each of x̂, and the best constant guess where their widths differ or
+    /// Adds own-state where x has a column for each of x̂, and the best constant guess where that is not all of x or
     /// `with_constant` asks for it.
     ///
     /// # Errors
@@ -129,9 +147,9 @@ impl Comparison<'_> {
         let Some(constant) = Constant::of(self.data) else { return Ok(()) };
         let counterparts: Option<Vec<usize>> = self.data.counterparts().into_iter().collect();
         if let Some(columns) = &counterparts {
-            self.add("own-state", &OwnColumns(columns.clone()))?;
+            self.add_as(Role::OwnState, "own-state", &OwnColumns(columns.clone()))?;
         }
-        let is_whole = self.data.layout().width(Signal::State) == constant.0.len();
+        let is_whole = counterparts.is_some() && self.data.layout().width(Signal::State) == constant.0.len();
         if with_constant || !is_whole { self.add("constant", &constant) } else { Ok(()) }
     }
 }

@@ -120,8 +120,9 @@ pub fn inverse(system: &dyn System, data: &Dataset) -> Result<Averages, FilterEr
 mod tests {
     use super::*;
     use crate::running::{Forward, run_on};
-    use dipf_data::{Simulator, SystemSource};
+    use dipf_data::Simulator;
     use dipf_filters::{Estimator, InverseKind, KnownModel};
+    use dipf_systems::SystemSource;
 
     #[test]
     fn on_a_linear_system_the_bounds_are_the_kalman_covariances() {
@@ -130,7 +131,7 @@ mod tests {
         let data = Simulator::new(system.clone(), ForwardKind::Kf.into()).unwrap().dataset("", 1, seed).unwrap();
         let check = |bound: Averages, filter: &dyn Estimator, measured| {
             for (bound, estimate) in
-                bound.curve().iter().zip(&run_on(filter, data.series(), measured, seed).unwrap()[0])
+                bound.curve().iter().zip(&run_on(filter, data.series(), measured, seed, &()).unwrap()[0])
             {
                 let covariance = estimate.covariance.as_ref().unwrap();
                 assert!((bound - covariance[0] - covariance[3]).abs() < 1e-9);

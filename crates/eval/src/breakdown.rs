@@ -73,9 +73,10 @@ impl Breakdown {
             for (place, (series, estimates)) in data.series().iter().zip(estimates).enumerate() {
                 for (index, estimate) in estimates.iter().enumerate() {
                     let actual = series.row(signal, index)[i];
-                    let Some((mean, variance)) = belief(estimate, signal, i).filter(|_| !actual.is_nan()) else {
+                    if actual.is_nan() {
                         continue;
-                    };
+                    }
+                    let Some((mean, variance)) = belief(estimate, signal, i) else { continue };
                     if let Some(mode) = mode {
                         accuracy.add(f64::from(likeliest(estimate, mode) == Some(actual)));
                         continue;

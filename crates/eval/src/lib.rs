@@ -1,7 +1,8 @@
 //! Runs filters over datasets, scores and compares them, and reports on them.
 //!
 //! ```
-//! use dipf_data::{Simulator, SystemSource};
+//! use dipf_data::Simulator;
+//! use dipf_systems::SystemSource;
 //! use dipf_eval::Comparison;
 //! use dipf_filters::{ForwardKind, OwnState, Seed};
 //!
@@ -17,7 +18,7 @@ mod baselines;
 mod bound;
 mod breakdown;
 mod comparison;
-mod filtering;
+mod evaluation;
 mod identify;
 mod metrics;
 mod paper;
@@ -25,11 +26,11 @@ mod report;
 mod running;
 mod sweep;
 
-pub use comparison::{Compared, Comparison};
-pub use filtering::{Array, Arrays, FilterJob, Reading, Sink, Sinks, Step, Stepper, Subject};
-pub use identify::{Candidate, Difference, Fitted, Identification, Identify};
+pub use comparison::Comparison;
+pub use evaluation::{Compared, Evaluation};
+pub use identify::{Candidate, Difference, Fitted, Identification, Inquiry};
 pub use metrics::Scores;
 pub use paper::Reproduction;
-pub use report::{Provenance, Report, TrainingCurve};
-pub use running::{run, scores, scores_of};
+pub use report::{FindingsText, Provenance, Report, TrainingCurve};
+pub use running::{Forward, check_memory, run, run_on, scores, scores_of};
 pub use sweep::{Baseline, Figures, RunResult, Status, SweepResults, SweepSummary, VariantResults};

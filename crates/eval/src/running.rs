@@ -1,6 +1,5 @@
 use crate::metrics::{Assessment, Scores};
-use dipf_data::supervision::supervised;
-use dipf_data::{DataError, Dataset, Series, Signal, memory};
+use dipf_data::{DataError, Dataset, Observer, Series, Signal, memory};
 use dipf_filters::{
     Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Outputs, Seed, System, Visible,
 };
@@ -15,7 +14,7 @@ const SERIES_PER_TASK: usize = 32;
 /// # Errors
 /// If the filter exceeds the memory, or fails on a step.
 pub fn run(estimator: &dyn Estimator, series: &[Series], seed: Seed) -> Result<Vec<Vec<Estimate>>, DataError> {
-    run_on(estimator, series, Signal::Action, seed)
+    run_on(estimator, series, Signal::Action, seed, &())
 }
 
 /// Runs an inverse filter over `data`, and scores it against the labels.
@@ -32,15 +31,20 @@ pub fn scores_of(data: &Dataset, estimates: &[Vec<Estimate>]) -> Scores {
 }
 
 /// As [`run`], for a filter that reads the signal `measured`.
-pub(crate) fn run_on(
+///
+/// # Errors
+/// As [`run`], and if the `observer` stops it.
+pub fn run_on(
     estimator: &dyn Estimator,
     series: &[Series],
     measured: Signal,
     seed: Seed,
+    observer: &dyn Observer,
 ) -> Result<Vec<Vec<Estimate>>, DataError> {
     check_memory(estimator, rayon::current_num_threads())?;
     let visible: Vec<Visible> = series.iter().map(|one| measuring(one, measured)).collect();
-    let run = |task: &[Visible]| supervised(task.iter().map(Visible::steps).sum(), || Ok(estimator.run(task, seed)?));
+    let run =
+        |task: &[Visible]| observer.counting(task.iter().map(Visible::steps).sum(), || Ok(estimator.run(task, seed)?));
     let tasks: Vec<_> = tasks(&visible, rayon::current_num_threads()).into_par_iter().map(run).collect();
     Ok(tasks.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().flatten().collect())
 }
@@ -48,6 +52,8 @@ pub(crate) fn run_on(
 /// Cuts the series into runs that are short enough for every thread to get some.
 fn tasks<'a>(series: &'a [Visible<'a>], threads: usize) -> Vec<&'a [Visible<'a>]> {
     let share = series.iter().map(Visible::steps).sum::<usize>() / threads;
+    // Tasks of one size, and as many for each thread, leave none idle at the end.
+    let most = series.len().div_ceil(series.len().div_ceil(SERIES_PER_TASK).next_multiple_of(threads).max(1));
     let mut tasks = Vec::new();
     let mut rest = series;
     while let Some(first) = rest.first() {
@@ -56,7 +62,7 @@ fn tasks<'a>(series: &'a [Visible<'a>], threads: usize) -> Vec<&'a [Visible<'a>]
             rows += next.steps();
             rows <= share
         };
-        let (task, later) = rest.split_at(1 + rest[1..].iter().take(SERIES_PER_TASK - 1).take_while(fits).count());
+        let (task, later) = rest.split_at(1 + rest[1..].iter().take(most - 1).take_while(fits).count());
         tasks.push(task);
         rest = later;
     }
@@ -64,11 +70,15 @@ fn tasks<'a>(series: &'a [Visible<'a>], threads: usize) -> Vec<&'a [Visible<'a>]
 }
 
 pub(crate) fn measuring(series: &Series, measured: Signal) -> Visible<'_> {
-    let [states, inputs, measurements] = [Signal::State, Signal::Input, measured].map(|signal| series.values(signal));
-    Visible::new(series.name(), series.steps(), states, inputs, measurements)
+    let states = series.values(Signal::State);
+    Visible::new(series.name(), series.steps(), states, series.values(Signal::Input), series.values(measured))
 }
 
-pub(crate) fn check_memory(estimator: &dyn Estimator, filters: usize) -> Result<(), DataError> {
+/// Refuses to run so many `filters` at once if they cannot fit.
+///
+/// # Errors
+/// If they exceed the memory.
+pub fn check_memory(estimator: &dyn Estimator, filters: usize) -> Result<(), DataError> {
     memory::check("this filter", estimator.bytes_per_filter() as f64 * filters as f64, "give it fewer particles")
 }
 
@@ -83,6 +93,9 @@ pub struct Forward {
 
 impl Forward {
     /// Refuses settings that cannot run on `system`.
+    ///
+    /// # Errors
+    /// If they cannot.
     pub fn new(system: Arc<dyn System>, settings: ForwardSettings) -> Result<Self, FilterError> {
         settings.check(&*system)?;
         Ok(Self { system, settings, gives_particles: false })

@@ -9,7 +9,7 @@ const TILE_ROWS: usize = 8;
 const TILE_POINTS: usize = 64;
 
 /// Weighted points: the first `angles.len()` numbers of each row.
-pub(crate) struct Cloud<'a> {
+pub(crate) struct WeightedPoints<'a> {
     pub rows: &'a [f64],
     pub width: usize,
     pub weights: &'a [f64],
@@ -23,7 +23,7 @@ pub(crate) struct Moments {
     pub covariance: Vec<f64>,
 }
 
-impl Cloud<'_> {
+impl WeightedPoints<'_> {
     pub fn moments(&self) -> Moments {
         let n = self.angles.len();
         let mut moments = Moments { mean: vec![0.0; n], covariance: vec![0.0; n * n] };
@@ -73,7 +73,7 @@ impl Cloud<'_> {
 
 /// The same sums in the same order, a point at a time.
 struct WideMean<'a> {
-    cloud: &'a Cloud<'a>,
+    cloud: &'a WeightedPoints<'a>,
     mean: &'a mut [f64],
 }
 
@@ -98,7 +98,7 @@ impl WithSimd for WideMean<'_> {
 
 /// The same sums in the same order, a tile at a time.
 struct WideCovariance<'a> {
-    cloud: &'a Cloud<'a>,
+    cloud: &'a WeightedPoints<'a>,
     mean: &'a [f64],
     covariance: &'a mut [f64],
 }
@@ -171,7 +171,7 @@ mod tests {
         let rows: Vec<f64> = (0..150 * n).map(|i| ((i * i) as f64).sin()).collect();
         let weights: Vec<f64> = (0..150).map(|i| f64::from(i % 3) / 150.0).collect();
         let moments = |rows: &[f64], n: usize| {
-            let cloud = Cloud { rows, width: n, weights: &weights, angles: &vec![false; n] };
+            let cloud = WeightedPoints { rows, width: n, weights: &weights, angles: &vec![false; n] };
             let mut mean = vec![0.0; n];
             let mut covariance = vec![0.0; n * n];
             cloud.mean(&mut mean);

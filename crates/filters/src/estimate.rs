@@ -1,4 +1,4 @@
-use crate::cloud::Cloud;
+use crate::cloud::WeightedPoints;
 use crate::{FilterError, Forecast, angle, limits};
 use std::fmt;
 
@@ -24,6 +24,28 @@ pub struct Estimate {
     pub particles: Option<Particles>,
     /// The posterior mean of the covariance in the attacker's own filter, row by row, if that was asked for.
     pub attacker_covariance: Option<Vec<f64>>,
+    /// The probability that the attacker did not take the target's plot at this step, if that was asked for.
+    pub missed: Option<f64>,
+    /// What lies behind that.
+    #[doc(hidden)]
+    pub conduct: Option<Box<Conduct>>,
+}
+
+/// The posterior means of what an attacker did at one scan.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Conduct {
+    /// The probability that it took no plot,
+    pub coasted: f64,
+    /// that it took one that was not the target's,
+    pub stray: f64,
+    /// and that it started a new track.
+    pub restarted: f64,
+    /// From its prediction to the target, in deviations of the innovation.
+    pub distance: f64,
+    /// Of each component of the process noise, of the sensor's noise as it is assumed and as it is met, and of the action's.
+    pub variances: Vec<f64>,
+    /// The same as the rough system has them.
+    pub rough_variances: Vec<f64>,
 }
 
 /// Weighted values of x̂.
@@ -41,7 +63,7 @@ impl Particles {
     #[doc(hidden)]
     pub fn of(rows: &[f64], weights: &[f64], angles: &[bool]) -> Self {
         let mut particles = Self::default();
-        for (row, weight) in (Cloud { rows, width: rows.len() / weights.len(), weights, angles }).points() {
+        for (row, weight) in (WeightedPoints { rows, width: rows.len() / weights.len(), weights, angles }).points() {
             particles
                 .points
                 .extend(row.iter().zip(angles).map(|(&value, &is_angle)| angle::difference(value, 0.0, is_angle)));
@@ -59,7 +81,8 @@ impl Estimate {
 
     /// The mean and covariance of `points`, stored one after another, under normalised `weights`.
     pub fn of_cloud(points: &[f64], weights: &[f64], angles: &[bool]) -> Self {
-        let moments = Cloud { rows: points, width: points.len() / weights.len().max(1), weights, angles }.moments();
+        let moments =
+            WeightedPoints { rows: points, width: points.len() / weights.len().max(1), weights, angles }.moments();
         Self { covariance: Some(moments.covariance), ..Self::point(moments.mean) }
     }
 
@@ -111,6 +134,8 @@ pub enum Warning {
     CloudCollapsed,
     /// The covariance spans more digits than `f64` holds.
     PrecisionLost,
+    /// The target is farther from the attacker's prediction than training showed it.
+    UnseenInnovation,
 }
 
 impl fmt::Display for Warning {
@@ -131,6 +156,10 @@ impl fmt::Display for Warning {
             Self::CloudCollapsed => write!(
                 out,
                 "the cloud of particles has collapsed, so its variance is far too small; use more particles or a Gaussian filter"
+            ),
+            Self::UnseenInnovation => write!(
+                out,
+                "the target is farther from the attacker's prediction than training showed it, so what the attacker does there is a guess; train on logs with such manoeuvres or lost tracks"
             ),
             Self::PrecisionLost => {
                 write!(

@@ -1,5 +1,5 @@
-use crate::cloud::Cloud;
-use crate::{FilterError, Map, Moment, System};
+use crate::cloud::WeightedPoints;
+use crate::{AttackerSpec, FilterError, Map, Moment, System};
 
 /// The distribution of a step's action, before it is seen.
 #[derive(Debug, Clone, PartialEq, Default)]
@@ -53,11 +53,37 @@ impl Forecast {
         }
 
         // The law of total variance: Var a = Var g(x̂) + E R(x̂).
-        let mut moments = Cloud { rows: &actions, width: m, weights: &weights, angles: &channel.angles }.moments();
+        let mut moments =
+            WeightedPoints { rows: &actions, width: m, weights: &weights, angles: &channel.angles }.moments();
         for (entry, added) in moments.covariance.iter_mut().zip(added) {
             *entry += added / total;
         }
         Ok(Self::finite(moments.mean, moments.covariance))
+    }
+
+    /// From an action that each particle has drawn. `None` if any that has weight lacks a number.
+    pub(crate) fn of_draws(spec: &AttackerSpec, actions: &[f64], weights: &[f64]) -> Option<Self> {
+        let width = actions.len() / weights.len();
+        let p = spec.action_angles.len();
+        let mut forecast =
+            Self { mean: vec![f64::NAN; width], covariance: vec![f64::NAN; width * width], probabilities: Vec::new() };
+        if p > 0 {
+            let moments = WeightedPoints { rows: actions, width, weights, angles: &spec.action_angles }.moments();
+            let numbers = Self::finite(moments.mean, moments.covariance)?;
+            forecast.mean[..p].copy_from_slice(&numbers.mean);
+            for (row, numbers) in forecast.covariance.chunks_exact_mut(width).zip(numbers.covariance.chunks_exact(p)) {
+                row[..p].copy_from_slice(numbers);
+            }
+        }
+        for (column, values) in (p..).zip(&spec.categories) {
+            let mut shares = vec![0.0; values.len()];
+            for (action, weight) in actions.chunks_exact(width).zip(weights).filter(|(action, _)| action[column] >= 0.0)
+            {
+                *shares.get_mut(action[column] as usize)? += weight;
+            }
+            forecast.probabilities.push(shares);
+        }
+        Some(forecast)
     }
 
     pub(crate) fn finite(mean: Vec<f64>, covariance: Vec<f64>) -> Option<Self> {

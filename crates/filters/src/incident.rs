@@ -52,7 +52,7 @@ impl Incidents {
             Some(_) if warning == Warning::ValueNotFinite && estimate.log_likelihood.is_none() => {
                 format!("{explanation}, so the step keeps its prediction")
             }
-            Some(own) => format!("{explanation}; {own}"),
+            Some(earlier) => format!("{explanation}; {earlier}"),
             None => explanation,
         });
         estimate.warning.get_or_insert(warning);

@@ -29,9 +29,12 @@
 
 pub mod angle;
 pub mod limits;
+#[doc(hidden)]
+pub mod linalg;
 
 mod channel;
 mod cloud;
+mod custom;
 mod error;
 mod estimate;
 mod forecast;
@@ -40,7 +43,6 @@ mod incident;
 mod inverse;
 mod law;
 mod likelihood;
-mod linalg;
 mod moment;
 mod noise;
 mod outputs;
@@ -53,8 +55,9 @@ mod system;
 mod weights;
 
 pub use channel::{Channel, Dependence};
+pub use custom::{AttackerSpec, CustomAttacker, Encounter, Scan, Scene};
 pub use error::{FilterError, StepError};
-pub use estimate::{Estimate, Particles, Warning};
+pub use estimate::{Conduct, Estimate, Particles, Warning};
 pub use forecast::Forecast;
 pub use forward::{ForwardFilter, ForwardKind, ForwardSettings, GaussianStep};
 pub use inverse::{InverseKind, InverseSettings, KnownModel, OwnState, Start};

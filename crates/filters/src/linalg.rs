@@ -1,7 +1,7 @@
 //! Small row-major matrices in borrowed slices.
 //!
 //! Particles are rows of one flat buffer and dimensions are run-time values, where `nalgebra`
-//! would allocate. Everything here inlines, so [`with_common_sizes`] unrolls it.
+//! would allocate. Everything here inlines, so `with_common_sizes` unrolls it.
 
 /// Runs `$body` with `$n` and `$m` as constants if they are a common pair of sizes.
 macro_rules! with_common_sizes {

@@ -213,7 +213,7 @@ impl Noise {
         );
         let mut marginal = Self::factorised(self.mean.clone(), covariance);
         if !self.is_gaussian() {
-            marginal.laws = (0..n).map(|i| self.laws[i].filter(|_| present(i))).collect();
+            marginal.laws = (0..n).map(|i| if present(i) { self.laws[i] } else { None }).collect();
             marginal.log_normaliser = marginal.laws.iter().flatten().map(|law| law.log_normaliser()).sum();
         }
         Cow::Owned(marginal)

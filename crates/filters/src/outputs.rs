@@ -12,6 +12,8 @@ pub struct Outputs {
     pub particles: bool,
     /// Fill [`Estimate::attacker_covariance`](crate::Estimate::attacker_covariance).
     pub attacker_covariance: bool,
+    /// Fill [`Estimate::missed`](crate::Estimate::missed).
+    pub missed: bool,
     /// Give each mean, covariance and cloud from the whole series. Such a filter can only
     /// [`run`](crate::Estimator::run), and not go a step at a time.
     pub smooth: bool,
@@ -31,7 +33,9 @@ impl Outputs {
         } else if self.particles && !offered.particles {
             "has no particles; ipf and its variants have, and so has a learned particle filter"
         } else if self.attacker_covariance && !offered.attacker_covariance {
-            "does not hold the attacker's covariance; ikf, iekf, ipf and their kin do"
+            "does not hold the attacker's covariance; ikf, iekf, ipf and their kin do, and so does a learned tracker"
+        } else if self.missed && !offered.missed {
+            "cannot say when the attacker missed the target; a tracker that is learned from a rough system can"
         } else {
             return Ok(());
         };

@@ -1,5 +1,7 @@
 use crate::shared::Shared;
-use crate::{Channel, FilterError, ForwardKind, ForwardSettings, Map, Moment, Noise, Stream, angle, limits};
+use crate::{
+    Channel, CustomAttacker, FilterError, ForwardKind, ForwardSettings, Map, Moment, Noise, Stream, angle, limits,
+};
 use std::sync::Arc;
 
 /// Everything about a system that is data rather than a function.
@@ -71,6 +73,12 @@ impl Spec {
         }
     }
 
+    /// For each component of x̂, whether it is an angle.
+    #[doc(hidden)]
+    pub fn estimate_angles(&self) -> &[bool] {
+        self.attacker.custom().map_or(&self.state.angles, |custom| &custom.spec().estimate_angles)
+    }
+
     /// Refuses a description whose parts do not fit together.
     ///
     /// # Errors
@@ -121,6 +129,7 @@ pub struct Attacker {
     model: Option<Shared<dyn System>>,
     pub(crate) gain: Option<Shared<Gain>>,
     pub(crate) modes: Option<Modes>,
+    pub(crate) custom: Option<Shared<dyn CustomAttacker>>,
 }
 
 impl Attacker {
@@ -148,13 +157,22 @@ impl Attacker {
         system.spec().attacker.model.as_deref().unwrap_or(system)
     }
 
+    /// What stands in for the forward filter, h and g, if anything does.
+    #[doc(hidden)]
+    pub fn custom(&self) -> Option<&dyn CustomAttacker> {
+        self.custom.as_deref()
+    }
+
     fn check(&self, truth: &Spec) -> Result<(), String> {
+        if let Some(custom) = self.custom() {
+            custom.spec().check().map_err(|cause| cause.to_string())?;
+        }
         for model in self.model.iter().chain(self.modes.iter().flat_map(|modes| &modes.models)) {
-            let own = model.spec();
-            own.check().map_err(|cause| format!("in the attacker's model of {cause}"))?;
-            if own.state.angles != truth.state.angles
-                || own.observation.angles != truth.observation.angles
-                || own.inputs != truth.inputs
+            let believed = model.spec();
+            believed.check().map_err(|cause| format!("in the attacker's model of {cause}"))?;
+            if believed.state.angles != truth.state.angles
+                || believed.observation.angles != truth.observation.angles
+                || believed.inputs != truth.inputs
             {
                 return Err("the attacker's model needs the true model's sizes and angles".into());
             }

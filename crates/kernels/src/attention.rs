@@ -47,7 +47,7 @@ fn push_rows(columns: &[Aligned], count: usize, rows: &mut Vec<f32>) {
     }
 }
 
-struct Cloud<'a> {
+struct Attending<'a> {
     queries: &'a [f32],
     keys: Vec<Aligned>,
     log_weights: &'a [f32],
@@ -57,14 +57,15 @@ struct Cloud<'a> {
     shares: Aligned,
 }
 
-impl<'a> Cloud<'a> {
+impl<'a> Attending<'a> {
     fn new(shape: Attention, [queries, keys, log_weights, values]: [&'a [f32]; 4], number: usize) -> Self {
-        let own = |all: &'a [f32], width: usize| &all[number * shape.particles * width..][..shape.particles * width];
+        let rows_of =
+            |all: &'a [f32], width: usize| &all[number * shape.particles * width..][..shape.particles * width];
         Self {
-            queries: own(queries, shape.dimension),
-            keys: columns(own(keys, shape.dimension), shape.dimension),
-            log_weights: own(log_weights, 1),
-            values: columns(own(values, shape.width), shape.width),
+            queries: rows_of(queries, shape.dimension),
+            keys: columns(rows_of(keys, shape.dimension), shape.dimension),
+            log_weights: rows_of(log_weights, 1),
+            values: columns(rows_of(values, shape.width), shape.width),
             logits: vec![0.0; shape.particles],
             shares: Aligned::zeros(padded(shape.particles)),
         }
@@ -73,9 +74,9 @@ impl<'a> Cloud<'a> {
     #[inline(always)]
     fn attend<S: Simd>(&mut self, simd: S, query: &[f32]) {
         self.logits.copy_from_slice(self.log_weights);
-        for (keys, own) in self.keys.iter().zip(query) {
+        for (keys, coordinate) in self.keys.iter().zip(query) {
             for (logit, key) in self.logits.iter_mut().zip(keys.iter()) {
-                *logit -= 0.5 * (key - own) * (key - own);
+                *logit -= 0.5 * (key - coordinate) * (key - coordinate);
             }
         }
         normalise(simd, &self.logits, &mut self.shares);
@@ -95,7 +96,7 @@ impl WithSimd for Forward<'_> {
         let Self { shape, operands } = self;
         let mut averages = Vec::with_capacity(operands[3].len());
         for number in 0..operands[2].len() / shape.particles {
-            let mut cloud = Cloud::new(shape, operands, number);
+            let mut cloud = Attending::new(shape, operands, number);
             for query in cloud.queries.chunks_exact(shape.dimension) {
                 cloud.attend(simd, query);
                 for values in &cloud.values {
@@ -120,12 +121,15 @@ impl WithSimd for Backward<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
         let Self { shape, operands, upstream } = self;
         let line = || Aligned::zeros(padded(shape.particles));
-        let [mut of_queries, mut of_keys, mut of_log_weights, mut of_values] =
-            operands.map(|operand| Vec::with_capacity(operand.len()));
+        let mut of_queries = Vec::with_capacity(operands[0].len());
+        let mut of_keys = Vec::with_capacity(operands[1].len());
+        let mut of_log_weights = Vec::with_capacity(operands[2].len());
+        let mut of_values = Vec::with_capacity(operands[3].len());
+
         let mut of_logits = line();
         let mut gaps = line();
         for (number, upstream) in upstream.chunks_exact(shape.particles * shape.width).enumerate() {
-            let mut cloud = Cloud::new(shape, operands, number);
+            let mut cloud = Attending::new(shape, operands, number);
             let mut own_keys: Vec<_> = cloud.keys.iter().map(|_| line()).collect();
             let mut own_values: Vec<_> = cloud.values.iter().map(|_| line()).collect();
             let mut own_log_weights = line();
@@ -139,13 +143,13 @@ impl WithSimd for Backward<'_> {
                 }
                 // The softmax turns the shares' gradient g into α (g − α·g).
                 let mean = dot(simd, &of_logits, &cloud.shares);
-                for (own, share) in of_logits.iter_mut().zip(cloud.shares.iter()) {
-                    *own = share * (*own - mean);
+                for (of_logit, share) in of_logits.iter_mut().zip(cloud.shares.iter()) {
+                    *of_logit = share * (*of_logit - mean);
                 }
                 add_scaled(simd, &mut own_log_weights, 1.0, &of_logits);
-                for ((keys, gradient), own) in cloud.keys.iter().zip(&mut own_keys).zip(query) {
+                for ((keys, gradient), coordinate) in cloud.keys.iter().zip(&mut own_keys).zip(query) {
                     for (gap, key) in gaps.iter_mut().zip(keys.iter()) {
-                        *gap = key - own;
+                        *gap = key - coordinate;
                     }
                     of_queries.push(dot(simd, &of_logits, &gaps));
                     for ((gradient, gap), pull) in gradient.iter_mut().zip(gaps.iter()).zip(of_logits.iter()) {

@@ -120,12 +120,12 @@ impl<S: Simd> Lanes<S> {
 }
 
 /// Some rows of a matrix, turned so that each column is one vector.
-pub struct Columns<S: Simd> {
+pub struct ColumnVectors<S: Simd> {
     simd: S,
     values: Vec<S::f32s>,
 }
 
-impl<S: Simd> Columns<S> {
+impl<S: Simd> ColumnVectors<S> {
     #[inline(always)]
     pub fn filled(simd: S, width: usize, value: f32) -> Self {
         Self { simd, values: vec![simd.splat_f32s(value); width] }

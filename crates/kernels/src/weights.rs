@@ -29,9 +29,9 @@ pub fn normalise<S: Simd>(simd: S, logs: &[f32], weights: &mut [f32]) -> f32 {
     let heaviest = largest(simd, logs);
     let mut total = Lanes::splat(simd, 0.0);
     for weight in vectors_mut::<S>(weights) {
-        let own = (Lanes::new(simd, *weight) - heaviest).exp();
-        *weight = own.values;
-        total = total + own;
+        let scaled = (Lanes::new(simd, *weight) - heaviest).exp();
+        *weight = scaled.values;
+        total = total + scaled;
     }
     let total = simd.reduce_sum_f32s(total.values);
     for weight in weights {
@@ -45,8 +45,8 @@ pub fn normalise<S: Simd>(simd: S, logs: &[f32], weights: &mut [f32]) -> f32 {
 fn largest<S: Simd>(simd: S, values: &[f32]) -> f32 {
     let (whole, rest) = S::as_simd_f32s(values);
     let mut largest = Lanes::splat(simd, f32::MIN);
-    for &own in whole {
-        largest = largest.at_least(Lanes::new(simd, own));
+    for &vector in whole {
+        largest = largest.at_least(Lanes::new(simd, vector));
     }
     rest.iter().copied().fold(simd.reduce_max_f32s(largest.values), f32::max)
 }

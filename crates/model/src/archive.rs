@@ -9,7 +9,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 /// Each version only adds keys to the one before, and a missing key means what that one did.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
+/// Only a tracker's checkpoint needs the latest. All else is written so that earlier versions can read it too.
+const USUAL_FORMAT: u32 = 2;
 /// One key, since safetensors writes several in no fixed order.
 const KEY: &str = "dipf";
 
@@ -66,12 +68,17 @@ impl<T: Serialize> Archive<T> {
     /// # Errors
     /// If writing fails.
     pub fn write(&self, path: &Path) -> Result<(), DataError> {
-        files::write(path, self.encode().map_err(|cause| DataError::content(path.display(), cause))?)
+        self.write_for(false, path)
     }
 
-    pub(crate) fn encode(&self) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    pub(crate) fn write_for(&self, is_tracker: bool, path: &Path) -> Result<(), DataError> {
+        files::write(path, self.encode(is_tracker).map_err(|cause| DataError::content(path.display(), cause))?)
+    }
+
+    pub(crate) fn encode(&self, is_tracker: bool) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
         let description = serde_json::to_string(&self.description)?;
-        let envelope = Envelope { format: FORMAT, crc32: checksum(&description, &self.arrays), description };
+        let format = if is_tracker { FORMAT } else { USUAL_FORMAT };
+        let envelope = Envelope { format, crc32: checksum(&description, &self.arrays), description };
         let bytes: Vec<Vec<u8>> = self.arrays.values().map(little_endian).collect();
         let mut views = Vec::new();
         for ((name, array), bytes) in self.arrays.iter().zip(&bytes) {

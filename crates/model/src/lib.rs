@@ -4,7 +4,8 @@
 //! becomes a [`FilterModule`], which can be differentiated, or a [`LearnedFilter`], which streams.
 //!
 //! ```
-//! use dipf_data::{Simulator, SystemSource};
+//! use dipf_data::Simulator;
+//! use dipf_systems::SystemSource;
 //! use dipf_filters::{Estimator, ForwardKind, Seed};
 //! use dipf_model::{Compute, Model, ModelConfig, Origin};
 //!
@@ -34,7 +35,9 @@ pub use batch::{StepInput, TrainingWindow};
 pub use device::{Compute, DeviceKind};
 pub use dipf_kernels::instruction_set;
 pub use error::ModelError;
-pub use model::{Abilities, FilterModule, LearnedFilter, LossSum, Model, ModelConfig, Origin, Rollout, Unroll};
+pub use model::{
+    Abilities, Blueprint, Dynamics, FilterModule, LearnedFilter, LossSum, Model, ModelConfig, Origin, Rollout, Unroll,
+};
 pub use nn::{Builder, Mlp, Part, Widths};
 pub use particles::SinkhornStats;
 pub use parts::likelihood::{BuildLikelihood, Likelihood};

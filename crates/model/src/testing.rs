@@ -5,8 +5,9 @@ use crate::model::{Model, ModelConfig, Origin};
 use crate::nn::Builder;
 use crate::particles::Cloud;
 use burn::tensor::Tensor;
-use dipf_data::{Simulator, SystemSource};
+use dipf_data::Simulator;
 use dipf_filters::{ForwardKind, Seed};
+use dipf_systems::SystemSource;
 use rand::RngExt;
 
 /// Repeatable numbers between −1 and 1, which `f32` holds exactly.

@@ -1,79 +1,78 @@
 //! Filters, over a whole dataset or a step at a time.
 
-use crate::commands::compute;
-use crate::data::{PyData, buffer};
-use crate::errors::exception;
-use crate::job;
+use crate::arrays::{Arrays, Filtered};
+use crate::attacker::Described;
+use crate::data::PyData;
+use crate::errors::{Outcome, exception};
+use crate::jobs::compute;
+use crate::known::PyKnownFilter;
 use crate::model::PyModel;
-use dipf::Model;
-use dipf::commands::{Audience, Failure, Filter, Outcome, parse};
-use dipf_eval::{Array, Arrays, FilterJob, Reading, Step};
+use crate::watching::{self, Callbacks};
+use crate::wording::word;
+use dipf::client::{Collector, Reading, Step, Subject};
+use dipf::{Error, Estimate, Event, Filter, Layout, Observer, Outputs};
 use pyo3::prelude::*;
-use pyo3::types::PyByteArray;
-use std::ffi::OsString;
+use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::sync::{Arc, Mutex};
+
+#[derive(FromPyObject)]
+enum Which {
+    Learned(Py<PyModel>),
+    Known(Py<PyKnownFilter>),
+}
 
 /// A filter that is yet to be placed on its device.
-struct Recipe {
-    command: Filter,
-    model: Option<Model>,
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Filtering {
+    filter: Which,
+    attacker: Option<Described>,
     device: String,
+    particles: Option<usize>,
+    seed: u64,
+    smooth: bool,
+    actions: bool,
+    particles_out: bool,
+    attacker_covariance: bool,
+    missed: bool,
 }
 
-impl Recipe {
-    fn new(flags: Vec<OsString>, model: Option<&PyModel>, device: String) -> PyResult<Self> {
-        Ok(Self { command: parse(flags).map_err(exception)?, model: model.map(|model| model.0.clone()), device })
-    }
-
-    fn job(&self, audience: &dyn Audience) -> Outcome<FilterJob> {
-        let compute = compute(&self.device, audience)?;
-        self.command.job(match &self.model {
-            Some(model) => self.command.learned(model, &compute)?,
-            None => self.command.subject(&compute, audience)?,
-        })
-    }
-}
-
-#[derive(IntoPyObject)]
-pub struct Filtered<'py> {
-    /// The name of each, the shape of a step, and the values.
-    arrays: Vec<(String, Vec<usize>, Bound<'py, PyByteArray>)>,
-    /// Each mode's place in the action, and its labels.
-    modes: Vec<(usize, Vec<String>)>,
-}
-
-fn filtered(py: Python, Arrays { arrays, modes }: Arrays) -> Filtered {
-    Filtered {
-        arrays: arrays.into_iter().map(|Array { name, shape, values }| (name, shape, buffer(py, &values))).collect(),
-        modes: modes.into_iter().map(|mode| (mode.column, mode.labels)).collect(),
+impl Filtering {
+    fn prepare(&self, observer: &dyn Observer) -> Outcome<Subject> {
+        let compute = compute(&self.device, observer)?;
+        let mut job = match &self.filter {
+            Which::Learned(model) => Filter::learned(&model.get().0),
+            Which::Known(known) => match &self.attacker {
+                Some(attacker) => known.get().0.against(attacker.encounter())?,
+                None => known.get().0.job(observer)?,
+            },
+        };
+        if self.particles.is_some() {
+            job = job.particles(self.particles);
+        }
+        let mut outputs = Outputs::default();
+        outputs.smooth = self.smooth;
+        outputs.actions = self.actions;
+        outputs.particles = self.particles_out;
+        outputs.attacker_covariance = self.attacker_covariance;
+        outputs.missed = self.missed;
+        job.outputs(outputs).seed(self.seed).compute(compute).prepare()
     }
 }
 
 /// Refuses a filter that cannot be set up.
 #[pyfunction]
-pub fn check_filter(
-    watcher: &Bound<PyAny>,
-    flags: Vec<OsString>,
-    model: Option<&PyModel>,
-    device: String,
-) -> PyResult<()> {
-    let recipe = Recipe::new(flags, model, device)?;
-    job::run(watcher, move |line| recipe.job(line).map(drop))
+pub fn check_filter(watcher: &Bound<PyAny>, given: Filtering) -> PyResult<()> {
+    watching::run(watcher, move |observer| given.prepare(observer).map(drop))
 }
 
 #[pyfunction]
-pub fn filter<'py>(
-    watcher: &Bound<'py, PyAny>,
-    flags: Vec<OsString>,
-    data: &PyData,
-    model: Option<&PyModel>,
-    device: String,
-) -> PyResult<Filtered<'py>> {
-    let recipe = Recipe::new(flags, model, device)?;
-    let held = data.0.clone();
-    let arrays = job::run(watcher, move |line| Ok(recipe.job(line)?.over_held(&held, &mut |text| line.warn(text))?))?;
-    Ok(filtered(watcher.py(), arrays))
+pub fn filter<'py>(watcher: &Bound<'py, PyAny>, given: Filtering, data: &PyData) -> PyResult<Filtered<'py>> {
+    let table = data.table.clone();
+    let callbacks = if given.attacker.is_some() { Callbacks::Often } else { Callbacks::Never };
+    let job = move |observer: &dyn Observer| Ok(given.prepare(observer)?.collect::<Arrays>(&table, observer)?);
+    let (arrays, layout) = watching::run_with(watcher, callbacks, job)?;
+    Ok(arrays.into_python(watcher.py(), &layout))
 }
 
 #[derive(FromPyObject)]
@@ -91,16 +90,9 @@ fn readings(cells: Vec<Cell>) -> Vec<Reading> {
 }
 
 struct Stepped {
-    arrays: Arrays,
+    estimate: Estimate,
+    layout: Layout,
     warnings: Vec<String>,
-}
-
-/// Whoever set the filter up has been told all that it has to say.
-struct Nobody;
-
-impl Audience for Nobody {
-    fn progress(&self, _: String) {}
-    fn warn(&self, _: String) {}
 }
 
 /// A running filter stays on one thread, and Python's objects do not. So it has a thread of its own, until this is dropped.
@@ -111,31 +103,37 @@ pub struct PyStepper {
     process: u32,
 }
 
-fn ended<T>(_: T) -> Failure {
-    Failure::Breakdown("this filter has failed; start another".into())
+fn ended<T>(_: T) -> Error {
+    Error::breakdown("this filter has failed; start another")
 }
 
 #[pymethods]
 impl PyStepper {
     #[new]
-    fn new(py: Python, flags: Vec<OsString>, model: Option<&PyModel>, device: String, name: String) -> PyResult<Self> {
-        let recipe = Recipe::new(flags, model, device)?;
+    fn new(py: Python, given: Filtering, name: String) -> PyResult<Self> {
         let (steps, asked) = mpsc::channel();
         let (answer, answers) = mpsc::channel();
         let (start, started) = mpsc::channel();
-        job::spawn(1, Arc::default(), move || {
+        watching::spawn(1, Callbacks::Never, move || {
             let serve = || {
-                let job = recipe.job(&Nobody)?;
-                let mut stepper = job.stepper(&name)?;
+                // Whoever set the filter up has been told all that it has to say.
+                let subject = given.prepare(&())?;
+                let mut stepper = subject.stepper(&name)?;
                 start.send(Ok(())).ok();
                 for step in asked {
-                    let mut warnings = Vec::new();
-                    let found = stepper.step(step, &mut |text| warnings.push(text));
-                    answer.send(found.map(|arrays| Stepped { arrays, warnings }).map_err(Failure::from)).ok();
+                    let (warn, warnings) = mpsc::channel();
+                    let listen = |event| {
+                        if let Event::Warning(warning) = event {
+                            warn.send(warning.worded(word)).ok();
+                        }
+                    };
+                    let found = stepper.step(step, &listen).map_err(Error::from);
+                    let warnings = warnings.try_iter().collect();
+                    answer.send(found.map(|(estimate, layout)| Stepped { estimate, layout, warnings })).ok();
                 }
                 Ok(())
             };
-            start.send(job::guarded(serve)).ok();
+            start.send(watching::guarded(serve)).ok();
         })?;
         py.detach(move || started.recv().map_err(ended)?).map_err(exception)?;
         Ok(Self { steps, answers: Mutex::new(answers), process: std::process::id() })
@@ -152,9 +150,7 @@ impl PyStepper {
         time: Option<f64>,
     ) -> PyResult<(Filtered<'py>, Vec<String>)> {
         if self.process != std::process::id() {
-            return Err(exception(Failure::Breakdown(
-                "a running filter does not survive a fork; start another".into(),
-            )));
+            return Err(exception(Error::breakdown("a running filter does not survive a fork; start another")));
         }
         let step = Step { state: x, input: u, action: a.map(readings), observation: y.map(readings), time };
         let stepped = py.detach(|| {
@@ -162,7 +158,9 @@ impl PyStepper {
             self.steps.send(step).map_err(ended)?;
             answers.recv().map_err(ended)?
         });
-        let Stepped { arrays, warnings } = stepped.map_err(exception)?;
-        Ok((filtered(py, arrays), warnings))
+        let Stepped { estimate, layout, warnings } = stepped.map_err(exception)?;
+        let mut arrays = Arrays::for_steps(1);
+        arrays.add("", vec![estimate]);
+        Ok((arrays.into_python(py, &layout), warnings))
     }
 }

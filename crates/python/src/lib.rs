@@ -1,11 +1,15 @@
-//! `dipf._native`: thin wrappers around the commands. The package in `python/` gives them their arguments as flags.
+//! `dipf._native`: thin wrappers around the jobs, for the package in `python/`.
 
-mod commands;
+mod arrays;
+mod attacker;
 mod data;
 mod errors;
 mod filtering;
-mod job;
+mod jobs;
+mod known;
 mod model;
+mod watching;
+mod wording;
 
 use pyo3::prelude::*;
 
@@ -15,11 +19,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::commands::{command, evaluate, identify, simulate, train};
-    #[pymodule_export]
-    use super::data::PyData;
+    use super::data::{PyData, data_of_columns};
     #[pymodule_export]
     use super::filtering::{PyStepper, check_filter, filter};
+    #[pymodule_export]
+    use super::jobs::{command, evaluate, identify, simulate, train};
+    #[pymodule_export]
+    use super::known::PyKnownFilter;
     #[pymodule_export]
     use super::model::PyModel;
 }

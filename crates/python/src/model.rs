@@ -2,10 +2,8 @@
 
 use crate::errors::exception;
 use dipf::Model;
-use dipf::commands::Failure;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
-use std::io::ErrorKind;
 use std::path::PathBuf;
 
 #[pyclass(name = "Model", module = "dipf._native", frozen)]
@@ -25,10 +23,7 @@ impl PyModel {
 
     #[staticmethod]
     fn open(path: PathBuf) -> PyResult<Self> {
-        match Model::open(&path) {
-            Err(cause) if !Model::is_at(&path) => Err(exception(Failure::File(ErrorKind::NotFound, cause.to_string()))),
-            opened => opened.map(Self).map_err(exception),
-        }
+        Model::open(path).map(Self).map_err(exception)
     }
 
     fn save(&self, folder: PathBuf) -> PyResult<()> {

@@ -1,4 +1,4 @@
-use dipf_data::DataError;
+use dipf_data::{DataError, Message};
 use dipf_filters::FilterError;
 use dipf_model::ModelError;
 use thiserror::Error;
@@ -35,7 +35,35 @@ pub enum TrainError {
     Filter(#[from] FilterError),
 }
 
+impl TrainError {
+    /// Its text, with its remedies as data.
+    pub fn message(&self) -> Message {
+        match self {
+            Self::Data(error) | Self::Model(ModelError::Data(error)) => error.message(),
+            other => other.to_string().into(),
+        }
+    }
+
+    pub(crate) fn refused(cause: impl Into<Message>) -> Self {
+        let cause = cause.into();
+        if cause.remedies().next().is_none() {
+            Self::Refused(cause.to_string())
+        } else {
+            DataError::refused(cause).into()
+        }
+    }
+
+    /// With its remedies as text, in the variants that programs written before there were remedies match on.
+    pub(crate) fn into_plain(self) -> Self {
+        match self {
+            Self::Data(DataError::Remediable { place: None, cause, .. }) => Self::Refused(cause.to_string()),
+            Self::Data(error) => Self::Data(error.into_plain()),
+            other => other,
+        }
+    }
+}
+
 /// Refuses with `cause` unless `holds`.
-pub(crate) fn ensure(holds: bool, cause: impl ToString) -> Result<()> {
-    if holds { Ok(()) } else { Err(TrainError::Refused(cause.to_string())) }
+pub(crate) fn ensure(holds: bool, cause: impl Into<Message>) -> Result<()> {
+    if holds { Ok(()) } else { Err(TrainError::refused(cause)) }
 }

@@ -22,7 +22,6 @@ mod data;
 mod error;
 mod evaluation;
 mod metrics;
-mod rivals;
 mod run;
 mod step;
 mod store;
@@ -30,12 +29,12 @@ mod sweep;
 
 pub use bench::{DeviceCheck, Timing, Workload};
 pub use config::Config;
+pub use data::{Inputs, TEST_PREFIX, has_labels};
 pub use error::TrainError;
-pub use evaluation::{Learned, TestSet, compare, held_out_series, read_for, training_curves};
-pub use rivals::series_for_rival;
-pub use run::{Ending, Event, Run, train};
+pub use evaluation::{Learned, Scored, held_out_file, simulated, training_curves};
+pub use run::{Ending, Run, Summary, train};
 pub use store::Existing;
-pub use sweep::{Axis, Grid, Sweep};
+pub use sweep::{Axis, Grid, SweepFolder};
 
 #[cfg(test)]
 mod tests;

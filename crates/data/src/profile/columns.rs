@@ -29,17 +29,21 @@ impl ColumnProfile {
         let mut all = Vec::new();
         let mut least_span = f64::MAX;
         for series in data.series() {
-            let own: Vec<f64> =
+            let of_series: Vec<f64> =
                 series.values(signal)[i..].iter().step_by(width).copied().filter(|value| value.is_finite()).collect();
             if series.steps() >= usual_steps {
-                let span = own.iter().copied().fold(f64::MIN, f64::max) - own.iter().copied().fold(f64::MAX, f64::min);
+                let span = of_series.iter().copied().fold(f64::MIN, f64::max)
+                    - of_series.iter().copied().fold(f64::MAX, f64::min);
                 least_span = least_span.min(span.max(0.0));
             }
-            all.extend(own);
+            all.extend(of_series);
         }
         all.sort_unstable_by(f64::total_cmp);
-        let [low, lower, upper, high] =
-            [0, 1, 3, 4].map(|quarters| all.get(all.len().saturating_sub(1) * quarters / 4).copied().unwrap_or(0.0));
+        let quartile = |quarters: usize| all.get(all.len().saturating_sub(1) * quarters / 4).copied().unwrap_or(0.0);
+        let low = quartile(0);
+        let lower = quartile(1);
+        let upper = quartile(3);
+        let high = quartile(4);
         Self {
             low,
             high,
@@ -88,7 +92,10 @@ impl ColumnTally {
         if !is_narrow && self.strays as f64 <= MOST_STRAYS * self.values as f64 {
             return None;
         }
-        let [low, high, trained_low, trained_high] = [self.low, self.high, profile.low, profile.high].map(rounded);
+        let low = rounded(self.low);
+        let high = rounded(self.high);
+        let trained_low = rounded(profile.low);
+        let trained_high = rounded(profile.high);
         Some(format!("runs from {low} to {high}, and did from {trained_low} to {trained_high} in training"))
     }
 }

@@ -45,7 +45,7 @@ pub struct LikelihoodProfile {
 
 /// Only whole actions can be compared.
 fn log_likelihood(action: &[f64], estimate: &Estimate) -> Option<f64> {
-    estimate.log_likelihood.filter(|_| action.iter().all(|value| !value.is_nan()))
+    if action.iter().any(|value| value.is_nan()) { None } else { estimate.log_likelihood }
 }
 
 fn mean(values: &[f64]) -> f64 {
@@ -76,11 +76,11 @@ impl LikelihoodProfile {
 
         let mut by_step = Vec::new();
         for index in 0..MOST_STEPS {
-            let own = clipped(&mut terms.iter().filter_map(|series| series.get(index)));
-            if own.len() < LEAST_ROWS {
+            let at_step = clipped(&mut terms.iter().filter_map(|series| series.get(index)));
+            if at_step.len() < LEAST_ROWS {
                 break;
             }
-            by_step.push(mean(&own));
+            by_step.push(mean(&at_step));
         }
         let later = mean(&clipped(&mut terms.iter().flat_map(|series| series.iter().skip(by_step.len() / 2))));
         let series = terms.len();
@@ -98,8 +98,8 @@ impl LikelihoodProfile {
         };
 
         let mut blocks = Vec::new();
-        for own in &terms {
-            let differences: Vec<f64> = own
+        for series_terms in &terms {
+            let differences: Vec<f64> = series_terms
                 .iter()
                 .zip(1..)
                 .filter_map(|(term, step)| Some(profile.clipped((*term)?) - profile.expected(step)))

@@ -1,7 +1,10 @@
 //! What a filter's training data looked like, and whether other data looks the same.
 
 mod columns;
+mod findings;
 mod likelihood;
+
+pub use findings::{Findings, GateRow, NoiseFinding};
 
 use crate::{Dataset, Series, Signal};
 use columns::{ColumnProfile, ColumnTally};
@@ -22,6 +25,12 @@ pub struct Profile {
     /// The components of x̂ that no row labelled, though others were.
     unlabelled: Vec<usize>,
     likelihood: Option<LikelihoodProfile>,
+    /// Only a tracker has these two.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    findings: Option<Findings>,
+    /// How the actions were unlike its forecasts, if they were.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    misfit: Option<String>,
 }
 
 impl Profile {
@@ -40,7 +49,20 @@ impl Profile {
             steps,
             unlabelled: (0..counts.len()).filter(|&i| has_labels && counts[i] == 0).collect(),
             likelihood: None,
+            findings: None,
+            misfit: None,
         }
+    }
+
+    /// The profile of a tracker. Its system says what x̂ is, and holds beyond the columns' ranges.
+    #[must_use]
+    pub fn of_tracker(self, findings: Option<Findings>, misfit: Option<String>) -> Self {
+        Self { columns: Default::default(), unlabelled: Vec::new(), findings, misfit, ..self }
+    }
+
+    /// What a tracker has learned.
+    pub fn findings(&self) -> Option<&Findings> {
+        self.findings.as_ref()
     }
 
     /// Adds the log-likelihoods among a filter's `estimates` on the `validation` series.
@@ -73,6 +95,7 @@ impl Profile {
         self.unlabelled
             .iter()
             .map(|i| format!("no training row had `xhat_{i}`, so its estimates mean nothing"))
+            .chain(self.misfit.clone())
             .collect()
     }
 

@@ -1,15 +1,43 @@
 //! Reads a whole dataset, whatever the order of its rows.
 
-use super::names::ColumnNames;
-use super::rows::{Progress, RowReader};
+use super::in_memory::Stretch;
+use super::order::Progress;
+use super::part::Row;
+use super::rows::{Note, RowReader};
 use super::timing::Gaps;
 use crate::error::quoted;
-use crate::{DataError, Dataset, Series, Signal, Sources, TimeStep, memory};
+use crate::{DataError, Dataset, Remedy, Series, Signal, TimeStep, memory, message};
 use std::collections::HashMap;
-use std::path::Path;
 
-/// A series' rows in the files' order.
-struct Unsorted {
+/// Whether the time since the step before becomes the last input of a filter that is to be trained.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum GapAsInput {
+    /// The filter assumes even steps.
+    Never,
+    /// If the table's times are uneven.
+    IfUneven,
+    /// The filter already has that input.
+    Always {
+        /// In seconds, for a table without times.
+        usual: f64,
+    },
+}
+
+/// Every row, series by series and in order.
+pub(crate) struct Sorted(Vec<Group>);
+
+impl Sorted {
+    pub fn stretches(&self) -> Vec<Stretch> {
+        self.0.iter().map(|group| Stretch { name: group.name.clone(), steps: group.places.len() }).collect()
+    }
+
+    pub fn lines(&self) -> Vec<usize> {
+        self.0.iter().flat_map(|group| &group.places).map(|place| place.line).collect()
+    }
+}
+
+/// A series' rows. Their values stay in the table's order.
+struct Group {
     name: String,
     places: Vec<Place>,
     values: Vec<f64>,
@@ -30,48 +58,71 @@ impl RowReader<'_> {
     /// # Errors
     /// As [`advance`](Self::advance), and if a series repeats or skips a step or the rows exceed the memory.
     pub fn dataset(&mut self) -> Result<Dataset, DataError> {
-        let groups = self.sorted_groups()?;
+        let groups = self.sorted()?;
         self.assemble(groups)
     }
 
+    /// As [`dataset`](Self::dataset) in a fraction of its memory, if each series' rows come together and in order.
+    pub(crate) fn dataset_if_in_order(&mut self) -> Result<Option<Dataset>, DataError> {
+        let mut all = Vec::<Series>::new();
+        let keep = |row: &Row, is_first: bool| {
+            if is_first {
+                if let Some(finished) = all.last_mut() {
+                    finished.shrink_to_fit();
+                }
+                all.push(Series::new(&row.series));
+            }
+            if let Some(series) = all.last_mut() {
+                series.push(|signal| row.get(signal));
+            }
+        };
+        if self.is_in_order(keep)? { Dataset::new(self.layout.clone(), all).map(Some) } else { Ok(None) }
+    }
+
     /// As [`dataset`](Self::dataset), for a filter that is yet to be trained. The layout gets the
-    /// usual time step, and uneven gaps become the last input if it `may_add_gap`.
+    /// usual time step, and uneven gaps become the last input as `gap` says.
     ///
     /// # Errors
     /// As [`dataset`](Self::dataset), and if gaps that it would add can be read in two ways.
-    pub fn training_set(&mut self, may_add_gap: bool) -> Result<Dataset, DataError> {
-        let groups = self.sorted_groups()?;
+    pub fn training_set(&mut self, gap: GapAsInput) -> Result<Dataset, DataError> {
+        let groups = self.sorted()?;
         let mut gaps = Gaps::default();
         let mut goes_back = false;
-        for pair in groups.iter().flat_map(|group| group.places.windows(2)) {
+        for pair in groups.0.iter().flat_map(|group| group.places.windows(2)) {
             if let Some((earlier, later)) = pair[0].time.zip(pair[1].time) {
                 gaps.add(later - earlier);
                 goes_back |= later < earlier;
             }
         }
-        if let Some(usual) =
-            gaps.usual().filter(|_| self.layout.time_step().is_none() && self.timing.given_up.is_none() && !goes_back)
-        {
-            let is_input = may_add_gap && gaps.are_uneven() && !gaps.are_coarse();
-            match self.timing.dispute.take() {
-                Some(dispute) if may_add_gap => return Err(dispute),
-                Some(_) => {}
-                None => self.set_time_step(TimeStep { usual, is_input }),
-            }
+        if self.layout.time_step().is_some() {
+            return self.assemble(groups);
         }
+        let usual = if self.timing.given_up.is_some() || goes_back { None } else { gaps.usual() };
+        let is_disputed = match self.timing.dispute.take() {
+            Some(dispute) if usual.is_some() && gap != GapAsInput::Never => return Err(dispute),
+            dispute => dispute.is_some(),
+        };
+        self.layout.set_time_step(match gap {
+            GapAsInput::Always { usual: earlier } => Some(TimeStep { usual: usual.unwrap_or(earlier), is_input: true }),
+            GapAsInput::IfUneven => {
+                usual.map(|usual| TimeStep { usual, is_input: gaps.are_uneven() && !gaps.are_coarse() })
+            }
+            GapAsInput::Never if is_disputed => None,
+            GapAsInput::Never => usual.map(|usual| TimeStep { usual, is_input: false }),
+        });
         self.assemble(groups)
     }
 
-    fn sorted_groups(&mut self) -> Result<Vec<Unsorted>, DataError> {
+    pub(crate) fn sorted(&mut self) -> Result<Sorted, DataError> {
         let mut positions = HashMap::new();
-        let mut groups = Vec::<Unsorted>::new();
+        let mut groups = Vec::<Group>::new();
         let width: usize = Signal::ALL.iter().map(|&signal| self.layout.width(signal)).sum();
         let mut rows = 0_usize;
         while self.advance()? {
             let row = &self.row;
             let position = positions.get(&row.series).copied().unwrap_or_else(|| {
                 positions.insert(row.series.clone(), groups.len());
-                groups.push(Unsorted { name: row.series.clone(), places: Vec::new(), values: Vec::new() });
+                groups.push(Group { name: row.series.clone(), places: Vec::new(), values: Vec::new() });
                 groups.len() - 1
             });
             let group = &mut groups[position];
@@ -91,17 +142,17 @@ impl RowReader<'_> {
             }
         }
         for group in &mut groups {
-            match self.part.columns.step {
+            match self.part.placement.step {
                 Some(_) => group.places.sort_by_key(|place| place.step),
                 None if self.timing.given_up.is_none() => self.sort_by_time(group)?,
                 None => {}
             }
         }
-        Ok(groups)
+        Ok(Sorted(groups))
     }
 
     /// Rows of one time keep the file's direction, so they need a file that has one.
-    fn sort_by_time(&mut self, group: &mut Unsorted) -> Result<(), DataError> {
+    fn sort_by_time(&mut self, group: &mut Group) -> Result<(), DataError> {
         let places = &mut group.places;
         if places.is_sorted_by(|a, b| a.time <= b.time) {
             return Ok(());
@@ -114,29 +165,31 @@ impl RowReader<'_> {
         let series = quoted(&group.name);
         if let Some(pair) = places.windows(2).find(|pair| pair[0].time == pair[1].time) {
             self.go_to(&pair[1]);
-            return Err(self.error(format!(
-                "series {series} has the time of line {} again, among rows that are out of order; \
-                 if these are several series, name their column with --column series=NAME",
-                pair[0].line
-            )));
+            let earlier = self.part.table.describe_line(pair[0].line);
+            return Err(self.error(message![
+                format!("series {series} has the time of {earlier} again, among rows that are out of order; "),
+                "if these are several series, name their column with ",
+                Remedy::column("series", "NAME"),
+            ]));
         }
-        let kind = "are put in order of time";
-        self.note_once(kind, |own| format!("{}: the rows of series {series} {kind}", own.name));
+        self.note_once(Note::Sorted, |reader| {
+            format!("{}: the rows of series {series} are put in order of time", reader.name).into()
+        });
         Ok(())
     }
 
     fn go_to(&mut self, place: &Place) {
         self.file = place.file;
-        self.part.table.line = place.line;
+        self.part.table.point_to(place.line);
         self.row.step = place.step;
         self.row.time = place.time;
         self.row.stamp = place.stamp.to_string();
     }
 
-    fn assemble(&mut self, groups: Vec<Unsorted>) -> Result<Dataset, DataError> {
+    pub(crate) fn assemble(&mut self, Sorted(groups): Sorted) -> Result<Dataset, DataError> {
         self.first_step =
             groups.iter().flat_map(|group| &group.places).filter_map(|place| place.step).min().map(|step| step.min(1));
-        let end = self.part.table.line;
+        let end = self.part.table.line();
         let mut all = Vec::new();
         for group in groups {
             let mut series = Series::new(&group.name);
@@ -146,13 +199,13 @@ impl RowReader<'_> {
                 self.go_to(place);
                 let mut rest = &group.values[place.offset..];
                 for (&signal, values) in Signal::ALL.iter().zip(&mut self.row.values) {
-                    let own;
-                    (own, rest) = rest.split_at(self.layout.columns(signal));
-                    own.clone_into(values);
+                    let taken;
+                    (taken, rest) = rest.split_at(self.layout.columns(signal));
+                    taken.clone_into(values);
                 }
-                match (self.check_order(&progress), self.part.columns.step) {
+                match (self.check_order(&progress), self.part.placement.step) {
                     (Err(cause), Some(column)) if self.files.len() <= 1 => {
-                        return Err(self.part.table.error_in(column, cause));
+                        return Err(self.part.table.error_in(column, cause.into()));
                     }
                     (Err(cause), _) => return Err(self.error(cause)),
                     (Ok(()), _) => self.append(&mut progress, &mut series)?,
@@ -160,17 +213,7 @@ impl RowReader<'_> {
             }
             all.push(series);
         }
-        self.part.table.line = end;
+        self.part.table.point_to(end);
         Dataset::new(self.layout.clone(), all)
-    }
-}
-
-impl Dataset {
-    /// Reads a file, or a folder of files, whose columns have their standard names.
-    ///
-    /// # Errors
-    /// If a file cannot be read or is malformed. The error names the place.
-    pub fn read(path: impl AsRef<Path>) -> Result<Self, DataError> {
-        RowReader::open(&Sources::find(&[path])?, &ColumnNames::default(), &ColumnNames::default())?.dataset()
     }
 }

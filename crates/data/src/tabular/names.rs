@@ -1,5 +1,4 @@
-use super::table::plain_name;
-use crate::Signal;
+use crate::{DataError, Signal};
 use serde::{Deserialize, Serialize};
 
 /// A file's own names for its columns. Whatever is left out has its standard name.
@@ -49,6 +48,11 @@ pub struct ColumnNames {
     pub decimal: Option<String>,
 }
 
+/// A header's name without its case and spacing.
+pub(crate) fn plain_name(name: &str) -> String {
+    name.split_whitespace().collect::<Vec<_>>().join("_").to_lowercase()
+}
+
 pub(super) fn number_after(name: &str, prefix: &str) -> Option<usize> {
     name.strip_prefix(prefix).filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit()))?.parse().ok()
 }
@@ -84,7 +88,7 @@ impl ColumnNames {
     #[doc(hidden)]
     #[must_use]
     pub fn over(self, base: &Self) -> Self {
-        let list = |own: Vec<String>, base: &[String]| if own.is_empty() { base.to_vec() } else { own };
+        let list = |given: Vec<String>, base: &[String]| if given.is_empty() { base.to_vec() } else { given };
         let spelling = if self.time_unit.is_some() || self.time_format.is_some() { &self } else { base };
         Self {
             time_unit: spelling.time_unit.clone(),
@@ -108,20 +112,32 @@ impl ColumnNames {
     /// What to call each of the `width` components of a signal.
     #[doc(hidden)]
     pub fn labels(&self, signal: Signal, width: usize) -> Vec<String> {
-        let own = self.of(signal);
-        if own.len() == width && !own.iter().any(|name| name.ends_with('*')) {
-            return own.to_vec();
+        let given = self.of(signal);
+        if given.len() == width && !given.iter().any(|name| name.ends_with('*')) {
+            return given.to_vec();
         }
         (0..width).map(|i| format!("{}_{i}", signal.prefix())).collect()
     }
 
-    pub(super) fn of(&self, signal: Signal) -> &[String] {
+    /// Whether the user says that decimals are written with a comma.
+    pub(crate) fn has_decimal_comma(&self) -> Result<Option<bool>, DataError> {
+        match self.decimal.as_deref() {
+            None => Ok(None),
+            Some("comma" | ",") => Ok(Some(true)),
+            Some("point" | ".") => Ok(Some(false)),
+            Some(other) => Err(DataError::Refused(format!("the decimal mark is `comma` or `point`, not `{other}`"))),
+        }
+    }
+
+    /// The names of a signal's columns.
+    #[doc(hidden)]
+    pub fn of(&self, signal: Signal) -> &[String] {
         [&self.x, &self.u, &self.y, &self.xhat, &self.a][signal as usize]
     }
 
     /// Whether a header's plain name means anything.
     pub(crate) fn knows(&self, name: &str) -> bool {
-        let mut own = Signal::ALL
+        let mut given = Signal::ALL
             .iter()
             .flat_map(|&signal| self.of(signal))
             .chain(&self.series)
@@ -131,22 +147,22 @@ impl ColumnNames {
         matches!(name, "series" | "step")
             || self.knows_time(name)
             || Signal::ALL.iter().any(standard)
-            || own.any(|pattern| matches(pattern, name))
+            || given.any(|pattern| matches(pattern, name))
     }
 
     /// Whether a header's plain name is the time's, by the user's word.
     pub(crate) fn knows_time(&self, name: &str) -> bool {
-        self.time.iter().flat_map(|time| time.split(',')).any(|own| plain_name(own) == name && !name.is_empty())
+        self.time.iter().flat_map(|time| time.split(',')).any(|part| plain_name(part) == name && !name.is_empty())
     }
 
     /// Fills what is not set here from `remembered`, as far as the header has those columns.
     pub(crate) fn or_present(&self, remembered: &Self, header: &[String]) -> Self {
         let present = |pattern: &String| header.iter().any(|name| matches(pattern, &plain_name(name)));
-        let one = |own: &Option<String>, old: &Option<String>| own.clone().or(old.clone().filter(present));
+        let one = |given: &Option<String>, old: &Option<String>| given.clone().or(old.clone().filter(present));
         let list = |signal| {
-            let own = self.of(signal);
+            let given = self.of(signal);
             let old = remembered.of(signal);
-            if own.is_empty() && old.iter().any(present) { old.to_vec() } else { own.to_vec() }
+            if given.is_empty() && old.iter().any(present) { old.to_vec() } else { given.to_vec() }
         };
         let old_time = remembered
             .time
@@ -156,6 +172,8 @@ impl ColumnNames {
             && self.time_unit.is_none()
             && self.time_format.is_none()
             && old_time == remembered.time;
+        // What was said of another column does not hold for this one.
+        let spelling = if has_old_time { remembered } else { self };
         Self {
             series: one(&self.series, &remembered.series),
             step: one(&self.step, &remembered.step),
@@ -173,9 +191,8 @@ impl ColumnNames {
                 self.categories.clone()
             },
             time: self.time.clone().or(old_time.clone()),
-            // What was said of another column does not hold for this one.
-            time_unit: self.time_unit.clone().or(remembered.time_unit.clone().filter(|_| has_old_time)),
-            time_format: self.time_format.clone().or(remembered.time_format.clone().filter(|_| has_old_time)),
+            time_unit: spelling.time_unit.clone(),
+            time_format: spelling.time_format.clone(),
             decimal: self.decimal.clone(),
         }
     }

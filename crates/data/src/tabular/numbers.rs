@@ -1,5 +1,7 @@
 //! Numbers under either decimal mark.
 
+use super::records::Fault;
+
 const MISSING: [&str; 7] = ["", "na", "n/a", "#n/a", "nan", "null", "none"];
 
 pub fn is_missing(text: &str) -> bool {
@@ -51,13 +53,13 @@ impl Numbers {
     }
 
     /// A finite number, NaN for a missing one, or what is wrong with the text.
-    pub fn read(&mut self, text: &str, line: usize, column: usize) -> Result<f64, &'static str> {
+    pub fn read(&mut self, text: &str, line: usize, column: usize) -> Result<f64, Fault> {
         let parsed = text.parse::<f64>().or_else(|_| text.replace(',', ".").replace(['−', '–'], "-").parse());
         let number = match parsed {
-            Ok(number) if number.is_infinite() => return Err("is not finite"),
+            Ok(number) if number.is_infinite() => return Err(Fault::Infinite),
             Ok(number) => number,
             Err(_) if is_missing(text) => f64::NAN,
-            Err(_) => return Err("is not a number"),
+            Err(_) => return Err(Fault::Text),
         };
         if number.is_nan() {
             return Ok(f64::NAN);
@@ -66,9 +68,7 @@ impl Numbers {
         if !(comma || text.contains('.')) {
             self.has_whole[column] = true;
         } else if *self.has_comma.get_or_insert(comma) != comma {
-            return Err(
-                "is ambiguous: this file's decimal mark is the other one, and thousands separators are not read",
-            );
+            return Err(Fault::OtherMark);
         } else if !self.is_certain && may_be_grouped(text) && (comma || self.may_group_by_point) {
             self.doubts[column].get_or_insert_with(|| Doubt { line, column, text: text.to_owned() });
         } else {

@@ -1,12 +1,13 @@
-//! One file of a dataset, cell by cell.
+//! One file of a table, or all of one in memory, cell by cell.
 
-use super::columns::Columns;
+use super::delimited::Delimited;
 use super::names::ColumnNames;
-use super::table::Table;
+use super::numbers::is_missing;
+use super::placement::Placement;
+use super::records::{Fault, Records};
 use super::time_column::TimeColumn;
-use super::write::unguarded;
 use crate::error::quoted;
-use crate::{DataError, Layout, Signal};
+use crate::{DataError, Layout, Message, Remedy, Setting, Signal, message};
 use std::collections::BTreeSet;
 use std::io::Read;
 
@@ -49,9 +50,16 @@ pub(super) enum NewLabels {
     },
 }
 
+/// What the user calls the columns, and what a model remembers them as.
+#[derive(Clone)]
+pub(super) struct Names {
+    pub given: ColumnNames,
+    pub remembered: ColumnNames,
+}
+
 pub(super) struct Part<'a> {
-    pub table: Table<'a>,
-    pub columns: Columns,
+    pub table: Box<dyn Records + 'a>,
+    pub placement: Placement,
     /// The user's names, with those of the remembered ones that the file has.
     pub names: ColumnNames,
     /// The name of its one series, if it has no `series` column.
@@ -59,17 +67,21 @@ pub(super) struct Part<'a> {
 }
 
 impl<'a> Part<'a> {
-    pub fn open(
-        source: impl Read + 'a,
-        file: &str,
-        stem: &str,
-        [names, remembered]: &[ColumnNames; 2],
-    ) -> Result<Self, DataError> {
-        let wanted = "columns such as series,step,x_0,a_0 (name your own with --column ROLE=NAME)";
-        let is_known = |name: &str| names.knows(name) || remembered.knows(name) || TimeColumn::is_usual(name);
-        let mut table = Table::open(source, file, &is_known, wanted)?;
-        let names = names.or_present(remembered, table.names());
+    pub fn of_text(source: impl Read + 'a, file: &str, stem: &str, names: &Names) -> Result<Self, DataError> {
+        let wanted =
+            message!["columns such as series,step,x_0,a_0 (name your own, as in ", Remedy::column("x", "NAMES"), ")"];
+        let is_known =
+            |name: &str| names.given.knows(name) || names.remembered.knows(name) || TimeColumn::is_usual(name);
+        Self::new(Box::new(Delimited::open(source, file, &is_known, wanted)?), stem, names)
+    }
+
+    pub fn new(mut table: Box<dyn Records + 'a>, stem: &str, names: &Names) -> Result<Self, DataError> {
+        let mut names = names.given.or_present(&names.remembered, table.names());
         let columns = names.locate(table.names()).map_err(|cause| table.error(cause))?;
+        if columns.time.as_ref().is_some_and(|time| time.typed(&*table).is_some()) {
+            names.time_unit = None;
+            names.time_format = None;
+        }
         let mut numeric = columns.signals.clone();
         for category in columns.layout.categories().iter().rev() {
             numeric[Signal::Action as usize].remove(category.column);
@@ -77,29 +89,29 @@ impl<'a> Part<'a> {
         let times = columns.time.iter().map(TimeColumn::column);
         table.expect_numbers(
             numeric.concat().into_iter().chain(columns.step).chain(times).collect(),
-            names.decimal.as_deref(),
-        )?;
-        Ok(Self { table, columns, names, stem: stem.to_owned() })
+            names.has_decimal_comma()?,
+        );
+        Ok(Self { table, placement: columns, names, stem: stem.to_owned() })
     }
 
     /// Reads the current record's series and step.
     pub fn place(&mut self, row: &mut Row) -> Result<(), DataError> {
         let table = &mut self.table;
-        row.line = table.line;
-        match self.columns.series {
+        row.line = table.line();
+        match self.placement.series {
             Some(column) if table.text(column).is_empty() => {
-                return Err(table.error_in(column, "the series has no name"));
+                return Err(table.error_in(column, "the series has no name".into()));
             }
-            Some(column) => unguarded(&table.text(column)).clone_into(&mut row.series),
+            Some(column) => (*table.label(column)).clone_into(&mut row.series),
             None => row.series.clone_from(&self.stem),
         }
         row.step = None;
-        if let Some(column) = self.columns.step {
+        if let Some(column) = self.placement.step {
             let step = table.number(column)?;
             if !(0.0..1e15).contains(&step) || step.fract() != 0.0 {
                 return Err(table.error_in(
                     column,
-                    format!("a step is a whole number from 0 or 1, not {}", quoted(&table.text(column))),
+                    format!("a step is a whole number from 0 or 1, not {}", quoted(&table.text(column))).into(),
                 ));
             }
             row.step = Some(step as usize);
@@ -107,7 +119,7 @@ impl<'a> Part<'a> {
         Ok(())
     }
 
-    /// Reads the current record's signals, in radians and with numbers for labels.
+    /// Reads the current record's signals, with numbers for labels.
     pub fn values(
         &mut self,
         row: &mut Row,
@@ -117,62 +129,42 @@ impl<'a> Part<'a> {
     ) -> Result<(), DataError> {
         for (&signal, values) in Signal::ALL.iter().zip(&mut row.values) {
             values.clear();
-            for (i, &column) in self.columns.signals[signal as usize].iter().enumerate() {
+            for (i, &column) in self.placement.signals[signal as usize].iter().enumerate() {
                 let value = if signal == Signal::Action && layout.category(i).is_some() {
-                    code(&self.table.text(column), i, layout, new)
+                    code(&self.table.label(column), i, layout, new)
                         .map_err(|cause| self.table.error_in(column, cause))?
                 } else {
-                    self.table.number(column).map_err(|error| with_hint(error, signal))?
+                    self.table.parse(column).map_err(|fault| no_number(&*self.table, column, signal, fault))?
                 };
                 if value.is_nan() && complete.contains(&signal) {
-                    return Err(self
-                        .table
-                        .error_in(column, "the value is missing; only actions, observations and labels may be"));
+                    return Err(self.table.error_in(
+                        column,
+                        "the value is missing; only actions, observations and labels may be".into(),
+                    ));
                 }
-                values.push(if layout.is_in_degrees(signal, i) { value.to_radians() } else { value });
+                values.push(value);
             }
             // Among several files, some may have no labels.
             values.resize(layout.columns(signal), f64::NAN);
         }
         Ok(())
     }
-
-    /// Each role with the file's columns for it, as `--column` takes them.
-    pub fn roles(&self) -> String {
-        let name = |column: &usize| self.table.names()[*column].escape_debug().to_string();
-        let mut roles = Vec::new();
-        roles.extend(self.columns.series.iter().map(|column| format!("series={}", name(column))));
-        roles.extend(self.columns.step.iter().map(|column| format!("step={}", name(column))));
-        roles.extend(self.columns.time.iter().map(|time| format!("time={}", time.name(&self.table).escape_debug())));
-        for (signal, columns) in Signal::ALL.iter().zip(&self.columns.signals) {
-            match &columns[..] {
-                [] => {}
-                [first, _, _, _, .., last] => roles.push(format!("{}={}…{}", signal.prefix(), name(first), name(last))),
-                few => {
-                    roles.push(format!("{}={}", signal.prefix(), few.iter().map(name).collect::<Vec<_>>().join(",")))
-                }
-            }
-        }
-        roles.join(" ")
-    }
 }
 
-fn with_hint(error: DataError, signal: Signal) -> DataError {
-    match error {
-        DataError::Content { place, cause } if signal == Signal::Action && cause.ends_with("is not a number") => {
-            DataError::content(place, format!("{cause}; if this action is a label, train with --categories"))
-        }
-        other => other,
+fn no_number(table: &dyn Records, column: usize, signal: Signal, fault: Fault) -> DataError {
+    let mut cause = table.explain(column, fault);
+    if signal == Signal::Action && fault == Fault::Text {
+        cause = message![cause, "; if this action is a category, train with ", Setting::Categories];
     }
+    table.error_in(column, cause)
 }
 
 /// The number that stands for a label. 2 and 2.0 are one label, and `none` is a label too.
-fn code(text: &str, component: usize, layout: &mut Layout, new: &mut NewLabels) -> Result<f64, String> {
-    if Table::is_missing(text) && !text.eq_ignore_ascii_case("none") {
+fn code(text: &str, component: usize, layout: &mut Layout, new: &mut NewLabels) -> Result<f64, Message> {
+    if is_missing(text) && !text.eq_ignore_ascii_case("none") {
         return Ok(f64::NAN);
     }
-    let label =
-        text.replace(',', ".").parse::<f64>().map_or_else(|_| unguarded(text).to_owned(), |number| number.to_string());
+    let label = text.replace(',', ".").parse::<f64>().map_or_else(|_| text.to_owned(), |number| number.to_string());
     let code = layout.code_of(component, &label);
     match new {
         _ if !code.is_nan() => Ok(code),
@@ -186,9 +178,10 @@ fn code(text: &str, component: usize, layout: &mut Layout, new: &mut NewLabels) 
         NewLabels::Listed => {
             for category in layout.marks.categories.iter_mut().filter(|category| category.column == component) {
                 if category.labels.len() == MOST_LABELS {
-                    return Err(format!(
-                        "it has more than {MOST_LABELS} labels; leave a measurement out of --categories"
-                    ));
+                    return Err(message![
+                        format!("it has more than {MOST_LABELS} values; leave a measurement out of "),
+                        Setting::Categories
+                    ]);
                 }
                 category.labels.push(label.clone());
             }

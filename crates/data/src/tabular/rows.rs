@@ -1,27 +1,20 @@
-//! A dataset row by row, from one stream or from several files.
+//! A table row by row, from one stream, from several files or from memory.
 
-use super::angles::{self, Verdict};
+use super::in_memory::{Cursor, InMemory, NAME};
 use super::names::ColumnNames;
-use super::part::{NewLabels, Part, Row};
+use super::part::{Names, NewLabels, Part, Row};
+use super::placement::{Mark, Marks};
 use super::timing::Timing;
 use crate::error::quoted;
 use crate::sources::Source;
-use crate::{DataError, Layout, Series, Signal, Sources, TimeStep};
+use crate::{DataError, Layout, Message, Schema, Signal, Sources};
 use std::collections::HashMap;
 use std::io::Read;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The name of the one series in a lone file without a `series` column.
 const ONLY_SERIES: &str = "0";
-
-/// How far one series has come.
-#[derive(Debug, Default)]
-pub struct Progress {
-    steps: usize,
-    time: Option<f64>,
-    /// The last value of each angle in radians.
-    angles: Vec<f64>,
-}
 
 /// The steps or times that a series' name has had in one file.
 struct Claim {
@@ -29,86 +22,129 @@ struct Claim {
     span: Option<Range<f64>>,
 }
 
-/// Reads a dataset row by row. Every command's data comes through here.
+/// Where a table's cells are.
+#[derive(Clone)]
+pub enum Origin {
+    /// In CSV.
+    Files(Sources),
+    /// In columns.
+    Memory(Arc<InMemory>),
+}
+
+impl Origin {
+    pub(crate) fn name(&self) -> String {
+        match self {
+            Self::Files(sources) => sources.name(),
+            Self::Memory(_) => NAME.into(),
+        }
+    }
+}
+
+/// Reads a table row by row. Every job's data comes through here.
 pub struct RowReader<'a> {
-    /// The user's, and a checkpoint's.
-    names: [ColumnNames; 2],
+    names: Names,
     pub(super) part: Part<'a>,
-    /// Empty for a stream.
+    /// Empty for a stream, and for a table in memory.
     pub(super) files: Vec<Source>,
     pub(super) file: usize,
     pub(super) name: String,
     pub(super) layout: Layout,
-    complete: &'static [Signal],
-    new_labels: NewLabels,
+    pub(super) marks: Marks,
+    /// The signals of which no value may be missing.
+    pub(super) complete: Vec<Signal>,
+    pub(super) new_labels: NewLabels,
     pub(super) timing: Timing,
     pub(super) keeps_stamps: bool,
+    keeps_degrees: bool,
     pub(super) row: Row,
     /// Whether series start at step 0 or 1, once one has.
     pub(super) first_step: Option<usize>,
     claims: HashMap<String, Claim>,
     /// This file's names, and those that their series go by.
     renamed: HashMap<String, String>,
-    series: usize,
-    rows: usize,
-    pub(super) notes: Vec<String>,
+    pub(super) series: usize,
+    pub(super) rows: usize,
+    pub(super) notes: Vec<Message>,
+    noted: Vec<Note>,
+}
+
+/// What is said once, however often it happens.
+#[derive(PartialEq)]
+pub(super) enum Note {
+    Namesakes,
+    Sorted,
+    Unwrapped,
 }
 
 impl RowReader<'static> {
-    /// Reads up to the first header. Columns in `names` must exist. Those in `remembered`, such
-    /// as a checkpoint's, are used where they do.
-    ///
-    /// # Errors
-    /// If a file has no header, or its columns are missing, ambiguous or unlike another file's.
-    pub fn open(sources: &Sources, names: &ColumnNames, remembered: &ColumnNames) -> Result<Self, DataError> {
-        let names = [names.clone(), remembered.clone()];
-        let open = |file: &Source| {
-            Part::open(file.open()?, &file.name, if sources.are_several { &file.stem } else { ONLY_SERIES }, &names)
+    /// Reads up to the first header. Columns that are `given` must exist, and `remembered` ones are used where they do.
+    pub(crate) fn open(
+        origin: &Origin,
+        given: &ColumnNames,
+        remembered: &ColumnNames,
+        schema: Option<&Schema>,
+    ) -> Result<Self, DataError> {
+        let names = Names { given: given.clone(), remembered: remembered.clone() };
+        Self::unbound(origin, &names)?.bind(schema, || Self::unbound(origin, &names).ok())
+    }
+
+    fn unbound(origin: &Origin, names: &Names) -> Result<Self, DataError> {
+        let open = |number: usize| match origin {
+            Origin::Memory(table) => Part::new(Box::new(Cursor::new(table.clone())), ONLY_SERIES, names),
+            Origin::Files(Sources { files, are_several, .. }) => {
+                let file = &files[number];
+                Part::of_text(file.open()?, &file.name, if *are_several { &file.stem } else { ONLY_SERIES }, names)
+            }
         };
-        let mut reader = Self::of(open(&sources.files[0])?, names.clone(), sources.name());
+        let mut reader = Self::of(open(0)?, names.clone(), origin.name());
+        if let Origin::Files(sources) = origin {
+            reader.files.clone_from(&sources.files);
+            reader.notes.extend(sources.notes.iter().cloned().map(Message::from));
+        }
         let mut first_stamp = None;
         let mut is_settled = false;
-        for file in &sources.files {
-            let mut part = open(file)?;
+        for number in 0..reader.files.len().max(1) {
+            let mut part = open(number)?;
             reader.join(&part)?;
             is_settled = is_settled || reader.timing.survey(&mut part, &mut first_stamp)?;
         }
         if let Some((clock, first)) = reader.timing.clock.as_mut().zip(first_stamp) {
             clock.rewind(&first);
         }
-        reader.files.clone_from(&sources.files);
-        reader.notes.clone_from(&sources.notes);
         Ok(reader)
     }
 }
 
 impl<'a> RowReader<'a> {
-    /// As [`open`](RowReader::open), for a stream that messages call `file`.
+    /// Reads up to the header of a stream that messages call `file`, and holds that against the `schema`.
     ///
     /// # Errors
-    /// If there is no header, or the columns are missing or ambiguous.
-    pub fn new(
+    /// If there is no header, or the columns are missing, ambiguous or at odds with the schema.
+    pub fn of_stream(
         source: impl Read + 'a,
         file: &str,
-        names: &ColumnNames,
-        remembered: &ColumnNames,
+        given: &ColumnNames,
+        schema: Option<&Schema>,
     ) -> Result<Self, DataError> {
-        let names = [names.clone(), remembered.clone()];
-        Ok(Self::of(Part::open(source, file, ONLY_SERIES, &names)?, names, file.to_owned()))
+        let remembered = schema.map(|schema| schema.names.clone()).unwrap_or_default();
+        let names = Names { given: given.clone(), remembered };
+        Self::of(Part::of_text(source, file, ONLY_SERIES, &names)?, names, file.to_owned()).bind(schema, || None)
     }
 
-    fn of(part: Part<'a>, names: [ColumnNames; 2], name: String) -> Self {
+    fn of(part: Part<'a>, names: Names, name: String) -> Self {
         Self {
             names,
-            layout: part.columns.layout.clone(),
+            layout: part.placement.layout.clone(),
+            marks: part.placement.marks.clone(),
             part,
             files: Vec::new(),
             file: 0,
             name,
-            complete: &[],
+            complete: Vec::new(),
             new_labels: NewLabels::Listed,
             timing: Timing::default(),
             keeps_stamps: false,
+            keeps_degrees: false,
             row: Row::default(),
             first_step: None,
             claims: HashMap::new(),
@@ -116,39 +152,43 @@ impl<'a> RowReader<'a> {
             series: 0,
             rows: 0,
             notes: Vec::new(),
+            noted: Vec::new(),
         }
     }
 
     /// Checks another file's columns against those so far. Only labels may be absent from some.
     fn join(&mut self, part: &Part) -> Result<(), DataError> {
-        let other = &part.columns.layout;
+        let other = &part.placement.layout;
         let first = self.part.table.file();
         for &signal in Signal::ALL {
             let is_label = matches!(signal, Signal::Observation | Signal::Estimate);
             if is_label && self.layout.width(signal) == 0 {
                 self.layout.angles[signal as usize] = other.angles(signal).to_vec();
-                self.layout.marks.degrees[signal as usize].clone_from(&other.marks.degrees[signal as usize]);
+                self.marks[signal as usize].clone_from(&part.placement.marks[signal as usize]);
             } else if !(is_label && other.width(signal) == 0) {
-                other.check_width(signal, self.layout.width(signal), first).map_err(|cause| part.table.error(cause))?;
+                other
+                    .check_width(signal, self.layout.width(signal), first)
+                    .map_err(|cause| part.table.error(cause.into()))?;
             }
         }
         let unit = |part: &Part| {
-            part.columns
+            part.placement
                 .time
                 .as_ref()
-                .map(|time| Ok::<_, DataError>(time.hints(&part.table, &part.names)?.unit))
+                .map(|time| Ok::<_, DataError>(time.hints(&*part.table, &part.names)?.unit))
                 .transpose()
         };
-        if unit(part)? != unit(&self.part)? || part.columns.step.is_some() != self.part.columns.step.is_some() {
-            return Err(part.table.error(format!("its step and time columns are not those of {first}")));
+        if unit(part)? != unit(&self.part)? || part.placement.step.is_some() != self.part.placement.step.is_some() {
+            return Err(part.table.error(format!("its step and time columns are not those of {first}").into()));
         }
         Ok(())
     }
 
     /// Refuses rows in which part of one of these signals is missing.
     #[must_use]
-    pub fn requiring(self, complete: &'static [Signal]) -> Self {
-        Self { complete, ..self }
+    pub fn requiring(mut self, complete: &[Signal]) -> Self {
+        self.complete.extend(complete);
+        self
     }
 
     /// Keeps each row's time as the file spells it.
@@ -157,41 +197,24 @@ impl<'a> RowReader<'a> {
         Self { keeps_stamps: self.has_time(), ..self }
     }
 
-    /// Reads for a system or a checkpoint with this layout: takes over its angles, degrees and
-    /// labels, and adds the gap if that is one of its inputs.
-    ///
-    /// # Errors
-    /// If the user's marks contradict it.
-    pub fn expecting(mut self, expected: &Layout) -> Result<Self, DataError> {
-        for &signal in Signal::ALL {
-            let s = signal as usize;
-            if self.layout.width(signal) != expected.columns(signal) {
-                continue;
-            }
-            for i in 0..self.layout.width(signal) {
-                self.layout.angles[s][i] |= expected.angles(signal)[i];
-                let is_radians = self.part.columns.radians[s].get(i) == Some(&true);
-                if expected.is_in_degrees(signal, i) && !is_radians && !self.layout.is_in_degrees(signal, i) {
-                    self.layout.marks.degrees[s].push(i);
-                }
-            }
-        }
-        if let Some(category) = self.layout.categories().iter().find(|own| expected.category(own.column).is_none()) {
-            return Err(
-                self.error(format!("--categories marks `a_{}`, which this filter takes for a number", category.column))
-            );
-        }
-        self.layout.marks.categories = expected.categories().to_vec();
-        self.new_labels = NewLabels::Dropped { rows: 0, some: Default::default() };
-        if let Some(step) = expected.time_step() {
-            self.set_time_step(step);
-        }
-        Ok(self)
+    /// Leaves degrees as they are, for a caller that wants the table's own numbers back.
+    #[must_use]
+    pub fn keeping_degrees(self) -> Self {
+        Self { keeps_degrees: true, ..self }
     }
 
-    pub(super) fn set_time_step(&mut self, step: TimeStep) {
-        self.layout.marks.time_step = Some(step);
-        self.layout.angles[Signal::Input as usize].extend(step.is_input.then_some(false));
+    /// Does not ask whether its angles look like degrees, for a table that dipf wrote.
+    #[must_use]
+    pub fn trusting_angles(mut self) -> Self {
+        for mark in self.marks.iter_mut().flatten().filter(|mark| **mark == Mark::Angle) {
+            *mark = Mark::Radians;
+        }
+        self
+    }
+
+    /// The names and marks that it was given, with the remembered names that it has found.
+    pub fn given_names(&self) -> ColumnNames {
+        self.part.names.clone()
     }
 
     /// The widths and angles of what it yields.
@@ -199,75 +222,21 @@ impl<'a> RowReader<'a> {
         &self.layout
     }
 
-    /// The file's own names for the columns in use.
-    pub fn column_names(&self) -> ColumnNames {
-        let Part { columns, table, .. } = &self.part;
-        let name = |column: usize| table.names()[column].clone();
-        let of = |signal: Signal| columns.signals[signal as usize].iter().copied().map(name).collect();
-        ColumnNames {
-            series: columns.series.map(name),
-            step: columns.step.map(name),
-            time: columns.time.as_ref().map(|time| time.name(table)),
-            x: of(Signal::State),
-            u: of(Signal::Input),
-            y: of(Signal::Observation),
-            xhat: of(Signal::Estimate),
-            a: of(Signal::Action),
-            ..ColumnNames::default()
-        }
-    }
-
     /// Whether the file has a time column.
     pub fn has_time(&self) -> bool {
-        self.part.columns.time.is_some()
+        self.part.placement.time.is_some()
     }
 
     /// An error at the current line, which at first is the header's.
-    pub fn error(&self, cause: impl ToString) -> DataError {
+    pub fn error(&self, cause: impl Into<Message>) -> DataError {
+        let table = &self.part.table;
         let file = self.files.get(self.file).map_or(&self.name, |file| &file.name);
-        DataError::content(format!("{file}, line {}", self.part.table.line), cause)
+        DataError::at(format!("{file}, {}", table.describe_line(table.line())), cause)
     }
 
-    /// The columns, and what has been found in the rows so far.
-    pub fn understanding(&self) -> String {
-        let mut text = format!("read {} as {}", self.name, self.part.roles());
-        if self.rows > 0 {
-            text += &format!(": {} series, {} rows", self.series, self.rows);
-        }
-        if let Some(gaps) = self.timing.gaps.describe().filter(|_| self.timing.given_up.is_none()) {
-            text += &format!(", {gaps}{}", if self.layout.has_gap() { ", which is an input" } else { "" });
-        }
-        text
-    }
-
-    /// What the user should know about how the file has been read so far.
-    pub fn notes(&self) -> Vec<String> {
-        let name = &self.name;
-        let mut notes = [self.notes.clone(), self.part.table.notes()].concat();
-        match &self.timing.given_up {
-            Some(cause) => notes.push(format!("{cause}; the times are copied, and not used")),
-            None => {
-                notes.extend(self.timing.gaps.mismatch(self.layout.time_step()).map(|cause| format!("{name}: {cause}")))
-            }
-        }
-        if self.part.columns.step.is_none() && (!self.has_time() || self.timing.given_up.is_some()) {
-            notes.push(format!("{name} has no `step` column, so each series' rows count as consecutive steps"));
-        }
-        if let Some(step) = self.layout.time_step().filter(|step| step.is_input && !self.has_time()) {
-            notes.push(format!("{name} has no `time` column, so every gap is taken to be {} s", step.usual));
-        }
-        if let NewLabels::Dropped { rows: rows @ 1.., some } = &self.new_labels {
-            let labels: Vec<&str> = some.iter().map(String::as_str).collect();
-            notes.push(format!(
-                "{name}: {rows} actions count as missing, since training never saw their labels: {}",
-                labels.join(", ")
-            ));
-        }
-        notes
-    }
-
-    pub(super) fn note_once(&mut self, kind: &str, note: impl FnOnce(&Self) -> String) {
-        if !self.notes.iter().any(|earlier| earlier.contains(kind)) {
+    pub(super) fn note_once(&mut self, kind: Note, note: impl FnOnce(&Self) -> Message) {
+        if !self.noted.contains(&kind) {
+            self.noted.push(kind);
             self.notes.push(note(self));
         }
     }
@@ -293,13 +262,20 @@ impl<'a> RowReader<'a> {
             self.notes.extend(self.part.table.notes());
             self.file += 1;
             let file = &self.files[self.file];
-            self.part = Part::open(file.open()?, &file.name, &file.stem, &self.names)?;
+            self.part = Part::of_text(file.open()?, &file.name, &file.stem, &self.names)?;
             self.renamed.clear();
             self.row.line = 0;
         }
         self.part.place(&mut self.row)?;
         self.timing.read(&mut self.part, &mut self.row, self.layout.has_gap())?;
-        self.part.values(&mut self.row, &mut self.layout, self.complete, &mut self.new_labels)?;
+        self.part.values(&mut self.row, &mut self.layout, &self.complete, &mut self.new_labels)?;
+        if !self.keeps_degrees {
+            for (values, degrees) in self.row.values.iter_mut().zip(&self.layout.marks.degrees) {
+                for &i in degrees {
+                    values[i] = values[i].to_radians();
+                }
+            }
+        }
         if self.files.len() > 1 {
             self.tell_namesakes_apart();
         }
@@ -317,14 +293,9 @@ impl<'a> RowReader<'a> {
             };
             if let Some(file) = self.claims.get(&name).filter(|claim| overlaps(claim)).map(|claim| claim.file) {
                 name = format!("{}/{name}", self.part.stem);
-                let kind = "are told apart";
-                self.note_once(kind, |own| {
-                    format!(
-                        "series of one name in {} and {} {kind} as {}",
-                        own.files[file].name,
-                        own.part.table.file(),
-                        quoted(&name)
-                    )
+                self.note_once(Note::Namesakes, |reader| {
+                    let files = format!("{} and {}", reader.files[file].name, reader.part.table.file());
+                    format!("series of one name in {files} are told apart as {}", quoted(&name)).into()
                 });
             }
             self.renamed.insert(self.row.series.clone(), name);
@@ -339,136 +310,11 @@ impl<'a> RowReader<'a> {
         }
     }
 
-    /// Says what is wrong if the current row is not the one that follows `progress`.
-    ///
-    /// # Errors
-    /// If its step, or without steps its time, is out of turn.
-    pub fn check_order(&mut self, progress: &Progress) -> Result<(), String> {
-        let series = || quoted(&self.row.series);
-        let Some(step) = self.row.step else {
-            let is_earlier = self.row.time.zip(progress.time).is_some_and(|(time, last)| time < last);
-            return if is_earlier { Err(format!("the time of series {} goes back", series())) } else { Ok(()) };
-        };
-        let expected = *self.first_step.get_or_insert(step.min(1)) + progress.steps;
-        match progress.steps {
-            _ if step == expected => Ok(()),
-            0 => Err(format!(
-                "series {} starts at step {step} instead of {expected}; every series of a file starts at 1, or every one at 0",
-                series()
-            )),
-            _ if step < expected => Err(format!("series {} repeats step {step}", series())),
-            _ => Err(format!(
-                "series {} has a gap: step {step} follows step {}; add the missing steps, with empty actions",
-                series(),
-                expected - 1
-            )),
-        }
-    }
-
-    /// Takes the current row, which is in order, as the next step of `series`.
-    ///
-    /// # Errors
-    /// If its time or an angle cannot follow the row before.
-    pub fn append(&mut self, progress: &mut Progress, series: &mut Series) -> Result<(), DataError> {
-        self.follow(progress)?;
-        series.push(|signal| self.row.get(signal));
-        if self.keeps_stamps {
-            series.push_stamp(&self.row.stamp);
-        }
-        Ok(())
-    }
-
-    /// As [`append`](Self::append), without keeping the row.
-    ///
-    /// # Errors
-    /// As that.
-    pub fn follow(&mut self, progress: &mut Progress) -> Result<(), DataError> {
-        self.check_angles(progress)?;
-        let gap = self.row.time.zip(progress.time).map(|(time, last)| time - last);
-        match gap {
-            Some(gap) if gap < 0.0 => {
-                let error = self.error("the time goes back, though the step goes on");
-                if self.layout.has_gap() {
-                    return Err(error);
-                }
-                self.timing.given_up.get_or_insert(error.to_string());
-            }
-            Some(gap) => self.timing.gaps.add(gap),
-            None => {}
-        }
-        if let Some(step) = self.layout.time_step().filter(|step| step.is_input) {
-            self.row.values[Signal::Input as usize].push(gap.unwrap_or(step.usual));
-        }
-        self.series += usize::from(progress.steps == 0);
-        self.rows += 1;
-        progress.steps += 1;
-        progress.time = self.row.time;
-        Ok(())
-    }
-
     /// Refuses a stream whose numbers so far are ambiguous, since it may never end.
     ///
     /// # Errors
     /// If a mark could be decimal or between thousands.
     pub fn check_marks(&mut self) -> Result<(), DataError> {
         self.part.table.check_marks()
-    }
-
-    fn check_angles(&mut self, progress: &mut Progress) -> Result<(), DataError> {
-        let mut count = 0;
-        for &signal in Signal::ALL {
-            for i in 0..self.layout.columns(signal) {
-                let is_certain = || {
-                    self.layout.is_in_degrees(signal, i)
-                        || self.part.columns.radians[signal as usize].get(i) == Some(&true)
-                };
-                if !self.layout.angles(signal)[i] || is_certain() {
-                    continue;
-                }
-                let value = self.row.get(signal)[i];
-                if progress.angles.len() == count {
-                    progress.angles.push(f64::NAN);
-                }
-                let last = &mut progress.angles[count];
-                count += 1;
-                let verdict = angles::judge(value, *last);
-                let is_first = last.is_nan();
-                *last = if value.is_nan() { *last } else { value };
-                let column = self.part.columns.signals[signal as usize].get(i).copied();
-                let name = || {
-                    column.map_or(format!("{}_{i}", signal.prefix()), |column| self.part.table.names()[column].clone())
-                };
-                let is_declared = || {
-                    angles::says_degrees(&name())
-                        || column.and_then(|column| self.part.table.unit(column)).is_some_and(angles::says_degrees)
-                };
-                let advice = || format!("pass --degrees {0}, or --radians {0} if it is in radians", name());
-                match verdict {
-                    Verdict::Degrees => {
-                        return Err(self.error(format!(
-                            "the angle `{}` is {value}, which looks like degrees; {}",
-                            name(),
-                            advice()
-                        )));
-                    }
-                    _ if is_first && is_declared() => {
-                        return Err(self.error(format!(
-                            "the angle `{}` says that it is in degrees; {}",
-                            name(),
-                            advice()
-                        )));
-                    }
-                    Verdict::Unwrapped => {
-                        let kind = "goes past a full turn";
-                        let advice = advice();
-                        self.note_once(kind, |own| {
-                            own.error(format!("an angle {kind}, and is read as radians; {advice}")).to_string()
-                        });
-                    }
-                    Verdict::Radians => {}
-                }
-            }
-        }
-        Ok(())
     }
 }

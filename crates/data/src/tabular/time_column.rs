@@ -1,9 +1,9 @@
 //! Finds the time among a table's columns.
 
-use super::names::ColumnNames;
-use super::table::{Table, plain_name};
-use crate::DataError;
+use super::names::{ColumnNames, plain_name};
+use super::records::Records;
 use crate::time::{TimeHints, is_time_of_day, unit_in_seconds};
+use crate::{DataError, Message, Remedy, Setting, message};
 
 /// The most trusted first, without punctuation or units.
 const USUAL: [&str; 10] =
@@ -22,6 +22,9 @@ fn is_called(name: &str, usual: &str) -> bool {
     rest.strip_prefix(usual)
         .is_some_and(|rest| rest.is_empty() || is_apart && (rest == "utc" || unit_in_seconds(rest).is_some()))
 }
+
+/// The remedy of naming a role's column, which differs between datasets and tracks.
+pub type Naming = fn(&'static str, &'static str) -> Remedy;
 
 #[derive(Debug)]
 pub struct TimeColumn {
@@ -51,14 +54,14 @@ impl TimeColumn {
     }
 
     /// Among the columns that are not `taken`. Two that are called alike are refused if it `is_needed`.
-    pub fn usual(header: &[String], taken: &[bool], is_needed: bool) -> Result<Option<Self>, String> {
+    pub fn usual(header: &[String], taken: &[bool], is_needed: bool, naming: Naming) -> Result<Option<Self>, Message> {
         let called =
             |usual: &'static str| (0..header.len()).filter(move |&i| !taken[i] && is_called(&header[i], usual));
         let Some(usual) = USUAL.into_iter().find(|usual| called(usual).next().is_some()) else { return Ok(None) };
         let columns: Vec<usize> = called(usual).collect();
         if columns.len() > 1 && is_needed {
-            let [first, second] = [0, 1].map(|i| &header[columns[i]]);
-            return Err(format!("both `{first}` and `{second}` could be the time; pick one with --column time=NAME"));
+            let doubt = format!("both `{}` and `{}` could be the time", header[columns[0]], header[columns[1]]);
+            return Err(message![doubt, "; pick one with ", naming("time", "NAME")]);
         }
         let date = called("date").find(|date| *date != columns[0]);
         Ok(Some(Self { parts: vec![columns[0]], date, is_named: false, last: None }))
@@ -69,12 +72,20 @@ impl TimeColumn {
         self.parts[self.parts.len() - 1]
     }
 
-    pub fn name(&self, table: &Table) -> String {
+    pub fn name(&self, table: &dyn Records) -> String {
         self.parts.iter().map(|&column| table.names()[column].as_str()).collect::<Vec<_>>().join(",")
     }
 
-    /// From the user's flags, or else from the header and any row of units.
-    pub fn hints(&self, table: &Table, names: &ColumnNames) -> Result<TimeHints, DataError> {
+    /// What the column's type says, if that is one for times.
+    pub fn typed(&self, table: &dyn Records) -> Option<TimeHints> {
+        if self.parts.len() == 1 { table.typed_time(self.column()) } else { None }
+    }
+
+    /// From the column's type, the user's word, or else from the header and any row of units.
+    pub fn hints(&self, table: &dyn Records, names: &ColumnNames) -> Result<TimeHints, DataError> {
+        if let Some(hints) = self.typed(table) {
+            return Ok(hints);
+        }
         let name = plain_name(&table.names()[self.column()]);
         let last_word =
             name.trim_end_matches([')', ']']).rsplit_once(['_', '(', '[', '/']).map(|(_, word)| word.to_owned());
@@ -96,7 +107,7 @@ impl TimeColumn {
     }
 
     /// Writes the current row's time as the file spells it, and says so if it would lose the date.
-    pub fn stamp(&mut self, table: &Table, stamp: &mut String) -> Result<(), String> {
+    pub fn stamp(&mut self, table: &dyn Records, stamp: &mut String, naming: Naming) -> Result<(), Message> {
         stamp.clear();
         for &column in &self.parts {
             if !stamp.is_empty() {
@@ -113,10 +124,12 @@ impl TimeColumn {
             && count < 0.5 * last
             && last < 240_000.0
         {
-            return Err(
-                "the time starts again with the date; join the two with --column time=DATE,TIME and --time-format"
-                    .into(),
-            );
+            return Err(message![
+                "the time starts again with the date; join the two with ",
+                naming("time", "DATE,TIME"),
+                " and ",
+                Setting::TimeFormat
+            ]);
         }
         Ok(())
     }

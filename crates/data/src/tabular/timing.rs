@@ -3,7 +3,7 @@
 use super::part::{Part, Row};
 use crate::statistics::{quantile, rounded};
 use crate::time::Clock;
-use crate::{DataError, TimeStep};
+use crate::{DataError, Message, Remedy, TimeStep, message};
 
 /// Gaps are even if the longest is within this factor of the shortest. Clocks round.
 const EVEN: f64 = 1.1;
@@ -72,7 +72,7 @@ pub struct Timing {
     has_begun: bool,
     pub gaps: Gaps,
     /// Why the times have been given up on. Where a file has steps, it never depended on them.
-    pub given_up: Option<String>,
+    pub given_up: Option<Message>,
     /// The first place where two spellings differ, should the gaps come to matter.
     pub dispute: Option<DataError>,
 }
@@ -81,17 +81,17 @@ impl Timing {
     /// Reads the current record's time. Unless it `is_needed` for the gaps, it may be left unknown.
     pub fn read(&mut self, part: &mut Part, row: &mut Row, is_needed: bool) -> Result<(), DataError> {
         row.time = None;
-        let Some(column) = &mut part.columns.time else {
+        let Some(column) = &mut part.placement.time else {
             row.stamp.clear();
             return Ok(());
         };
-        let stamped = column.stamp(&part.table, &mut row.stamp);
+        let stamped = column.stamp(&*part.table, &mut row.stamp, Remedy::column);
         if self.given_up.is_some() {
             return Ok(());
         }
         let is_first = !std::mem::replace(&mut self.has_begun, true);
         if self.clock.is_none() {
-            self.clock = Some(Clock::new(&column.hints(&part.table, &part.names)?, &row.stamp));
+            self.clock = Some(Clock::new(&column.hints(&*part.table, &part.names)?, &row.stamp));
         }
         let Some(clock) = &mut self.clock else { return Ok(()) };
         let orders_rows = row.step.is_none();
@@ -99,16 +99,18 @@ impl Timing {
             Ok(time) => row.time = Some(time),
             Err(cause) => {
                 let may_be_a_time = !is_first || row.stamp.contains(|letter: char| letter.is_ascii_digit());
-                let error =
-                    part.table.error_in(column.column(), format!("{cause}, or ignore the column with --column time="));
+                let error = part.table.error_in(
+                    column.column(),
+                    message![cause, ", or ignore the column with ", Remedy::column("time", "")],
+                );
                 if is_needed || column.is_named || orders_rows && may_be_a_time {
                     return Err(error);
                 }
-                self.given_up = Some(error.to_string());
+                self.given_up = Some(error.message());
             }
         }
         if let (Some(dispute), None) = (&clock.dispute, &self.dispute) {
-            let error = part.table.error_in(column.column(), &dispute.cause);
+            let error = part.table.error_in(column.column(), dispute.cause.clone());
             if is_needed || orders_rows && dispute.affects_order {
                 return Err(error);
             }
@@ -119,13 +121,13 @@ impl Timing {
 
     /// Reads on in `part` until only one spelling fits, and returns whether it has come to that.
     pub fn survey(&mut self, part: &mut Part, first: &mut Option<String>) -> Result<bool, DataError> {
-        let Some(column) = &mut part.columns.time else { return Ok(false) };
+        let Some(column) = &mut part.placement.time else { return Ok(false) };
         let mut stamp = String::new();
         // What is wrong with a row is reported when it is read for its values.
-        while part.table.advance().unwrap_or(false) && column.stamp(&part.table, &mut stamp).is_ok() {
+        while part.table.advance().unwrap_or(false) && column.stamp(&*part.table, &mut stamp, Remedy::column).is_ok() {
             let mut clock = match self.clock.take() {
                 Some(clock) => clock,
-                None => Clock::new(&column.hints(&part.table, &part.names)?, first.insert(stamp.clone())),
+                None => Clock::new(&column.hints(&*part.table, &part.names)?, first.insert(stamp.clone())),
             };
             let is_read = clock.read(&stamp).is_ok();
             let is_settled = clock.is_settled();

@@ -1,3 +1,4 @@
+use crate::series::{SCAN_COLUMNS, scan_flags};
 use crate::{Layout, Series, Signal};
 use std::fmt::Write as _;
 use std::io::{self, Write};
@@ -10,7 +11,7 @@ fn needs_guard(text: &str) -> bool {
 
 /// Undoes [`CsvWriter::text`]'s guard.
 pub(crate) fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|_| needs_guard(text)).unwrap_or(text)
+    if needs_guard(text) { text.strip_prefix('\'').unwrap_or(text) } else { text }
 }
 
 /// Writes CSV in which numbers read back exactly and text stays text.
@@ -64,6 +65,11 @@ impl<W: Write> CsvWriter<W> {
         }
     }
 
+    /// A cell that is known to be harmless, such as a number with a decimal comma.
+    pub(super) fn verbatim(&mut self, cell: &str) -> io::Result<()> {
+        self.put(format_args!("{cell}"))
+    }
+
     /// A whole number.
     ///
     /// # Errors
@@ -112,6 +118,7 @@ fn into_io(error: csv::Error) -> io::Error {
 pub struct DatasetWriter<W: Write> {
     table: CsvWriter<W>,
     layout: Layout,
+    has_scans: bool,
 }
 
 impl<W: Write> DatasetWriter<W> {
@@ -120,6 +127,11 @@ impl<W: Write> DatasetWriter<W> {
     /// # Errors
     /// If writing fails.
     pub fn new(out: W, layout: &Layout) -> io::Result<Self> {
+        Self::with_scans(out, layout, false)
+    }
+
+    /// If it `has_scans`, so must every series.
+    pub(crate) fn with_scans(out: W, layout: &Layout, has_scans: bool) -> io::Result<Self> {
         let columns = Signal::ALL
             .iter()
             .flat_map(|&signal| (0..layout.columns(signal)).map(move |i| format!("{}_{i}", signal.prefix())));
@@ -127,8 +139,9 @@ impl<W: Write> DatasetWriter<W> {
             .into_iter()
             .chain(layout.has_gap().then(|| "time".into()))
             .chain(columns)
+            .chain(has_scans.then_some(SCAN_COLUMNS).into_iter().flatten().map(String::from))
             .collect();
-        Ok(Self { table: CsvWriter::new(out, &header)?, layout: layout.clone() })
+        Ok(Self { table: CsvWriter::new(out, &header)?, layout: layout.clone(), has_scans })
     }
 
     /// Writes these series, and flushes.
@@ -141,12 +154,19 @@ impl<W: Write> DatasetWriter<W> {
             for index in 0..series.steps() {
                 self.table.text(series.name())?;
                 self.table.count(index + 1)?;
-                if let Some(gap) = series.row(Signal::Input, index).last().filter(|_| self.layout.has_gap()) {
+                if self.layout.has_gap()
+                    && let Some(gap) = series.row(Signal::Input, index).last()
+                {
                     time += gap;
                     self.table.number(time)?;
                 }
                 for &signal in Signal::ALL {
                     self.values(signal, series.row(signal, index))?;
+                }
+                if self.has_scans {
+                    for flag in scan_flags(series.scans()[index]) {
+                        self.table.count(flag.into())?;
+                    }
                 }
                 self.table.end_row()?;
             }
@@ -156,9 +176,11 @@ impl<W: Write> DatasetWriter<W> {
 
     fn values(&mut self, signal: Signal, values: &[f64]) -> io::Result<()> {
         for (i, &value) in values.iter().enumerate().take(self.layout.columns(signal)) {
-            match self.layout.category(i).filter(|_| signal == Signal::Action) {
-                Some(category) => self.table.text(category.label(value).map_or("", String::as_str))?,
-                None => self.table.number(value * self.layout.unit(signal, i))?,
+            match self.layout.category(i) {
+                Some(category) if signal == Signal::Action => {
+                    self.table.text(category.label(value).map_or("", String::as_str))?
+                }
+                _ => self.table.number(value * self.layout.unit(signal, i))?,
             }
         }
         Ok(())

@@ -54,7 +54,7 @@ pub fn dated(format: &str, stamp: &str) -> Option<f64> {
 }
 
 pub fn time_of_day(stamp: &str) -> Option<f64> {
-    on_day(NO_DAY, &tidied(stamp)).filter(|_| stamp.contains(':'))
+    if stamp.contains(':') { on_day(NO_DAY, &tidied(stamp)) } else { None }
 }
 
 /// A time in the user's own `strftime` format.

@@ -2,6 +2,7 @@
 
 use super::calendar::{DATES, dated, formatted, time_of_day};
 use crate::error::quoted;
+use crate::{Message, Setting, message};
 use std::ops::{Range, RangeInclusive};
 
 const DAY: f64 = 86_400.0;
@@ -115,7 +116,7 @@ impl Reading {
 /// Two readings that differ on how far a stamp is from the first.
 #[derive(Clone)]
 pub struct Dispute {
-    pub cause: String,
+    pub cause: Message,
     /// False if the rows have one order under both.
     pub affects_order: bool,
 }
@@ -189,7 +190,7 @@ impl Clock {
         self.guessed_count().is_some_and(|count| SPREADSHEET_DAYS.contains(&count))
     }
 
-    pub fn read(&mut self, stamp: &str) -> Result<f64, String> {
+    pub fn read(&mut self, stamp: &str) -> Result<f64, Message> {
         let mut times = Vec::new();
         let seconds = if let [only] = &mut self.readings[..] {
             only.next(stamp)
@@ -202,11 +203,11 @@ impl Clock {
             times.first().copied()
         };
         let Some(seconds) = seconds else {
-            return Err(format!(
-                "{} is not a time like the others, such as 2016-01-12 13:02:11 or a count of seconds; \
-                 give the spelling with --time-format, as in '%d.%m.%y %H:%M'",
-                quoted(stamp)
-            ));
+            return Err(message![
+                quoted(stamp),
+                " is not a time like the others, such as 2016-01-12 13:02:11 or a count of seconds; give the spelling, as in ",
+                Setting::TimeFormat.to("%d.%m.%y %H:%M"),
+            ]);
         };
         // Whole and half days are also whole seconds, so only a long fraction speaks for days.
         self.has_fine_fractions |=
@@ -224,20 +225,23 @@ impl Clock {
     }
 
     fn dispute_with(&self, rival: &Spelling, stamp: &str) -> Dispute {
-        let count = "pass --time-unit s if it is a count of seconds";
+        let or_seconds = message![" if so, or ", Setting::TimeUnit.to("s"), " if it is a count of seconds"];
         let doubt = match (&self.readings[0].spelling, rival) {
             (_, Spelling::SpreadsheetDays) => {
-                format!("could be a spreadsheet's days; pass --time-unit days if so, or {count}")
+                message!["could be a spreadsheet's days; pass ", Setting::TimeUnit.to("days"), or_seconds]
             }
             (_, Spelling::Packed(i)) => {
                 let kind = if rival.lacks_a_date() { "time of day" } else { "date" };
-                format!("could be a {kind}; pass --time-format '{}' if so, or {count}", PACKED[*i].1)
+                message![format!("could be a {kind}; pass "), Setting::TimeFormat.to(PACKED[*i].1), or_seconds]
             }
-            (Spelling::Dated(one), Spelling::Dated(other)) => {
-                format!("could have the day or the month first; pass --time-format '{one}' or '{other}'")
-            }
-            _ => "can be read in two ways; pass --time-format".into(),
+            (Spelling::Dated(one), Spelling::Dated(other)) => message![
+                "could have the day or the month first; pass ",
+                Setting::TimeFormat.to(one),
+                " or ",
+                Setting::TimeFormat.to(other),
+            ],
+            _ => message!["can be read in two ways; pass ", Setting::TimeFormat],
         };
-        Dispute { cause: format!("{} {doubt}", quoted(stamp)), affects_order: matches!(rival, Spelling::Dated(_)) }
+        Dispute { cause: message![quoted(stamp), " ", doubt], affects_order: matches!(rival, Spelling::Dated(_)) }
     }
 }

@@ -3,20 +3,21 @@
 use super::fix::{DroppedFix, Fix, Track};
 use super::records::{Records, TrackOptions};
 use super::{csv, doubts, gpx};
-use crate::tabular::Table;
+use crate::tabular::is_missing;
 use crate::time::Clock;
-use crate::{DataError, Sources};
+use crate::{DataError, Message, Sources};
 use std::collections::HashMap;
 
 pub struct Assembled {
     pub tracks: Vec<Track>,
     pub clock: Clock,
     pub roles: String,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
 }
 
 pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<DroppedFix>) -> Result<Assembled, DataError> {
-    let mut records = Records { notes: sources.notes.clone(), ..Records::default() };
+    let mut records =
+        Records { notes: sources.notes.iter().cloned().map(Message::from).collect(), ..Records::default() };
     for (file, source) in sources.files.iter().enumerate() {
         let unnamed = if sources.are_several { &source.stem } else { "track" };
         if gpx::is_xml(source)? {
@@ -25,10 +26,10 @@ pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<Dropped
             csv::read(source, file, unnamed, options, &mut records)?
         }
     }
-    let usable = usable(&records, dropped).map_err(|cause| DataError::content(sources.name(), cause))?;
+    let usable = usable(&records, dropped).map_err(|cause| DataError::at(sources.name(), cause))?;
 
-    let refuse = |fix: &Fix, cause: &str| {
-        DataError::content(format!("{}, line {}", sources.files[fix.file].name, fix.line), cause)
+    let refuse = |fix: &Fix, cause: Message| {
+        DataError::at(format!("{}, line {}", sources.files[fix.file].name, fix.line), cause)
     };
     let first = &records.all[usable[0]].stamp;
     let mut clock = Clock::new(&records.hints, first);
@@ -41,9 +42,9 @@ pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<Dropped
     let mut timed = Vec::new();
     for &number in &usable {
         let record = &records.all[number];
-        let time = clock.read(&record.stamp).map_err(|cause| refuse(&record.fix, &cause))?;
+        let time = clock.read(&record.stamp).map_err(|cause| refuse(&record.fix, cause))?;
         if let Some(dispute) = &clock.dispute {
-            return Err(refuse(&record.fix, &dispute.cause));
+            return Err(refuse(&record.fix, dispute.cause.clone()));
         }
         timed.push((number, Fix { time, ..record.fix }));
     }
@@ -60,19 +61,21 @@ pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<Dropped
     for &(number, fix) in &timed {
         tracks[places[&records.all[number].id]].fixes.push(fix);
     }
-    if let Some(cause) = options.id.is_none().then(|| doubts::mixed_vehicles(&tracks, &records, &timed)).flatten() {
-        return Err(DataError::content(sources.name(), cause));
+    if options.id.is_none()
+        && let Some(cause) = doubts::mixed_vehicles(&tracks, &records, &timed)
+    {
+        return Err(DataError::at(sources.name(), cause));
     }
     Ok(Assembled { tracks, clock, roles: records.roles, notes: records.notes })
 }
 
 /// The numbers of the records that are whole and on the globe, of which there is at least one.
-fn usable(records: &Records, dropped: &mut Vec<DroppedFix>) -> Result<Vec<usize>, String> {
+fn usable(records: &Records, dropped: &mut Vec<DroppedFix>) -> Result<Vec<usize>, Message> {
     let mut usable = Vec::new();
     let mut strays = Vec::new();
     for (number, record) in records.all.iter().enumerate() {
         let Fix { latitude, longitude, .. } = record.fix;
-        if record.id.is_empty() || Table::is_missing(&record.stamp) || latitude.is_nan() || longitude.is_nan() {
+        if record.id.is_empty() || is_missing(&record.stamp) || latitude.is_nan() || longitude.is_nan() {
             dropped.push(DroppedFix::new(&record.id, &record.fix, "a missing id, time or position"));
         } else if latitude.abs() > 90.0 || !(-180.0..=360.0).contains(&longitude) {
             dropped.push(DroppedFix::new(&record.id, &record.fix, "a position that is not on the globe"));

@@ -1,9 +1,9 @@
 //! Reads the fixes of a CSV file.
 
 use super::records::{Records, Spare, TrackOptions};
-use crate::DataError;
 use crate::sources::Source;
-use crate::tabular::{Table, TimeColumn, letters, plain_name};
+use crate::tabular::{Delimited, Records as _, TimeColumn, letters, plain_name};
+use crate::{DataError, Message, Remedy, message};
 
 /// The usual names of each column, the most trusted first, without punctuation or units.
 const LATITUDE: &[&str] = &["latitude", "lat"];
@@ -43,17 +43,17 @@ fn has_word(name: &str, usual: &[&str]) -> bool {
         .is_some_and(|word| usual.contains(&word))
 }
 
-fn named(table: &Table, name: &str) -> Result<usize, String> {
+fn named(table: &Delimited, name: &str) -> Result<usize, String> {
     table
         .names()
         .iter()
-        .position(|own| plain_name(own) == plain_name(name))
+        .position(|known| plain_name(known) == plain_name(name))
         .ok_or_else(|| format!("there is no column `{name}`"))
 }
 
-fn coordinate(table: &Table, own: Option<&str>, usual: &[&str]) -> Result<usize, String> {
-    if let Some(name) = own {
-        return named(table, name);
+fn coordinate(table: &Delimited, given: Option<&str>, usual: &[&'static str]) -> Result<usize, Message> {
+    if let Some(name) = given {
+        return Ok(named(table, name)?);
     }
     let columns =
         |fits: &dyn Fn(&str) -> bool| (0..table.names().len()).filter(|&i| fits(&table.names()[i])).collect::<Vec<_>>();
@@ -61,11 +61,18 @@ fn coordinate(table: &Table, own: Option<&str>, usual: &[&str]) -> Result<usize,
     let role = usual[0];
     match exact.unwrap_or_else(|| columns(&|name| has_word(name, usual)))[..] {
         [only] => Ok(only),
-        [] => Err(format!("there is no column called any of {}; name it with --column {role}=NAME", usual.join(", "))),
-        [first, second, ..] => {
-            let [first, second] = [first, second].map(|i| &table.names()[i]);
-            Err(format!("both `{first}` and `{second}` could be the {role}; pick one with --column {role}=NAME"))
-        }
+        [] => Err(message![
+            format!("there is no column called any of {}; name it with ", usual.join(", ")),
+            Remedy::track_column(role, "NAME"),
+        ]),
+        [first, second, ..] => Err(message![
+            format!(
+                "both `{}` and `{}` could be the {role}; pick one with ",
+                table.names()[first],
+                table.names()[second]
+            ),
+            Remedy::track_column(role, "NAME"),
+        ]),
     }
 }
 
@@ -77,12 +84,18 @@ struct Roles {
 }
 
 impl Roles {
-    fn find(table: &Table, options: &TrackOptions) -> Result<Self, String> {
+    fn find(table: &Delimited, options: &TrackOptions) -> Result<Self, Message> {
         let names = table.names();
         let time = match TimeColumn::named(&options.columns, |name| named(table, name))? {
             Some(time) => time,
-            None => TimeColumn::usual(names, &vec![false; names.len()], true)?
-                .ok_or("no column has a usual name for the time; name it with --column time=NAME")?,
+            None => {
+                TimeColumn::usual(names, &vec![false; names.len()], true, Remedy::track_column)?.ok_or_else(|| {
+                    message![
+                        "no column has a usual name for the time; name it with ",
+                        Remedy::track_column("time", "NAME")
+                    ]
+                })?
+            }
         };
         let position = [
             coordinate(table, options.latitude.as_deref(), LATITUDE)?,
@@ -105,24 +118,28 @@ pub fn read(
     options: &TrackOptions,
     records: &mut Records,
 ) -> Result<(), DataError> {
-    let own = [&options.latitude, &options.longitude];
+    let given = [&options.latitude, &options.longitude];
     let is_known = |name: &str| {
-        let is_own =
-            options.columns.knows_time(name) || own.iter().copied().flatten().any(|own| plain_name(own) == name);
-        is_own
+        let is_given = options.columns.knows_time(name)
+            || given.iter().copied().flatten().any(|column| plain_name(column) == name);
+        is_given
             || TimeColumn::is_usual(name)
             || [LATITUDE, LONGITUDE]
                 .iter()
                 .any(|usual| has_word(name, usual) || usual.iter().any(|usual| is_called(name, usual)))
     };
-    let mut table = Table::open(
+    let mut table = Delimited::open(
         source.open()?,
         &source.name,
         &is_known,
-        "time, latitude and longitude columns (name your own with --column ROLE=NAME)",
+        message![
+            "time, latitude and longitude columns (name your own, as in ",
+            Remedy::track_column("latitude", "NAME"),
+            ")"
+        ],
     )?;
     let Roles { mut time, position, ids } = Roles::find(&table, options).map_err(|cause| table.error(cause))?;
-    table.expect_numbers([&position[..], &[time.column()]].concat(), options.columns.decimal.as_deref())?;
+    table.expect_numbers([&position[..], &[time.column()]].concat(), options.columns.has_decimal_comma()?);
     let to_degrees = options.to_degrees()?;
     let is_spare = |column: &usize| options.id.is_none() && !position.contains(column) && !time.parts.contains(column);
     let mut spares: Vec<(usize, Spare)> = Vec::new();
@@ -134,9 +151,9 @@ pub fn read(
     let mut id_texts = vec![Vec::new(); ids.len()];
     while table.advance()? {
         let mut stamp = String::new();
-        time.stamp(&table, &mut stamp).map_err(|cause| table.error_in(time.column(), cause))?;
+        time.stamp(&table, &mut stamp, Remedy::track_column).map_err(|cause| table.error_in(time.column(), cause))?;
         let place = [table.number(position[0])?, table.number(position[1])?].map(to_degrees);
-        records.push(unnamed.to_owned(), stamp, place, [file, table.line]);
+        records.push(unnamed.to_owned(), stamp, place, [file, table.line()]);
         for (texts, &column) in id_texts.iter_mut().zip(&ids) {
             texts.push(table.text(column).into_owned());
         }

@@ -14,7 +14,7 @@ pub use records::TrackOptions;
 
 use crate::series::PIECE_MARK;
 use crate::statistics::{quantile, rounded};
-use crate::{DataError, Series, Simulator, Sources, memory};
+use crate::{DataError, Message, Series, Simulator, Sources, memory};
 use assemble::Assembled;
 use dipf_filters::Seed;
 use fix::{Fix, Track};
@@ -39,7 +39,7 @@ pub struct Tracks {
     interval: f64,
     dropped: Vec<DroppedFix>,
     understanding: String,
-    notes: Vec<String>,
+    notes: Vec<Message>,
 }
 
 fn hops(tracks: &[Track]) -> impl Iterator<Item = &[Fix]> {
@@ -73,9 +73,10 @@ impl Tracks {
         let too_few = || DataError::content(&name, "no track has two usable fixes close enough in time");
         let usual = quantile(hops(&tracks).map(|hop| hop[1].time - hop[0].time), 0.5).ok_or_else(too_few)?;
         let speed = |share: f64| quantile(hops(&tracks).map(|hop| hop[0].speed_to(&hop[1])), share).unwrap_or(0.0);
-        let [median_speed, brisk] = [0.5, 0.75].map(speed);
+        let median_speed = speed(0.5);
+        let brisk = speed(0.75);
         if let Some(cause) = doubts::wrong_unit(&clock, usual, brisk) {
-            return Err(DataError::content(&name, cause));
+            return Err(DataError::at(&name, cause));
         }
         let interval = options.interval.unwrap_or(if usual < 1.0 { usual } else { usual.round() });
         if !(interval.is_finite() && interval > 0.0) {
@@ -93,9 +94,9 @@ impl Tracks {
         let mut used = 0;
         for (number, track) in tracks.iter_mut().enumerate() {
             clean::drop_glitches(track, cutting.fastest, &mut dropped);
-            let own = cutting.pieces(track, &mut dropped);
-            used += usize::from(!own.is_empty());
-            pieces.extend(own.into_iter().map(|states| Segment { track: number, states }));
+            let cut = cutting.pieces(track, &mut dropped);
+            used += usize::from(!cut.is_empty());
+            pieces.extend(cut.into_iter().map(|states| Segment { track: number, states }));
         }
         if pieces.is_empty() {
             return Err(too_few());
@@ -123,7 +124,7 @@ impl Tracks {
     }
 
     /// What the user should know, with one line for each kind of fix that was left out.
-    pub fn notes(&self) -> &[String] {
+    pub fn notes(&self) -> &[Message] {
         &self.notes
     }
 
@@ -153,7 +154,7 @@ impl Tracks {
     }
 }
 
-fn drops_by_kind(dropped: &[DroppedFix], sources: &Sources) -> Vec<String> {
+fn drops_by_kind(dropped: &[DroppedFix], sources: &Sources) -> Vec<Message> {
     let mut kinds: Vec<(&DroppedFix, usize)> = Vec::new();
     for fix in dropped {
         match kinds.iter_mut().find(|(first, _)| first.reason == fix.reason) {
@@ -168,7 +169,7 @@ fn drops_by_kind(dropped: &[DroppedFix], sources: &Sources) -> Vec<String> {
             first.reason, first.line, first.track
         )
     };
-    kinds.into_iter().map(line).collect()
+    kinds.into_iter().map(line).map(Message::from).collect()
 }
 
 /// How tracks become pieces.

@@ -3,7 +3,7 @@
 use super::fix::Fix;
 use super::geodesy::Place;
 use crate::time::TimeHints;
-use crate::{ColumnNames, DataError};
+use crate::{ColumnNames, DataError, Message};
 use std::collections::{BTreeMap, HashMap};
 
 /// How to read tracks. Whatever is left out is found from the files.
@@ -23,12 +23,11 @@ pub struct TrackOptions {
 }
 
 impl TrackOptions {
-    /// Applies `ROLE=NAME`, as the command line gives it.
+    /// Names the column for a `role`: time, latitude, longitude or id.
     ///
     /// # Errors
     /// If the role is unknown.
-    pub fn assign(&mut self, assignment: &str) -> Result<(), String> {
-        let (role, name) = assignment.split_once('=').ok_or("expected ROLE=NAME, such as id=tail_number")?;
+    pub fn name(&mut self, role: &str, name: &str) -> Result<(), String> {
         *match role.trim() {
             "time" => &mut self.columns.time,
             "latitude" | "lat" => &mut self.latitude,
@@ -91,7 +90,7 @@ pub struct Records {
     pub hints: TimeHints,
     /// The columns of the last file, in words.
     pub roles: String,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
 }
 
 impl Records {

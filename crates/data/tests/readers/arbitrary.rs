@@ -2,7 +2,8 @@
 
 use crate::tracks::{northbound, tracks};
 use crate::{CLEAN, SYSTEM, read};
-use dipf_data::{Signal, SystemSource};
+use dipf_data::Signal;
+use dipf_systems::SystemSource;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};

@@ -1,7 +1,7 @@
 //! Numbers, units, angles and labels.
 
 use crate::{assert_mentions, read, read_as};
-use dipf_data::{ColumnNames, Dataset, DatasetWriter, RowReader, Signal};
+use dipf_data::{ColumnNames, Dataset, DatasetWriter, RowReader, Schema, Signal};
 
 fn actions(data: &Dataset) -> &[f64] {
     data.series()[0].values(Signal::Action)
@@ -16,7 +16,7 @@ fn marked(mark: fn(&mut ColumnNames) -> &mut Vec<String>, name: &str) -> ColumnN
 #[test]
 fn a_comma_that_could_group_thousands_is_refused_until_the_mark_is_given() {
     let text = "step\ta_0\n1\t998\n2\t1,002\n";
-    assert_mentions(read(text), &["line 3, column 2", "1,002", "thousands", "--decimal comma"]);
+    assert_mentions(read(text), &["line 3, column 2", "1,002", "thousands", r#"`decimal` as "comma""#]);
     let mut names = ColumnNames::default();
     names.decimal = Some("comma".into());
     assert_eq!(actions(&read_as(text, &names).unwrap()), [998.0, 1.002]);
@@ -49,12 +49,18 @@ fn a_typographic_minus_is_read() {
 
 #[test]
 fn degrees_under_angles_are_refused() {
-    assert_mentions(read_as("a_0\n1\n359\n", &marked(|names| &mut names.angles, "a_0")), &["line 3", "--degrees a_0"]);
+    assert_mentions(
+        read_as("a_0\n1\n359\n", &marked(|names| &mut names.angles, "a_0")),
+        &["line 3", r#"`degrees` as "a_0""#],
+    );
 }
 
 #[test]
 fn an_angle_whose_unit_says_degrees_is_refused_however_small() {
-    assert_mentions(read_as("step,a_0\n,deg\n1,2\n", &marked(|names| &mut names.angles, "a_0")), &["--degrees a_0"]);
+    assert_mentions(
+        read_as("step,a_0\n,deg\n1,2\n", &marked(|names| &mut names.angles, "a_0")),
+        &[r#"`degrees` as "a_0""#],
+    );
 }
 
 #[test]
@@ -86,10 +92,10 @@ fn labels_may_be_words_or_numbers() {
 fn a_label_that_training_never_saw_is_missing_with_a_warning() {
     let names = marked(|names| &mut names.categories, "mode");
     let trained = read_as("step,mode\n1,search\n2,lock\n", &names).unwrap();
-    let reader =
-        RowReader::new(&b"step,mode\n1,lock\n2,jam\n"[..], "log.csv", &ColumnNames::default(), &names).unwrap();
-    let mut reader = reader.expecting(trained.layout()).unwrap();
+    let schema = Schema::of_model(trained.layout(), &names, &[]);
+    let text = &b"step,mode\n1,lock\n2,jam\n"[..];
+    let mut reader = RowReader::of_stream(text, "log.csv", &ColumnNames::default(), Some(&schema)).unwrap();
     let data = reader.dataset().unwrap();
     assert!(actions(&data)[0] == 1.0 && actions(&data)[1].is_nan());
-    assert!(reader.notes()[0].contains("\"jam\""));
+    assert!(reader.notes()[0].to_string().contains("\"jam\""));
 }

@@ -1,6 +1,7 @@
 use crate::{CLEAN, assert_mentions, read, read_as};
-use dipf_data::{ColumnNames, Dataset, DatasetWriter, Signal, Simulator, SystemSource};
+use dipf_data::{ColumnNames, Dataset, DatasetWriter, Signal, Simulator};
 use dipf_filters::{ForwardKind, Seed};
+use dipf_systems::SystemSource;
 
 fn written(data: &Dataset) -> String {
     let mut bytes = Vec::new();

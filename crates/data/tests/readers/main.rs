@@ -31,7 +31,7 @@ variance = [1, 1]
 ";
 
 fn read_as(bytes: impl AsRef<[u8]>, names: &ColumnNames) -> Result<Dataset, DataError> {
-    RowReader::new(bytes.as_ref(), "log.csv", names, &ColumnNames::default())?.dataset()
+    RowReader::of_stream(bytes.as_ref(), "log.csv", names, None)?.dataset()
 }
 
 fn read(bytes: impl AsRef<[u8]>) -> Result<Dataset, DataError> {

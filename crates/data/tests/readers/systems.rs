@@ -1,6 +1,6 @@
 use crate::{SYSTEM, assert_mentions};
-use dipf_data::SystemSource;
 use dipf_filters::{Map, Moment};
+use dipf_systems::SystemSource;
 
 #[test]
 fn formulas_give_their_values_and_jacobians() {

@@ -1,15 +1,16 @@
 //! A log's time column.
 
 use crate::{assert_mentions, read, read_as};
-use dipf_data::{ColumnNames, DataError, Dataset, RowReader, Signal, Sources};
+use dipf_data::{ColumnNames, DataError, Dataset, GapAsInput, RowReader, Signal, Table};
 
 /// The dataset and the notes, for a log whose rows have these times and the actions 1, 2, 3 and so on.
 fn timed(header: &str, stamps: &[&str], names: &ColumnNames) -> Result<(Dataset, String), DataError> {
     let rows: String = stamps.iter().enumerate().map(|(i, stamp)| format!("{stamp};{}\n", i + 1)).collect();
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("{header};a_0\n{rows}")).unwrap();
-    let mut reader = RowReader::open(&Sources::find(&[&file])?, names, &ColumnNames::default())?;
-    Ok((reader.training_set(true)?, reader.notes().join("\n")))
+    let mut reader = Table::read(&[&file])?.named(names.clone()).rows(None)?;
+    let data = reader.training_set(GapAsInput::IfUneven)?;
+    Ok((data, reader.notes().iter().map(ToString::to_string).collect()))
 }
 
 /// The three rows must be 10 s and then 30 s apart.
@@ -51,21 +52,21 @@ fn told(unit: Option<&str>, format: Option<&str>) -> ColumnNames {
 #[test]
 fn a_packed_clock_is_refused_until_its_format_is_given() {
     let stamps = ["95950", "100000", "100030"];
-    assert_mentions(timed("time", &stamps, &told(None, None)), &["line 3", "--time-format '%H%M%S'"]);
+    assert_mentions(timed("time", &stamps, &told(None, None)), &["line 3", r#"`time_format` as "%H%M%S""#]);
     assert_gaps("time", stamps, &told(None, Some("%H%M%S")));
 }
 
 #[test]
 fn a_spreadsheets_days_are_refused_until_their_unit_is_given() {
     let stamps = ["43915.5", "43915.5001157407", "43915.500462963"];
-    assert_mentions(timed("time", &stamps, &told(None, None)), &["--time-unit days"]);
+    assert_mentions(timed("time", &stamps, &told(None, None)), &[r#"`time_unit` as "days""#]);
     assert_gaps("time", stamps, &told(Some("days"), None));
 }
 
 #[test]
 fn a_day_that_could_be_the_month_is_refused_until_the_format_is_given() {
     let stamps = ["01/02/2020 23:59:50", "02/02/2020 00:00:00", "02/02/2020 00:00:30"];
-    assert_mentions(timed("time", &stamps, &told(None, None)), &["day or the month", "--time-format"]);
+    assert_mentions(timed("time", &stamps, &told(None, None)), &["day or the month", "`time_format`"]);
     assert_gaps("time", stamps, &told(None, Some("%d/%m/%Y")));
 }
 
@@ -91,7 +92,7 @@ fn shuffled_rows_are_put_in_order_of_time() {
 
 #[test]
 fn a_clock_that_starts_again_points_to_a_missing_series_column() {
-    assert_mentions(read("time,a_0\n1,1\n2,2\n1,3\n2,4\n"), &["line 4", "--column series=NAME"]);
+    assert_mentions(read("time,a_0\n1,1\n2,2\n1,3\n2,4\n"), &["line 4", r#"`series` as "NAME""#]);
 }
 
 #[test]
@@ -105,9 +106,9 @@ fn even_gaps_are_no_input() {
 #[test]
 fn uneven_gaps_that_are_no_input_are_warned_of() {
     let names = ColumnNames::default();
-    let mut reader = RowReader::new(&b"time,a_0\n0,1\n1,2\n5,3\n"[..], "log.csv", &names, &names).unwrap();
+    let mut reader = RowReader::of_stream(&b"time,a_0\n0,1\n1,2\n5,3\n"[..], "log.csv", &names, None).unwrap();
     reader.dataset().unwrap();
-    assert!(reader.notes()[0].contains("assumes even steps"));
+    assert!(reader.notes()[0].to_string().contains("assumes even steps"));
 }
 
 #[test]
@@ -121,7 +122,7 @@ fn a_file_with_steps_opens_whatever_its_time_column_holds() {
 #[test]
 fn a_bad_time_that_would_order_the_rows_is_refused_unless_the_column_is_ignored() {
     let text = "time,a_0\n1,1\nnoon,2\n";
-    assert_mentions(read(text), &["line 3, column 1", "noon", "--column time="]);
+    assert_mentions(read(text), &["line 3, column 1", "noon", r#"`time` as """#]);
     let mut names = ColumnNames::default();
     names.assign("time=").unwrap();
     assert_eq!(read_as(text, &names).unwrap().series()[0].steps(), 2);

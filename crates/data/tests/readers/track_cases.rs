@@ -51,14 +51,16 @@ read_without_flags! {
 #[test]
 fn fixes_at_zero_get_one_warning() {
     let tracks = case("track-starts-at-zero.csv").unwrap();
-    assert!(matches!(tracks.notes(), [note] if note.contains("10 fix(es)") && note.contains("0, 0")));
+    assert!(
+        matches!(tracks.notes(), [note] if note.to_string().contains("10 fix(es)") && note.to_string().contains("0, 0"))
+    );
 }
 
 #[test]
 fn an_id_of_another_name_is_pointed_out() {
-    assert_mentions(case("track-two-vehicles.csv"), &["--column id=vehicle_ref"]);
+    assert_mentions(case("track-two-vehicles.csv"), &[r#"`id` as "vehicle_ref""#]);
     assert_motion(
-        &case_with("track-two-vehicles.csv", |options| options.assign("id=vehicle_ref").unwrap()).unwrap(),
+        &case_with("track-two-vehicles.csv", |options| options.name("id", "vehicle_ref").unwrap()).unwrap(),
         2,
         10.0,
         111.32,
@@ -68,19 +70,19 @@ fn an_id_of_another_name_is_pointed_out() {
 #[test]
 fn two_vehicles_without_any_id_are_refused() {
     let text = std::fs::read_to_string("tests/cases/track-two-vehicles.csv").unwrap().replace(",B,", ",A,");
-    assert_mentions(tracks(text), &["several vehicles", "--column id=NAME"]);
+    assert_mentions(tracks(text), &["several vehicles", r#"`id` as "NAME""#]);
 }
 
 #[test]
 fn microseconds_are_refused_until_their_unit_is_given() {
-    assert_mentions(case("track-microseconds.csv"), &["125000 s", "--time-unit"]);
+    assert_mentions(case("track-microseconds.csv"), &["125000 s", "`time_unit`"]);
     let told = case_with("track-microseconds.csv", |options| options.columns.time_unit = Some("us".into()));
     assert_motion(&told.unwrap(), 2, 0.125, 1.0964);
 }
 
 #[test]
 fn milliseconds_from_zero_are_refused() {
-    assert_mentions(tracks(northbound(|i| format!("{}", 10_000 * i))), &["--time-unit"]);
+    assert_mentions(tracks(northbound(|i| format!("{}", 10_000 * i))), &["`time_unit`"]);
 }
 
 #[test]
@@ -94,19 +96,19 @@ fn a_packed_date_without_seconds_is_read() {
 #[test]
 fn a_packed_date_alone_is_refused_where_it_is_no_count() {
     let days = [20200329, 20200330, 20200331, 20200401, 20200402, 20200403];
-    assert_mentions(tracks(northbound(|i| days[i].to_string())), &["--time-format '%Y%m%d'"]);
+    assert_mentions(tracks(northbound(|i| days[i].to_string())), &[r#"`time_format` as "%Y%m%d""#]);
 }
 
 #[test]
 fn degrees_and_minutes_are_named_as_the_cause() {
-    assert_mentions(tracks("time,lat,lon\n0,4807.038,1131.0\n10,4807.138,1131.0\n"), &["--coordinates ddmm"]);
+    assert_mentions(tracks("time,lat,lon\n0,4807.038,1131.0\n10,4807.138,1131.0\n"), &[r#"`coordinates` as "ddmm""#]);
 }
 
 #[test]
 fn a_coarse_clock_gives_one_line_for_all_its_drops() {
     let rows: String = (0..3000).map(|i| format!("{},10,{}\n", i / 10, 1e-5 * f64::from(i))).collect();
     let tracks = tracks(format!("time,lat,lon\n{rows}")).unwrap();
-    assert!(matches!(tracks.notes(), [note] if note.contains("2700 fix(es)")));
+    assert!(matches!(tracks.notes(), [note] if note.to_string().contains("2700 fix(es)")));
 }
 
 #[test]

@@ -1,6 +1,7 @@
 use crate::assert_mentions;
-use dipf_data::{DataError, Series, Signal, Simulator, SystemSource, Tracks};
+use dipf_data::{DataError, Series, Signal, Simulator, Tracks};
 use dipf_filters::{ForwardKind, Seed};
+use dipf_systems::SystemSource;
 use std::path::Path;
 
 pub fn tracks(bytes: impl AsRef<[u8]>) -> Result<Tracks, DataError> {

@@ -65,8 +65,17 @@ fn statistics(
             };
             let residual = standardised(action[i]);
             let movement = -standardised(last_means[i]).clamp(-1.0, 1.0);
-            let [last, recent, older, oldest] = [0..1, 1..4, 4..8, 8..16].map(|lags| earlier[i][lags].iter().sum());
-            let factors = [1.0, residual, last, recent, older, oldest, standardised(if_right[i]), movement];
+            let lagged = |lags: std::ops::Range<usize>| earlier[i][lags].iter().sum();
+            let factors = [
+                1.0,
+                residual,
+                lagged(0..1),
+                lagged(1..4),
+                lagged(4..8),
+                lagged(8..16),
+                standardised(if_right[i]),
+                movement,
+            ];
             for (sum, factor) in sums[1 + SYMPTOMS.len() * i..].iter_mut().zip(factors) {
                 *sum += residual * factor;
             }
@@ -107,9 +116,8 @@ pub fn misfits(
         .extend(names.iter().flat_map(|name| SYMPTOMS.map(|pair| pair.map(|symptom| format!("`{name}` {symptom}")))));
     let mut found = Vec::new();
     for (i, [high, low]) in symptoms.into_iter().enumerate() {
-        let [real, replayed] =
-            [0, 1].map(|side| pairs.iter().flat_map(|pair| &pair[side]).map(|piece| piece[i]).collect::<Vec<_>>());
-        let Difference { total, standard_error } = Difference::between(&real, &replayed);
+        let side = |side: usize| pairs.iter().flat_map(|pair| &pair[side]).map(|piece| piece[i]).collect::<Vec<_>>();
+        let Difference { total, standard_error } = Difference::between(&side(0), &side(1));
         if total.abs() > (FAILS_AT * standard_error).max(NEGLIGIBLE * rows) {
             found.push((total.abs() / standard_error, if total > 0.0 { high } else { low }));
         }

@@ -1,6 +1,7 @@
 //! The scale on which a parameter is searched.
 
-use dipf_data::{DataError, SystemSource};
+use dipf_data::DataError;
+use dipf_systems::SystemSource;
 
 /// Maps every real number to a value that the parameter may have, with 0 at its start. A step of
 /// 0.7 about doubles it.
@@ -38,7 +39,10 @@ impl Coordinate {
 
     /// Where the value has the start's sign and the size that it has at `place`, if that is elsewhere.
     pub fn mirrored(&self, place: f64) -> Option<f64> {
-        let size = self.linear_within.filter(|_| self.value(place).signum() != self.start.signum())?;
+        if self.value(place).signum() == self.start.signum() {
+            return None;
+        }
+        let size = self.linear_within?;
         Some(-place - 2.0 * (self.start / size).asinh())
     }
 }

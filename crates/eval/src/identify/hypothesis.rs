@@ -5,8 +5,9 @@ use super::likelihood::Sample;
 use super::search::{Peak, Region, scan, total};
 use crate::baselines::best_informed;
 use crate::running::check_memory;
-use dipf_data::{DataError, SystemSource};
+use dipf_data::DataError;
 use dipf_filters::{ForwardKind, KnownModel, Seed};
+use dipf_systems::SystemSource;
 use nalgebra::DVector;
 
 /// The search has this many times fewer particles than the final fit.
@@ -46,6 +47,8 @@ impl<'a> Hypothesis<'a> {
         let usual = match assume {
             ForwardKind::Pf => (7500 / spec.attacker_particles / spec.state.dimension()).clamp(50, 400),
             ForwardKind::Upf => 40,
+            // Misses and false plots are rare, and some particle must draw each.
+            _ if spec.attacker.custom().is_some() => 600,
             _ => (600 / spec.state.dimension()).max(200),
         };
         let particles = best_informed(&*system, assume).kind.uses_particles().then_some(particles.unwrap_or(usual));
@@ -100,8 +103,8 @@ impl<'a> Hypothesis<'a> {
             let Some(place) = coordinate.mirrored(centre[i]) else { continue };
             let mut mirrored = centre.clone();
             mirrored[i] = place;
-            let [own, other] = [&centre, &mirrored].map(|place| at(glimpse, place, seed).as_deref().map(total));
-            if own.zip(other).is_some_and(|(own, other)| other > own - 1.0) {
+            let height = |place| at(glimpse, place, seed).as_deref().map(total);
+            if height(&centre).zip(height(&mirrored)).is_some_and(|(here, there)| there > here - 1.0) {
                 centre = mirrored;
             }
         }
@@ -124,7 +127,8 @@ impl<'a> Hypothesis<'a> {
     pub fn evidence(&self, sample: &Sample, place: &DVector<f64>, effort: Effort) -> Result<Evidence, DataError> {
         let run =
             |number: u64| self.log_likelihoods(sample, place, effort, self.seed.named("evidence").numbered(number));
-        let [first, second] = [run(0)?, run(1)?];
+        let first = run(0)?;
+        let second = run(1)?;
         let pool = |(a, b): (&f64, &f64)| a.max(*b) + (0.5 + 0.5 * (-(a - b).abs()).exp()).ln();
         let pieces: Vec<f64> = first.iter().zip(&second).map(pool).collect();
         Ok(Evidence {

@@ -1,8 +1,7 @@
 //! The log-likelihood of the actions under a known-model filter, in pieces that are about independent.
 
 use dipf_data::statistics::quantile;
-use dipf_data::supervision::supervised;
-use dipf_data::{DataError, Dataset, Series, Signal};
+use dipf_data::{DataError, Dataset, Observer, Series, Signal};
 use dipf_filters::{Estimate, Estimator, Seed};
 use rayon::prelude::*;
 use std::f64::consts::PI;
@@ -17,6 +16,7 @@ const IMPOSSIBLE: f64 = 10.0;
 /// The rows that a likelihood is taken over.
 pub struct Sample<'a> {
     pub data: &'a Dataset,
+    observer: &'a dyn Observer,
     /// Only so many of the dataset's first rows count.
     rows: usize,
     piece: usize,
@@ -25,18 +25,19 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(data: &'a Dataset, most_rows: usize, tames_outliers: bool) -> Self {
+    pub fn new(data: &'a Dataset, most_rows: usize, tames_outliers: bool, observer: &'a dyn Observer) -> Self {
         let width = data.layout().width(Signal::Action);
         let spread = |i: usize| {
             let column =
                 data.series().iter().flat_map(|series| series.values(Signal::Action)[i..].iter().step_by(width));
-            let [low, middle, high] = [0.25, 0.5, 0.75]
-                .map(|share| quantile(column.clone().copied().filter(|value| !value.is_nan()), share).unwrap_or(0.0));
-            [middle, if high > low { 0.5 * (high - low) } else { 1.0 }]
+            let quartile =
+                |share| quantile(column.clone().copied().filter(|value| !value.is_nan()), share).unwrap_or(0.0);
+            let range = quartile(0.75) - quartile(0.25);
+            [quartile(0.5), if range > 0.0 { 0.5 * range } else { 1.0 }]
         };
         let rows = data.series().iter().map(Series::steps).sum::<usize>().min(most_rows);
         let guess = tames_outliers.then(|| (0..width).map(spread).collect());
-        let mut sample = Self { data, rows, piece: usize::MAX, guess };
+        let mut sample = Self { data, observer, rows, piece: usize::MAX, guess };
         if sample.stretches().len() < FEWEST_PIECES {
             sample.piece = rows.div_ceil(FEWEST_PIECES).max(1);
         }
@@ -95,8 +96,11 @@ impl<'a> Sample<'a> {
             }
             Ok(pieces)
         };
-        let all: Vec<_> =
-            self.stretches().into_par_iter().map(|stretch| supervised(stretch[1], || of_series(stretch))).collect();
+        let all: Vec<_> = self
+            .stretches()
+            .into_par_iter()
+            .map(|stretch| self.observer.counting(stretch[1], || of_series(stretch)))
+            .collect();
         Ok(all.into_iter().collect::<Result<Vec<_>, DataError>>()?.concat())
     }
 }

@@ -13,8 +13,9 @@ pub use likelihood::Difference;
 pub use verdict::{Candidate, Fitted, Identification};
 
 use coordinate::Coordinate;
-use dipf_data::{DataError, Dataset, Signal, SystemSource};
+use dipf_data::{DataError, Dataset, Observer, Signal};
 use dipf_filters::{Attacker, ForwardKind, Seed, System};
+use dipf_systems::SystemSource;
 use hypothesis::{Effort, Evidence, Hypothesis};
 use likelihood::Sample;
 use search::{Peak, total};
@@ -35,7 +36,7 @@ const NEAR: [f64; 9] = [-8.0, -6.0, -4.0, -2.0, 0.0, 2.0, 4.0, 6.0, 8.0];
 /// What to try on a dataset.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
-pub struct Identify {
+pub struct Inquiry {
     /// The system, with its parameters at their starting values.
     pub system: SystemSource,
     /// The attacker's possible filters. If empty, the usual ones that can run on the system.
@@ -89,7 +90,7 @@ fn distinct<T: PartialEq + Clone>(list: &[T]) -> Vec<T> {
     list.iter().enumerate().filter(|(i, item)| !list[..*i].contains(item)).map(|(_, item)| item.clone()).collect()
 }
 
-impl Identify {
+impl Inquiry {
     /// The usual candidates, with no parameter to fit.
     pub fn new(system: SystemSource) -> Self {
         Self {
@@ -103,11 +104,11 @@ impl Identify {
         }
     }
 
-    /// Fits and ranks the candidates. No label of `data` is read. `tell` hears of the progress.
+    /// Fits and ranks the candidates. No label of `data` is read.
     ///
     /// # Errors
     /// If a parameter is unknown, a candidate cannot run on the system, or all fail on the data.
-    pub fn run(&self, data: &Dataset, tell: &mut dyn FnMut(String)) -> Result<Identification, DataError> {
+    pub fn run(&self, data: &Dataset, observer: &dyn Observer) -> Result<Identification, DataError> {
         if data.series().iter().flat_map(|series| series.values(Signal::Action)).all(|value| value.is_nan()) {
             return Err(DataError::Refused("the data has no action, so nothing tells the candidates apart".into()));
         }
@@ -120,18 +121,20 @@ impl Identify {
         let hypothesis = |kind| Hypothesis::new(kind, &self.system, &coordinates, self.particles, self.seed);
         let hypotheses = kinds.into_iter().map(hypothesis).collect::<Result<Vec<_>, _>>()?;
         let is_noisy = hypotheses.iter().any(|hypothesis| hypothesis.particles.is_some());
-        let [glimpse, sample] = [GLIMPSE, usize::MAX].map(|rows| Sample::new(data, rows, is_noisy));
+        let glimpse = Sample::new(data, GLIMPSE, is_noisy, observer);
+        let sample = Sample::new(data, usize::MAX, is_noisy, observer);
 
         let mut fits = Vec::new();
         let mut failures = Vec::new();
         for hypothesis in hypotheses {
-            tell(format!("trying {}", hypothesis.assume));
+            observer.progress(format!("trying {}", hypothesis.assume));
             let peak = hypothesis.search(&glimpse, &sample);
             match hypothesis.evidence(&sample, &peak.region.centre, Effort::Search) {
                 Ok(evidence) => fits.push(Fit { hypothesis, peak, evidence }),
                 Err(cause) => failures.push(format!("{} fails on this data: {cause}", hypothesis.assume)),
             }
         }
+        observer.check()?;
         if fits.is_empty() {
             return Err(DataError::Refused(failures.join("; ")));
         }
@@ -139,7 +142,7 @@ impl Identify {
         let contends: Vec<bool> = fits.iter().map(|fit| fit.is_within(OUT_OF_THE_RUNNING, &fits[0])).collect();
         for (fit, contends) in fits.iter_mut().zip(contends) {
             if contends && fit.hypothesis.particles.is_some() {
-                tell(format!("refining {}", fit.hypothesis.assume));
+                observer.progress(format!("refining {}", fit.hypothesis.assume));
                 let peak = fit.hypothesis.refine(fit.peak.clone(), &sample);
                 if let Ok(evidence) = fit.hypothesis.evidence(&sample, &peak.region.centre, Effort::Final) {
                     fit.peak = peak;
@@ -149,21 +152,26 @@ impl Identify {
         }
         rank(&mut fits);
 
-        tell(format!("checking how well {} fits", fits[0].hypothesis.assume));
-        let misfits = self.misfits(&fits[0], data)?;
+        observer.progress(format!("checking how well {} fits", fits[0].hypothesis.assume));
+        let misfits = self.misfits(&fits[0], data, observer)?;
         let candidates =
             fits.iter().map(|fit| self.candidate(fit, &fits[0], &coordinates, &sample)).collect::<Result<_, _>>()?;
-        dipf_data::supervision::check()?;
+        observer.check()?;
         Ok(Identification::new(candidates, &misfits, failures))
     }
 
-    fn misfits(&self, Fit { hypothesis, peak, .. }: &Fit, data: &Dataset) -> Result<Vec<String>, DataError> {
+    fn misfits(
+        &self,
+        Fit { hypothesis, peak, .. }: &Fit,
+        data: &Dataset,
+        observer: &dyn Observer,
+    ) -> Result<Vec<String>, DataError> {
         let system = hypothesis.system(&peak.region.centre)?.build()?;
         let name = |i: usize| self.action_names.get(i).cloned().unwrap_or_else(|| format!("a_{i}"));
         let names: Vec<String> = (0..data.layout().width(Signal::Action)).map(name).collect();
         let filter = hypothesis.filter(&peak.region.centre, Effort::Search)?;
         adequacy::misfits(
-            &Sample::new(data, usize::MAX, true),
+            &Sample::new(data, usize::MAX, true, observer),
             system,
             hypothesis.assume,
             &filter,
@@ -188,15 +196,13 @@ impl Identify {
                 let pieces = fit.hypothesis.log_likelihoods(sample, &place, effort, self.seed.named("trace")).ok()?;
                 Some((coordinates[i].value(place[i]), total(&pieces)))
             };
-            offsets.iter().filter(|_| self.traces).filter_map(point).collect()
+            if self.traces { offsets.iter().filter_map(point).collect() } else { Vec::new() }
         };
         let fitted = |(i, coordinate): (usize, &Coordinate)| {
-            let near: Vec<f64> = fit
-                .error(i)
-                .filter(|_| is_best)
-                .iter()
-                .flat_map(|error| NEAR.map(|errors| errors * error.min(0.15)))
-                .collect();
+            let near = match fit.error(i) {
+                Some(error) if is_best => NEAR.map(|errors| errors * error.min(0.15)).to_vec(),
+                _ => Vec::new(),
+            };
             let fitted = Fitted {
                 value: coordinate.value(centre[i]),
                 standard_error: fit.error(i).map(|error| error * coordinate.slope(centre[i])),

@@ -2,7 +2,7 @@
 
 use super::verdict::{Fitted, Identification};
 use crate::report::{Chart, Page, Provenance};
-use dipf_data::DataError;
+use dipf_data::{DataError, Observer};
 use std::path::Path;
 
 impl Identification {
@@ -10,11 +10,12 @@ impl Identification {
     ///
     /// # Errors
     /// If writing fails.
-    pub fn write_page(&self, provenance: &Provenance, path: &Path) -> Result<(), DataError> {
+    #[doc(hidden)]
+    pub fn write_page(&self, provenance: &Provenance, path: &Path, observer: &dyn Observer) -> Result<(), DataError> {
         let mut page = Page::new("What is tracking the defender");
         provenance.add_to(&mut page);
         for warning in &self.warnings {
-            page.warning(warning);
+            page.warning(&observer.phrase(warning));
         }
         page.paragraph(
             "Each candidate for the attacker's filter, at the parameters under which the actions are most likely.",
@@ -46,7 +47,8 @@ fn near(filter: &str, name: &str, fitted: &Fitted) -> Chart {
     let bottom = values().fold(top, f64::min) - top;
     chart.line(filter, fitted.near.iter().map(|&(value, height)| (value, height - top)).collect());
     if let Some(error) = fitted.standard_error {
-        let [left, right] = [-2.0, 2.0].map(|errors| fitted.value + errors * error);
+        let left = fitted.value - 2.0 * error;
+        let right = fitted.value + 2.0 * error;
         chart.band = vec![(left, 0.0), (right, 0.0), (right, bottom), (left, bottom)];
     }
     chart

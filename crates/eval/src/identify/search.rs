@@ -4,6 +4,7 @@ use super::surface::{Surface, design};
 use dipf_filters::Seed;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// Where a scan looks along each coordinate, either way.
 const OFFSETS: [f64; 6] = [0.15, 0.35, 0.7, 1.4, 2.1, 2.8];
@@ -16,6 +17,36 @@ const CONTRAST: f64 = 8.0;
 const EXACT_FALL: f64 = 0.02;
 /// The variance along an axis on which no top can be made out.
 const UNRESOLVED_VARIANCE: f64 = 4.0;
+
+/// A scan has settled once it moves by less than this, which is more for a lone coordinate.
+const SETTLED: f64 = 0.5;
+const SETTLED_ALONE: f64 = 2.5;
+/// The radius of the first region.
+const FIRST_RADIUS: f64 = 0.2;
+/// A step that loses more than so many times the noise is taken back, and the region shrinks by the second number.
+const DOWNHILL: f64 = 5.0;
+const RETREAT: f64 = 0.4;
+/// A curvature or a slope counts if it exceeds so many times the noise,
+const ABOVE_NOISE: f64 = 2.0;
+/// and a slope only if it also gains this much over one unit of the coordinates.
+const LEAST_SLOPE: f64 = 0.5;
+/// The longest step along an axis, in radii.
+const LONGEST_STRIDE: f64 = 1.5;
+/// Less noise than this does not make the region any smaller.
+const LEAST_NOISE: f64 = 0.25;
+/// What one step may do to the length of an axis.
+const MOST_SHRINKING: f64 = 0.25;
+const MOST_GROWTH: f64 = 2.5;
+
+/// A climb is at rest along an axis if its step and the change of its length are within these.
+struct Rest {
+    stride: f64,
+    resizing: Range<f64>,
+}
+
+const EXACT_REST: Rest = Rest { stride: 0.05, resizing: 0.6..1.8 };
+/// Noise alone moves the region's size about, and a surface can be trusted anywhere well within it.
+const NOISY_REST: Rest = Rest { stride: 0.7, resizing: 0.45..2.2 };
 
 /// The log-likelihood of each piece at a place, unless the system or the filter fails there.
 pub type Objective<'a> = dyn Fn(&DVector<f64>, Seed) -> Option<Vec<f64>> + Sync + 'a;
@@ -46,14 +77,14 @@ pub fn scan(objective: &Objective, centre: &mut DVector<f64>, seed: Seed) -> Vec
             };
             let found: Vec<(f64, f64)> = offsets.par_iter().filter_map(try_offset).collect();
             if found.iter().all(|&(_, value)| value == here) {
-                effective.retain(|&own| own != i);
+                effective.retain(|&other| other != i);
             }
             // Of those that are about as good as the best, the nearest.
             let best = found.iter().map(|&(_, value)| value).fold(here, f64::max);
             if let Some(&(offset, _)) = found.iter().find(|&&(_, value)| here < best - margin && value >= best - margin)
             {
                 centre[i] += offset;
-                is_settled &= offset.abs() < if centre.len() == 1 { 2.5 } else { 0.5 };
+                is_settled &= offset.abs() < if centre.len() == 1 { SETTLED_ALONE } else { SETTLED };
             }
         }
         if is_settled {
@@ -79,10 +110,50 @@ pub struct Peak {
     pub has_converged: bool,
 }
 
+/// The surface along one principal axis of a region, in units of its radius.
+struct Axis {
+    slope: f64,
+    curvature: f64,
+    /// That radius, in the coordinates' own units.
+    length: f64,
+    noise: f64,
+}
+
+impl Axis {
+    /// A curvature under 1 in the coordinates' own units determines nothing.
+    fn is_resolved(&self) -> bool {
+        self.curvature > ABOVE_NOISE * self.noise + self.length * self.length
+    }
+
+    /// Newton's step, or one radius uphill where only the slope can be made out.
+    fn stride(&self) -> f64 {
+        if self.is_resolved() {
+            self.slope / self.curvature
+        } else if self.slope.abs() > ABOVE_NOISE * self.noise + LEAST_SLOPE * self.length {
+            self.slope.signum()
+        } else {
+            0.0
+        }
+    }
+
+    /// The factor that gives the axis the length at which a parabola falls by as much as is wanted.
+    fn resizing(&self) -> f64 {
+        let contrast = if self.noise == 0.0 { EXACT_FALL } else { CONTRAST * self.noise.max(LEAST_NOISE) };
+        let fall = contrast.max(0.5 * self.slope * self.stride());
+        let wanted = if self.is_resolved() { (2.0 * fall / self.curvature).sqrt() } else { f64::INFINITY };
+        wanted.clamp(MOST_SHRINKING, MOST_GROWTH).min(WIDEST / self.length)
+    }
+
+    fn is_at_rest(&self) -> bool {
+        let rest = if self.noise == 0.0 { EXACT_REST } else { NOISY_REST };
+        self.stride().abs() < rest.stride && rest.resizing.contains(&self.resizing())
+    }
+}
+
 impl Region {
     /// A ball around `centre`, in which only the `free` coordinates move.
     pub fn around(centre: DVector<f64>, free: &[usize]) -> Self {
-        let axes = DMatrix::from_fn(centre.len(), free.len(), |i, j| if free[j] == i { 0.2 } else { 0.0 });
+        let axes = DMatrix::from_fn(centre.len(), free.len(), |i, j| if free[j] == i { FIRST_RADIUS } else { 0.0 });
         Self { centre, axes }
     }
 
@@ -104,14 +175,14 @@ impl Region {
             let values: Option<Vec<_>> = points.par_iter().enumerate().map(evaluate).collect();
             // A step that left what is possible, or went downhill, is taken back.
             let is_sound = |values: &Vec<Vec<f64>>| {
-                let allowance = EXACT_FALL + 5.0 * noise(&values[0], &values[1]);
+                let allowance = EXACT_FALL + DOWNHILL * noise(&values[0], &values[1]);
                 best.as_ref().is_none_or(|(_, best)| total(&values[0]) >= best - allowance)
             };
             let Some((surface, values)) =
                 values.filter(is_sound).and_then(|values| Some((Surface::fit(&points, &values)?, values)))
             else {
                 region.centre = best.take().map_or(region.centre.clone(), |(place, _)| place);
-                region.axes *= 0.4;
+                region.axes *= RETREAT;
                 continue;
             };
             best = Some((region.centre.clone(), total(&values[0])));
@@ -132,25 +203,12 @@ impl Region {
         let mut has_converged = true;
         for (i, direction) in eigen.eigenvectors.column_iter().enumerate() {
             let curvature = eigen.eigenvalues[i];
-            let slope = surface.total.gradient.dot(&direction);
             let length = axes.column(i).norm();
-            // A curvature under 1 in the coordinates' own units determines nothing.
-            let is_resolved = curvature > 2.0 * noise + length * length;
-            let is_downhill = slope.abs() > 2.0 * noise + 0.5 * length;
-            let stride = match (is_resolved, is_downhill) {
-                (true, _) => slope / curvature,
-                (false, true) => slope.signum(),
-                (false, false) => 0.0,
-            };
-            top += direction * stride.clamp(-1.5, 1.5);
-            let fall = if is_exact { EXACT_FALL } else { CONTRAST * noise.max(0.25) }.max(0.5 * slope * stride);
-            let wanted = if is_resolved { (2.0 * fall / curvature).sqrt() } else { f64::INFINITY };
-            let factor = wanted.clamp(0.25, 2.5).min(WIDEST / length);
-            axes.column_mut(i).scale_mut(factor);
-            // Noise alone moves the region's size about, and a surface can be trusted anywhere well within it.
-            let (stride_limit, factors) = if is_exact { (0.05, 0.6..1.8) } else { (0.7, 0.45..2.2) };
-            has_converged &= stride.abs() < stride_limit && factors.contains(&factor);
-            if is_resolved {
+            let axis = Axis { slope: surface.total.gradient.dot(&direction), curvature, length, noise };
+            top += direction * axis.stride().clamp(-LONGEST_STRIDE, LONGEST_STRIDE);
+            axes.column_mut(i).scale_mut(axis.resizing());
+            has_converged &= axis.is_at_rest();
+            if axis.is_resolved() {
                 inverse += direction * direction.transpose() / curvature;
             } else {
                 unresolved += direction * direction.transpose() * (UNRESOLVED_VARIANCE / (length * length));

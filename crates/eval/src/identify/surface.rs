@@ -55,11 +55,11 @@ impl Surface {
         let design = DMatrix::from_fn(rows.len(), rows[0].len(), |i, j| rows[i][j]);
         let targets = DMatrix::from_fn(values.len(), values[0].len(), |i, j| values[i][j] - values[0][j]);
         let coefficients = design.tr_mul(&design).cholesky()?.solve(&design.tr_mul(&targets));
-        let quadratic = |own: DVector<f64>| Quadratic {
-            gradient: own.rows(1, p).into(),
-            curvature: DMatrix::from_fn(p, p, |i, j| own[1 + p + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)]),
+        let quadratic = |fitted: DVector<f64>| Quadratic {
+            gradient: fitted.rows(1, p).into(),
+            curvature: DMatrix::from_fn(p, p, |i, j| fitted[1 + p + i.max(j) * (i.max(j) + 1) / 2 + i.min(j)]),
         };
-        let pieces = coefficients.column_iter().map(|own| quadratic(own.into())).collect();
+        let pieces = coefficients.column_iter().map(|fitted| quadratic(fitted.into())).collect();
         Some(Self { total: quadratic(coefficients.column_sum()), pieces })
     }
 }

@@ -1,8 +1,9 @@
 //! What an identification found, as JSON and as text.
 
 use crate::report::{Table, figure, paragraphs};
-use dipf_data::{DataError, SystemSource};
+use dipf_data::{DataError, Message, Remedy, Setting, message};
 use dipf_filters::ForwardKind;
+use dipf_systems::SystemSource;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
@@ -41,8 +42,9 @@ pub struct Candidate {
     pub converged: bool,
     /// Those behind its log-likelihood, or `None` if that is exact. One that is far behind gets fewer.
     pub particles: Option<usize>,
+    /// The system at these values.
     #[serde(skip)]
-    pub(super) system: SystemSource,
+    pub system: SystemSource,
 }
 
 impl Candidate {
@@ -64,7 +66,7 @@ pub struct Identification {
     /// Whether even the best does not explain the actions.
     pub fits_badly: bool,
     /// Each reason not to take the first candidate at its word.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Message>,
 }
 
 impl Identification {
@@ -90,16 +92,26 @@ impl Identification {
                 best.assume
             ));
         }
+        let mut warnings: Vec<Message> = warnings.into_iter().map(Message::from).collect();
         if !best.converged {
-            warnings.push(format!(
-                "the search under {} has not converged; start it from these values with --parameter",
-                best.assume
-            ));
+            let cause = format!("the search under {} has not converged; start it from these values with ", best.assume);
+            warnings.push(message![cause, Setting::Parameters]);
         }
         Self { fits_badly: !misfits.is_empty(), candidates, warnings }
     }
 
+    /// With the remedies in its warnings as `word` puts them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn worded(mut self, word: impl Fn(&Remedy) -> String) -> Self {
+        for warning in &mut self.warnings {
+            *warning = warning.worded(&word).into();
+        }
+        self
+    }
+
     /// Its table and its warnings, as part of a page.
+    #[doc(hidden)]
     pub fn html(&self) -> String {
         self.table().html() + &paragraphs(&self.warnings)
     }

@@ -95,11 +95,13 @@ impl ClaimList {
     /// The ratio of two figures, paired run by run.
     fn ratio<T>(&mut self, claim: String, metric: &Metric<T>, pair: [&T; 2], range: Range<f64>) {
         let [top, bottom] = pair.map(metric.averages);
-        let [above, below] = [top, bottom].map(|averages| averages.overall().unwrap_or(f64::NAN));
+        let above = top.overall().unwrap_or(f64::NAN);
+        let below = bottom.overall().unwrap_or(f64::NAN);
         let pulls = top.influences().into_iter().zip(bottom.influences()).map(|(a, b)| (a / above - b / below).powi(2));
         let value = (above / below).powf(metric.power);
         let measured = Measured { value, standard_error: value * metric.power * pulls.sum::<f64>().sqrt() };
-        let [above, below] = [above, below].map(|mean| figure(mean.powf(metric.power), 3));
+        let above = figure(above.powf(metric.power), 3);
+        let below = figure(below.powf(metric.power), 3);
         self.add(claim, format!("{} {above} / {below}", metric.name), measured, range);
     }
 
@@ -118,7 +120,8 @@ impl ClaimList {
     fn credibility(&mut self, found: &Experiment<Assessment>, label: &str, range: Range<f64>) {
         let nci = &found.get(label).signed_nci;
         let word = if range == CREDIBLE { "credible" } else { "pessimistic" };
-        let [value, standard_error] = [nci.overall(), nci.standard_error()].map(|figure| figure.unwrap_or(f64::NAN));
+        let value = nci.overall().unwrap_or(f64::NAN);
+        let standard_error = nci.standard_error().unwrap_or(f64::NAN);
         self.add(format!("{label} is {word}"), "signed NCI".into(), Measured { value, standard_error }, range);
     }
 }

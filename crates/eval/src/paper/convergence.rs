@@ -2,8 +2,9 @@
 
 use super::claims::Measured;
 use crate::run;
-use dipf_data::{DataError, Simulator, SystemSource};
+use dipf_data::{DataError, Simulator};
 use dipf_filters::{Estimate, ForwardKind, InverseKind, InverseSettings, KnownModel, Seed, Start};
+use dipf_systems::SystemSource;
 
 const RUNS: usize = 200;
 const STEPS: usize = 20;

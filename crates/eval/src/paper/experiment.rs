@@ -2,8 +2,9 @@
 
 use crate::metrics::{Assessment, Averages};
 use crate::running::{Forward, measuring, run_on};
-use dipf_data::{DataError, Dataset, Signal, Simulator, SystemSource};
+use dipf_data::{DataError, Dataset, Signal, Simulator};
 use dipf_filters::{Estimator, ForwardKind, ForwardSettings, InverseKind, InverseSettings, KnownModel, Seed, System};
+use dipf_systems::SystemSource;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -70,7 +71,7 @@ impl Plan {
     pub fn assess(&self, seed: Seed) -> Result<Experiment<Assessment>, DataError> {
         self.each(None, seed, |filter, data, measured| {
             let truth = if measured == Signal::Action { Signal::Estimate } else { Signal::State };
-            Ok(Assessment::new(data, truth, &run_on(filter, data.series(), measured, seed)?))
+            Ok(Assessment::new(data, truth, &run_on(filter, data.series(), measured, seed, &())?))
         })
     }
 

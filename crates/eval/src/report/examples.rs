@@ -38,7 +38,7 @@ impl Example<'_> {
         self.series.row(self.signal, index).get(self.component).copied().unwrap_or(f64::NAN)
     }
 
-    fn own(&self, index: usize) -> f64 {
+    fn state(&self, index: usize) -> f64 {
         self.counterpart.map_or(f64::NAN, |column| self.series.row(Signal::State, index)[column])
     }
 
@@ -49,8 +49,8 @@ impl Example<'_> {
     /// Whether x ranges so widely that nothing else could be seen, unless all is drawn relative to it.
     fn is_relative(&self) -> bool {
         let reach =
-            |from: &dyn Fn(usize) -> f64| self.indices().map(|i| (from(i) - self.own(i)).abs()).fold(0.0, f64::max);
-        reach(&|_| self.own(0)) > 6.0 * reach(&|i| self.mean(i))
+            |from: &dyn Fn(usize) -> f64| self.indices().map(|i| (from(i) - self.state(i)).abs()).fold(0.0, f64::max);
+        reach(&|_| self.state(0)) > 6.0 * reach(&|i| self.mean(i))
     }
 
     /// Turns a value at a step into what is drawn. An angle is drawn at its turn nearest to the mean.
@@ -64,7 +64,7 @@ impl Example<'_> {
         let unit = source.map_or(1.0, |(signal, i)| self.layout.unit(signal, i));
         let is_angle = source.is_some_and(|(signal, i)| self.layout.angles(signal).get(i) == Some(&true));
         move |index, value| {
-            let origin = if is_relative { self.own(index) } else { 0.0 };
+            let origin = if is_relative { self.state(index) } else { 0.0 };
             unit * (angle::difference(self.mean(index), origin, is_angle)
                 + angle::difference(value, self.mean(index), is_angle))
         }
@@ -83,7 +83,7 @@ impl Example<'_> {
     }
 
     fn add_truth(&self, chart: &mut Chart) {
-        chart.line("defender's x", self.curve(|i| self.own(i)));
+        chart.line("defender's x", self.curve(|i| self.state(i)));
         let name = if self.signal == Signal::Action { "action" } else { "attacker's estimate" };
         chart.reference(name, self.curve(|i| self.actual(i)));
     }
@@ -114,11 +114,8 @@ impl Example<'_> {
         let clouds: Vec<_> = self.indices().map(cloud).collect();
         let weighty =
             clouds.iter().flat_map(|cloud| cloud.iter().filter(|[_, weight]| weight * cloud.len() as f64 > 0.1));
-        let [Some(low), Some(high)] =
-            [0.001, 0.999].map(|share| quantile(weighty.clone().map(|[value, _]| *value), share))
-        else {
-            return chart;
-        };
+        let value_at = |share| quantile(weighty.clone().map(|[value, _]| *value), share);
+        let Some((low, high)) = value_at(0.001).zip(value_at(0.999)) else { return chart };
         let height = (high - low) / (BINS - 4) as f64;
         let centre = |bin: usize| low + (bin as f64 - 1.5) * height;
         for (index, cloud) in clouds.iter().enumerate() {
@@ -148,7 +145,7 @@ impl Example<'_> {
             self.indices().map(|i| (value(self, i), value(north, i))).filter(|point| point.0.is_finite()).collect()
         };
         chart.line("estimate", path(Self::mean));
-        chart.line("defender's x", path(Self::own));
+        chart.line("defender's x", path(Self::state));
         chart.reference("attacker's estimate", path(Self::actual));
         chart
     }
@@ -163,7 +160,8 @@ pub fn plane(data: &Dataset) -> Option<[usize; 2]> {
         let mut sums = [0.0; 3];
         for series in data.series().iter().take(50) {
             for index in 1..series.steps().min(200) {
-                let [before, after] = [index - 1, index].map(|index| series.row(Signal::State, index));
+                let before = series.row(Signal::State, index - 1);
+                let after = series.row(Signal::State, index);
                 let change = after[position] - before[position];
                 let speed = before[rate] + after[rate];
                 sums = [sums[0] + change * speed, sums[1] + change * change, sums[2] + speed * speed];
@@ -180,8 +178,9 @@ pub fn plane(data: &Dataset) -> Option<[usize; 2]> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use dipf_data::{Simulator, SystemSource};
+    use dipf_data::Simulator;
     use dipf_filters::{ForwardKind, Seed};
+    use dipf_systems::SystemSource;
 
     #[test]
     fn a_position_and_its_rate_are_no_plane() {

@@ -52,7 +52,10 @@ impl IntervalChart {
         canvas.fill(&WHITE)?;
         let names: Vec<_> = self.intervals.iter().map(|interval| shortened(&interval.name)).collect();
         let indent = names.iter().map(|name| 7 * name.chars().count() as u32 + 24).max().unwrap_or(0).min(WIDTH / 2);
-        let values = self.intervals.iter().flat_map(|own| own.ends().into_iter().chain(own.points.iter().copied()));
+        let values = self
+            .intervals
+            .iter()
+            .flat_map(|interval| interval.ends().into_iter().chain(interval.points.iter().copied()));
         let scale = Scale::around(values.chain(self.reference), true, 0.05);
         let label = format!("{}{}", self.label, if scale.is_log { " (log scale)" } else { "" });
         let rows = self.intervals.len() as f64;

@@ -2,18 +2,20 @@
 
 mod chart;
 mod examples;
+mod findings;
 mod intervals;
 mod page;
 mod scale;
 mod table;
 
 pub(crate) use chart::{Chart, by_step};
+pub use findings::FindingsText;
 pub(crate) use intervals::{Interval, IntervalChart};
 pub(crate) use page::Page;
 pub(crate) use table::{Table, figure, paragraphs};
 
 use crate::{Compared, Comparison};
-use dipf_data::{DataError, Signal};
+use dipf_data::{DataError, Findings, Observer, Signal};
 use examples::Example;
 use std::path::Path;
 
@@ -61,6 +63,8 @@ pub struct Report<'a> {
     pub provenance: Provenance,
     /// What the user was warned of.
     pub warnings: &'a [String],
+    /// What it has learned of the attacker, if it is a tracker.
+    pub findings: Option<&'a Findings>,
     /// The first row's estimates are drawn. Absent if there were no series to test on.
     pub comparison: Option<&'a Comparison<'a>>,
     /// How training went, if that is known.
@@ -72,14 +76,17 @@ impl Report<'_> {
     ///
     /// # Errors
     /// If writing fails.
-    pub fn write(&self, path: &Path) -> Result<(), DataError> {
+    pub fn write(&self, path: &Path, observer: &dyn Observer) -> Result<(), DataError> {
         let mut page = Page::new(self.title);
         self.provenance.add_to(&mut page);
         for warning in self.warnings {
             page.warning(warning);
         }
+        if let Some(findings) = self.findings {
+            FindingsText(findings).add_to(&mut page)?;
+        }
         if let Some(comparison) = self.comparison {
-            add_scores(&mut page, comparison)?;
+            add_scores(&mut page, comparison, observer)?;
             if let Some(first) = comparison.rows().first() {
                 add_examples(&mut page, comparison, first)?;
             }
@@ -97,8 +104,8 @@ impl Report<'_> {
     }
 }
 
-fn add_scores(page: &mut Page, comparison: &Comparison) -> Result<(), DataError> {
-    let signal = comparison.scored();
+fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer) -> Result<(), DataError> {
+    let signal = comparison.evaluation.scored;
     let count = comparison.data.series().len();
     let coverage = "Coverage is the share of values within two reported standard deviations.";
     page.paragraph(&match signal {
@@ -110,16 +117,16 @@ fn add_scores(page: &mut Page, comparison: &Comparison) -> Result<(), DataError>
             "Each filter's estimate of the attacker's x̂ on the same {count} series. {coverage} A positive NCI is overconfident."
         ),
     });
-    page.table(&comparison.table());
-    for note in comparison.notes.iter() {
-        page.paragraph(note);
+    page.table(&comparison.evaluation.table());
+    for note in comparison.evaluation.notes() {
+        page.paragraph(&observer.phrase(note));
     }
-    if let Some(table) = comparison.difference_table() {
+    if let Some(table) = comparison.evaluation.difference_table() {
         page.heading("Differences, paired by series");
         page.table(&table);
     }
     let width = comparison.data.layout().width(signal);
-    if let Some(table) = comparison.component_table() {
+    if let Some(table) = comparison.evaluation.component_table() {
         page.heading(if signal == Signal::Action { "Forecasts of the action" } else { "Each component" });
         page.table(&table);
     }
@@ -135,8 +142,8 @@ fn add_scores(page: &mut Page, comparison: &Comparison) -> Result<(), DataError>
     calibration.log_y = false;
     let component = |name: String| Chart::new(format!("Error in {name}"), "step", "RMSE");
     let is_charted = width > 1 || signal == Signal::Action;
-    let names = comparison.names(signal, width).into_iter().filter(|_| is_charted);
-    let mut components: Vec<Chart> = names.take(CHARTED_COMPONENTS).map(component).collect();
+    let names = if is_charted { comparison.names(signal, width) } else { Vec::new() };
+    let mut components: Vec<Chart> = names.into_iter().take(CHARTED_COMPONENTS).map(component).collect();
     // Those without a covariance come last, so each filter has one colour in all charts.
     for row in comparison.rows() {
         error.line(&row.name, by_step(row.assessment.squared_error.curve().into_iter().map(f64::sqrt)));
@@ -159,16 +166,20 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
     let layout = data.layout();
     let width = row.examples.iter().flatten().next().map_or(0, |estimate| estimate.mean.len());
     let counterparts = match layout.width(Signal::State) {
-        own if own == width => (0..width).map(Some).collect(),
+        counterpart if counterpart == width => (0..width).map(Some).collect(),
         _ => data.counterparts(),
     };
     let names = comparison.names(Signal::Estimate, width);
     let action_names = comparison.names(Signal::Action, layout.width(Signal::Action));
-    let of = |column: usize| counterparts.iter().position(|&own| own == Some(column));
+    let of = |column: usize| counterparts.iter().position(|&counterpart| counterpart == Some(column));
     let plane = examples::plane(data).and_then(|[east, north]| Some([of(east)?, of(north)?]));
     let drawn = plane.map_or_else(|| (0..width.min(DRAWN_COMPONENTS)).collect(), Vec::from);
 
-    let [mut bands, mut densities, mut plans, mut forecasts] = [(); 4].map(|()| Vec::new());
+    let mut bands = Vec::new();
+    let mut densities = Vec::new();
+    let mut plans = Vec::new();
+    let mut forecasts = Vec::new();
+
     for (series, estimates) in data.series().iter().zip(&row.examples) {
         let example = |component: usize| Example {
             series,

@@ -44,8 +44,10 @@ impl Ranged for Scale {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (first, last): (i32, i32)) -> i32 {
-        let [value, low, high] =
-            [*value, self.range.start, self.range.end].map(|x| if self.is_log { x.ln() } else { x });
+        let along = |x: f64| if self.is_log { x.ln() } else { x };
+        let value = along(*value);
+        let low = along(self.range.start);
+        let high = along(self.range.end);
         first + (f64::from(last - first) * ((value - low) / (high - low)).clamp(0.0, 1.0)).round() as i32
     }
 

@@ -11,8 +11,8 @@ pub fn figure(value: impl Into<Option<f64>>, digits: usize) -> String {
 }
 
 /// Each text as a paragraph of a page.
-pub fn paragraphs(texts: &[String]) -> String {
-    texts.iter().map(|text| format!("<p>{}</p>\n", escaped(text))).collect()
+pub fn paragraphs(texts: &[impl ToString]) -> String {
+    texts.iter().map(|text| format!("<p>{}</p>\n", escaped(&text.to_string()))).collect()
 }
 
 /// Rows of text, for a terminal or a page.

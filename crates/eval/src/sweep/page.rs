@@ -28,13 +28,13 @@ pub fn page(results: &SweepResults, summary: &SweepSummary) -> Result<Page, Data
     let criterion = summary.criterion;
     let difference = format!("{}, less the best variant's", criterion.name());
     let mut charts = vec![
-        chart(criterion.name(), &|row| row.score(criterion), &|own| criterion.of(&own.scores)),
+        chart(criterion.name(), &|row| row.score(criterion), &|figures| criterion.of(&figures.scores)),
         IntervalChart { reference: Some(0.0), ..chart(&difference, &|row| row.difference, &|_| None) },
-        chart("coverage", &|row| row.coverage, &|own| own.scores.coverage),
-        chart("seconds of training", &|row| row.seconds, &|own| Some(own.seconds)),
+        chart("coverage", &|row| row.coverage, &|figures| figures.scores.coverage),
+        chart("seconds of training", &|row| row.seconds, &|figures| Some(figures.seconds)),
     ];
     for name in summary.learned() {
-        charts.push(chart(name, &|row| row.learned.get(name).copied(), &|own| own.learned.get(name).copied()));
+        charts.push(chart(name, &|row| row.learned.get(name).copied(), &|figures| figures.learned.get(name).copied()));
     }
     page.intervals("Each variant's mean ± one standard error, and its runs", &charts)?;
     Ok(page)

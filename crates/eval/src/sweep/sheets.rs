@@ -33,14 +33,14 @@ pub fn results(results: &SweepResults) -> io::Result<Vec<u8>> {
             sheet.text(status)?;
             let figures = run.figures();
             let Scores { rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood } =
-                figures.map(|own| own.scores).unwrap_or_default();
+                figures.map(|figures| figures.scores).unwrap_or_default();
             for score in [rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood] {
                 sheet.number(score)?;
             }
             for name in &learned {
-                sheet.number(figures.and_then(|own| own.learned.get(*name).copied()))?;
+                sheet.number(figures.and_then(|figures| figures.learned.get(*name).copied()))?;
             }
-            sheet.number(figures.map(|own| own.seconds))?;
+            sheet.number(figures.map(|figures| figures.seconds))?;
             sheet.count(variant.test_set)?;
             sheet.text(&run.folder)?;
             sheet.text(cause)?;
@@ -72,8 +72,8 @@ pub fn summary(summary: &SweepSummary) -> io::Result<Vec<u8>> {
         let parameters = learned.iter().map(|name| row.learned.get(*name).copied());
         let averages = [row.rmse, row.log_likelihood, row.difference, row.coverage, row.nci, row.seconds];
         for average in averages.into_iter().chain(parameters) {
-            sheet.number(average.map(|own| own.mean))?;
-            sheet.number(average.and_then(|own| own.standard_error))?;
+            sheet.number(average.map(|average| average.mean))?;
+            sheet.number(average.and_then(|average| average.standard_error))?;
         }
         sheet.end_row()?;
     }

@@ -49,19 +49,19 @@ impl Row {
         let average = |figure: &dyn Fn(&Figures) -> Option<f64>| Average::of(done().filter_map(figure));
         let mut learned = BTreeMap::new();
         for name in done().take(1).flat_map(|figures| figures.learned.keys()) {
-            learned.extend(average(&|own| own.learned.get(name).copied()).map(|found| (name.clone(), found)));
+            learned.extend(average(&|figures| figures.learned.get(name).copied()).map(|found| (name.clone(), found)));
         }
         Self {
             values: variant.values.clone(),
             test_set: variant.test_set,
             runs: done().count(),
             is_best: false,
-            rmse: average(&|own| own.scores.rmse),
-            log_likelihood: average(&|own| own.scores.log_likelihood),
+            rmse: average(&|figures| figures.scores.rmse),
+            log_likelihood: average(&|figures| figures.scores.log_likelihood),
             difference: None,
-            coverage: average(&|own| own.scores.coverage),
-            nci: average(&|own| own.scores.nci),
-            seconds: average(&|own| Some(own.seconds)),
+            coverage: average(&|figures| figures.scores.coverage),
+            nci: average(&|figures| figures.scores.nci),
+            seconds: average(&|figures| Some(figures.seconds)),
             learned,
         }
     }
@@ -116,7 +116,11 @@ impl SweepSummary {
             test_series: results.test_series.clone(),
             variants: rows,
             baselines: baselines
-                .map(|own| BaselineRow { name: own.name.clone(), test_set: own.test_set, scores: own.scores })
+                .map(|baseline| BaselineRow {
+                    name: baseline.name.clone(),
+                    test_set: baseline.test_set,
+                    scores: baseline.scores,
+                })
                 .collect(),
             warnings: warnings(results),
         }
@@ -139,8 +143,8 @@ fn best(rows: &[Row], test_set: usize, criterion: Criterion) -> Option<usize> {
 fn paired(variant: &VariantResults, best: &VariantResults, criterion: Criterion) -> Option<Average> {
     let pairs = variant.runs.iter().zip(&best.runs);
     Average::of(
-        pairs.filter_map(|(own, best)| {
-            Some(criterion.of(&own.figures()?.scores)? - criterion.of(&best.figures()?.scores)?)
+        pairs.filter_map(|(run, best)| {
+            Some(criterion.of(&run.figures()?.scores)? - criterion.of(&best.figures()?.scores)?)
         }),
     )
 }

@@ -40,12 +40,12 @@ impl SweepSummary {
             baselines: vec![NOTHING.into(); self.baselines.len()],
         };
         let scored = |criterion: Criterion| Column {
-            baselines: self.baselines.iter().map(|own| figure(criterion.of(&own.scores), 4)).collect(),
+            baselines: self.baselines.iter().map(|baseline| figure(criterion.of(&baseline.scores), 4)).collect(),
             ..column(criterion.name(), &|row| with_error(row.score(criterion)))
         };
         let mut columns = Vec::new();
         if self.test_series.len() > 1 {
-            let baselines = self.baselines.iter().map(|own| own.test_set.to_string()).collect();
+            let baselines = self.baselines.iter().map(|baseline| baseline.test_set.to_string()).collect();
             columns.push(Column { baselines, ..column("test set", &|row| row.test_set.to_string()) });
         }
         columns.push(column("runs", &|row| row.runs.to_string()));
@@ -58,12 +58,13 @@ impl SweepSummary {
         if self.criterion == Criterion::Rmse {
             columns.push(scored(Criterion::LogLikelihood));
         }
-        let baselines = self.baselines.iter().map(|own| share(own.scores.coverage)).collect();
-        columns.push(Column { baselines, ..column("coverage", &|row| share(row.coverage.map(|own| own.mean))) });
+        let baselines = self.baselines.iter().map(|baseline| share(baseline.scores.coverage)).collect();
+        columns
+            .push(Column { baselines, ..column("coverage", &|row| share(row.coverage.map(|average| average.mean))) });
         for name in self.learned() {
             columns.push(column(name, &|row| with_error(row.learned.get(name).copied())));
         }
-        columns.push(column("seconds", &|row| figure(row.seconds.map(|own| own.mean), 3)));
+        columns.push(column("seconds", &|row| figure(row.seconds.map(|average| average.mean), 3)));
         columns.retain(|column| column.variants.iter().any(|cell| cell != NOTHING));
         columns
     }

@@ -1,11 +1,12 @@
 //! Attackers with a model of their own, a fixed gain, or several modes.
 
 use crate::{forward, from_toml, gap, inverse, numbers, observe, simulate, system};
-use dipf_data::{Signal, SystemSource};
+use dipf_data::Signal;
 use dipf_eval::scores_of;
 use dipf_filters::ForwardKind::{Ekf, FixedGain, Imm, Kf, Pf, Ukf};
 use dipf_filters::InverseKind::{Iekf, Ikf, Ipf, IpfGuided, IpfRegularised, Iukf};
 use dipf_filters::{Estimate, ForwardKind, InverseKind, InverseSettings, Start, System};
+use dipf_systems::SystemSource;
 use std::sync::Arc;
 
 const TRACKERS: &str = include_str!("../reference/trackers.toml");

@@ -1,8 +1,9 @@
 use crate::{forward, gap, inverse, simulate, system};
-use dipf_data::{Dataset, Signal, Simulator, SystemSource};
+use dipf_data::{Dataset, Signal, Simulator};
 use dipf_filters::ForwardKind::{Ckf, Ekf, Kf, Pf, Qkf, Ukf, Upf};
 use dipf_filters::InverseKind::{Ickf, Iekf, Ikf, Ipf, IpfAuxiliary, IpfGuided, IpfMcmc, IpfRegularised, Iqkf, Iukf};
 use dipf_filters::{Estimate, ForwardFilter, InverseKind, InverseSettings, Seed, Start, System, Warning};
+use dipf_systems::SystemSource;
 use std::sync::Arc;
 
 const INVERSE: [InverseKind; 9] = [Iekf, Iukf, Ickf, Iqkf, Ipf, IpfGuided, IpfAuxiliary, IpfRegularised, IpfMcmc];

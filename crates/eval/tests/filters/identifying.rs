@@ -2,21 +2,22 @@
 
 use crate::joint::Joint;
 use crate::{simulate, system};
-use dipf_data::{Dataset, Simulator, SystemSource};
-use dipf_eval::{Identification, Identify};
+use dipf_data::{Dataset, Simulator};
+use dipf_eval::{Identification, Inquiry};
 use dipf_filters::ForwardKind::{self, Ekf, FixedGain, Kf, Pf, Ukf};
 use dipf_filters::Seed;
+use dipf_systems::SystemSource;
 
 fn open(name: &str, values: &[(&str, f64)]) -> SystemSource {
     values.iter().fold(SystemSource::open(name).unwrap(), |source, (name, value)| source.with(name, *value).unwrap())
 }
 
 fn identify(source: SystemSource, assume: &[ForwardKind], fit: &[&str], data: &Dataset) -> Identification {
-    let mut job = Identify::new(source);
+    let mut job = Inquiry::new(source);
     job.assume = assume.to_vec();
     job.fit = fit.iter().map(ToString::to_string).collect();
     job.particles = Some(120);
-    job.run(data, &mut |_| {}).unwrap()
+    job.run(data, &()).unwrap()
 }
 
 #[track_caller]
@@ -105,7 +106,9 @@ fn a_parameter_may_change_its_sign_unless_only_its_square_counts() {
 #[test]
 fn filters_that_act_alike_are_too_close_to_call() {
     let found = identify(open("linear", &[]), &[Kf, Ukf], &[], &simulate(&system("linear"), Kf, 20));
-    assert!(found.candidates[1].too_close_to_call && found.warnings[0].contains("kf and ukf are too close"));
+    assert!(
+        found.candidates[1].too_close_to_call && found.warnings[0].to_string().contains("kf and ukf are too close")
+    );
 }
 
 #[test]
@@ -113,7 +116,11 @@ fn a_parameter_without_effect_is_undetermined_and_keeps_its_value() {
     let found =
         identify(open("linear", &[]), &[Kf], &["attacker.alpha", "action_noise"], &simulate(&system("linear"), Kf, 20));
     let idle = &found.candidates[0].parameters["attacker.alpha"];
-    assert!(idle.value == 0.5 && idle.standard_error.is_none() && found.warnings[0].contains("`attacker.alpha`"));
+    assert!(
+        idle.value == 0.5
+            && idle.standard_error.is_none()
+            && found.warnings[0].to_string().contains("`attacker.alpha`")
+    );
     assert_finds(&found, "action_noise", 1.0);
 }
 
@@ -136,7 +143,7 @@ fn a_wrong_filter_fits_badly_though_its_noises_are_free() {
     let truth = open("linear", &[("attacker.alpha", 0.15), ("attacker.beta", 0.1)]).build().unwrap();
     let found =
         identify(open("linear", &[]), &[Kf], &["sensor_noise", "action_noise"], &simulate(&truth, FixedGain, 60));
-    assert!(found.fits_badly && found.warnings[0].contains("fits badly"), "{found}");
+    assert!(found.fits_badly && found.warnings[0].to_string().contains("fits badly"), "{found}");
 }
 
 #[test]

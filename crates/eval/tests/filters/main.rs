@@ -3,16 +3,19 @@
 mod attackers;
 mod conditioning;
 mod exact;
+mod grid;
 mod hard_cases;
 mod identifying;
 mod joint;
 mod outputs;
 mod reference;
+mod scanning;
 mod slopes;
 mod varying_noise;
 
-use dipf_data::{Dataset, Series, Signal, Simulator, SystemSource};
+use dipf_data::{Dataset, Series, Signal, Simulator};
 use dipf_filters::{Estimate, ForwardFilter, ForwardKind, ForwardSettings, InverseSettings, KnownModel, Seed, System};
+use dipf_systems::SystemSource;
 use std::sync::Arc;
 
 fn system(name: &str) -> Arc<dyn System> {

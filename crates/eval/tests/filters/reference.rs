@@ -1,7 +1,8 @@
 use crate::{forward, inverse, numbers, simulate, system};
-use dipf_data::{Dataset, SystemSource};
+use dipf_data::Dataset;
 use dipf_filters::ForwardKind::{Ekf, Kf, Pf, Ukf, Upf};
 use dipf_filters::{ForwardFilter, InverseKind, InverseSettings, KnownModel, Seed};
+use dipf_systems::SystemSource;
 
 #[test]
 fn the_ekf_ukf_and_iekf_match_an_independent_implementation() {

@@ -148,10 +148,12 @@ impl<'a> Approximation<'a> {
             self.system.apply(self.map, &moved, at, &mut image);
             image[i]
         };
-        let [fine, coarse] = [1e-6, 2e-6].map(|share| {
+        let slope = |share: f64| {
             let step = share * mean[j].abs().max(1.0);
             angle::difference(value(step), value(-step), self.channel.angles[i]) / (2.0 * step)
-        });
+        };
+        let fine = slope(1e-6);
+        let coarse = slope(2e-6);
         if (fine - coarse).abs() <= 1e-3 * fine.abs() { fine } else { 0.0 }
     }
 }

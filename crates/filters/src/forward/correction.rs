@@ -262,7 +262,7 @@ impl<'a> Correction<'a> {
         self.sensor.evaluate(row, at);
         self.approximate(0, &row[..n], &vec![0.0; m], at, n, m);
         self.find_gain(0, &row[n..], n, m);
-        Forecast::finite(self.expected.clone(), self.innovation.clone()).filter(|_| self.is_defined)
+        if self.is_defined { Forecast::finite(self.expected.clone(), self.innovation.clone()) } else { None }
     }
 
     /// The whole update, and the measurement's log-likelihood. If that is not finite, the row

@@ -21,7 +21,7 @@ impl<'a> ForwardFilter<'a> {
     /// # Errors
     /// As [`ForwardSettings::check`].
     pub fn new(system: &'a dyn System, settings: ForwardSettings, seed: Seed) -> Result<Self, FilterError> {
-        settings.check(system)?;
+        settings.check_alone(system)?;
         let row = vec![0.0; settings.row_width(system)];
         let incidents = Incidents::default();
         let recursion = Recursion::new(system, settings, &incidents);

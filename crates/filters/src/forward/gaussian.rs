@@ -27,7 +27,7 @@ impl<'a> GaussianStep<'a> {
     /// # Errors
     /// Also if the settings cannot run on `system`.
     pub fn new(system: &'a dyn System, settings: ForwardSettings) -> Result<Self, FilterError> {
-        settings.check(system)?;
+        settings.check_alone(system)?;
         if !settings.kind.is_gaussian() {
             return Err(FilterError::Invalid(format!(
                 "this needs a Gaussian forward filter (ekf, ukf, ckf, qkf or fixed-gain), not {}",
@@ -80,7 +80,10 @@ impl<'a> GaussianStep<'a> {
     /// Starts the row again if the model wants that on this observation, and says whether it did.
     #[inline]
     pub(crate) fn restart(&self, row: &mut [f64], observation: &[f64], at: Moment) -> bool {
-        let Some(model) = self.restarts.filter(|_| at.step == 2) else { return false };
+        if at.step != 2 {
+            return false;
+        }
+        let Some(model) = self.restarts else { return false };
         let (mean, covariance) = row.split_at_mut(model.spec().state.dimension());
         let is_restarted = model.restart_attacker(observation, at, mean);
         if is_restarted {

@@ -1,5 +1,5 @@
 use super::gaussian::GaussianStep;
-use crate::cloud::Cloud;
+use crate::cloud::WeightedPoints;
 use crate::incident::Incidents;
 use crate::system::Modes;
 use crate::{Channel, Moment, linalg};
@@ -106,13 +106,13 @@ impl<'a> ImmStep<'a> {
 
 /// The mean and covariance of a mixture of Gaussians.
 fn merge(beliefs: &[f64], weights: &[f64], angles: &[bool], merged: &mut [f64]) {
-    let cloud = Cloud { rows: beliefs, width: merged.len(), weights, angles };
+    let cloud = WeightedPoints { rows: beliefs, width: merged.len(), weights, angles };
     let (mean, covariance) = merged.split_at_mut(angles.len());
     cloud.mean(mean);
     cloud.covariance(mean, covariance);
     for (belief, weight) in cloud.points() {
-        for (total, own) in covariance.iter_mut().zip(&belief[angles.len()..]) {
-            *total += weight * own;
+        for (total, of_mode) in covariance.iter_mut().zip(&belief[angles.len()..]) {
+            *total += weight * of_mode;
         }
     }
 }

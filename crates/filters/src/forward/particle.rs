@@ -1,7 +1,7 @@
 use super::gaussian::GaussianStep;
 use super::sigma::Rule;
 use crate::channel::LocalNoise;
-use crate::cloud::Cloud;
+use crate::cloud::WeightedPoints;
 use crate::incident::Incidents;
 use crate::likelihood::Likelihood;
 use crate::random::{fill_many_normals, fill_normal};
@@ -103,7 +103,7 @@ impl<'a> ParticleStep<'a> {
         }
 
         let (mean, covariance) = moments.split_at_mut(n);
-        let cloud = Cloud {
+        let cloud = WeightedPoints {
             rows: &self.moved,
             width: self.width,
             weights: self.weights.values(),

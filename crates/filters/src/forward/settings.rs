@@ -87,6 +87,9 @@ impl ForwardSettings {
         let spec = system.spec();
         spec.check()?;
         let lack = match self.kind {
+            kind if spec.attacker.custom.is_some() && kind != ForwardKind::Ekf => {
+                Some("describes its attacker in full, so no other filter can stand in for it; leave that at ekf")
+            }
             ForwardKind::Kf if !Attacker::model_of(system).spec().linear => {
                 Some("is not linear, so the Kalman filter does not apply; use the extended one")
             }
@@ -105,8 +108,22 @@ impl ForwardSettings {
         self.rule().map_or(Ok(()), |rule| rule.check(spec.state.dimension()))
     }
 
+    /// As [`check`](Self::check), for a filter that has nothing but y and u.
+    pub(crate) fn check_alone(self, system: &dyn System) -> Result<(), FilterError> {
+        if system.spec().attacker.custom.is_some() {
+            let name = &system.spec().name;
+            let cause =
+                format!("the attacker of `{name}` is more than a filter on y; simulate it, or invert it with ipf");
+            return Err(FilterError::Invalid(cause));
+        }
+        self.check(system)
+    }
+
     /// The length of the row that holds this filter's state.
     pub(crate) fn row_width(self, system: &dyn System) -> usize {
+        if let Some(custom) = system.spec().attacker.custom() {
+            return custom.spec().width;
+        }
         let n = system.spec().state.dimension();
         let moments = n + n * n;
         match self.kind {

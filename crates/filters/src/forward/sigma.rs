@@ -1,4 +1,4 @@
-use crate::cloud::Cloud;
+use crate::cloud::WeightedPoints;
 use crate::linalg;
 use crate::{FilterError, angle, limits};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
@@ -104,7 +104,7 @@ impl SigmaPoints {
             }
             angles = &unwrapped;
         }
-        Cloud { rows: images, width: m, weights: &self.weights, angles }.mean(image_mean);
+        WeightedPoints { rows: images, width: m, weights: &self.weights, angles }.mean(image_mean);
         for image in images.chunks_exact_mut(m) {
             for i in 0..m {
                 image[i] = angle::difference(image[i], image_mean[i], angles[i]);

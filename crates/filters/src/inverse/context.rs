@@ -1,4 +1,4 @@
-use crate::{FilterError, Map, Moment, Noise, Spec, Stream, System};
+use crate::{FilterError, Map, Moment, Noise, Scene, Spec, Stream, System};
 use std::borrow::Cow;
 
 /// What the defender knows at one step.
@@ -25,6 +25,11 @@ impl<'a> StepContext<'a> {
         FilterError::check_complete("x", state, spec.state.dimension())?;
         FilterError::check_complete("u", at.input, spec.inputs)?;
         FilterError::check_width("a", action, spec.action.dimension())?;
+        if spec.attacker.custom.is_some() {
+            // It draws its own observations.
+            let sensor_noise = Cow::Borrowed(&spec.observation.noise);
+            return Ok(Self { system, spec, at, state, clean_observation: Vec::new(), sensor_noise, action });
+        }
         let mut clean_observation = vec![0.0; spec.observation.dimension()];
         system.apply(Map::Observation, state, at, &mut clean_observation);
         if let Some(component) = clean_observation.iter().position(|value| value.is_nan()) {
@@ -33,6 +38,10 @@ impl<'a> StepContext<'a> {
         }
         let sensor_noise = spec.observation.noise_at(state, at)?;
         Ok(Self { system, spec, at, state, clean_observation, sensor_noise, action })
+    }
+
+    pub fn scene(&self) -> Scene<'a> {
+        Scene::new(self.state, self.at)
     }
 
     pub fn has_action(&self) -> bool {

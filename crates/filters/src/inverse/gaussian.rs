@@ -54,11 +54,13 @@ impl Replica<'_> {
         if at.step == 1 && self.start == Start::Known {
             for j in 0..m {
                 let step = 1e-4 * context.sensor_noise.covariance()[j * m + j].sqrt();
-                let [ahead, mut change] = [step, -step].map(|offset| {
+                let mut after = |offset: f64| {
                     let mut moved = observation.to_vec();
                     moved[j] += offset;
                     self.after(estimate, &moved, at)
-                });
+                };
+                let ahead = after(step);
+                let mut change = after(-step);
                 context.spec.state.residual(&ahead, &mut change);
                 for i in 0..n {
                     response[(i, j)] = change[i] / (2.0 * step);
@@ -141,7 +143,8 @@ impl<'a> InverseGaussian<'a> {
             angle::wrap_marked(mean, &context.spec.state.angles);
             linalg::fill_symmetric(covariance, n, |i, j| points.spread(&images, i, j, n));
             for (entry, cross) in cross.iter_mut().enumerate() {
-                let [i, j] = [entry / n, entry % n];
+                let i = entry / n;
+                let j = entry % n;
                 let term = |p: usize| points.weights[p] * (placed[p * (n + m) + i] - centre[i]) * images[p * n + j];
                 *cross = linalg::sum(points.count(), term);
             }

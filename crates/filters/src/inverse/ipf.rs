@@ -1,4 +1,6 @@
 use super::context::StepContext;
+use super::custom_sampler::CustomSampler;
+use super::filter_sampler::FilterSampler;
 use super::recorder::Recorder;
 use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings};
@@ -13,7 +15,7 @@ use crate::{
 pub(super) struct InverseParticleFilter<'a> {
     system: &'a dyn System,
     pub settings: InverseSettings,
-    pub sampler: Sampler<'a>,
+    pub sampler: Box<dyn Sampler + 'a>,
     pub width: usize,
     /// The particles before the step.
     pub parents: Vec<f64>,
@@ -33,10 +35,15 @@ impl<'a> InverseParticleFilter<'a> {
         let count = settings.particles(system.spec());
         let width = settings.assumed(system.spec()).row_width(system);
         let incidents = Incidents::default();
+        let is_guided = settings.kind == InverseKind::IpfGuided;
+        let sampler: Box<dyn Sampler> = match system.spec().attacker.custom() {
+            Some(attacker) => Box::new(CustomSampler { attacker, is_guided, incidents: incidents.clone() }),
+            None => Box::new(FilterSampler::new(system, settings, &incidents)),
+        };
         Self {
             system,
             settings,
-            sampler: Sampler::new(system, settings, &incidents),
+            sampler,
             incidents,
             width,
             parents: vec![0.0; count * width],
@@ -45,7 +52,7 @@ impl<'a> InverseParticleFilter<'a> {
             weights: Weights::uniform(count),
             ancestors: vec![0; count],
             stream: seed.stream(),
-            recorder: Recorder::new(outputs, &system.spec().state.angles, count, seed),
+            recorder: Recorder::new(outputs, system.spec().estimate_angles(), count, seed),
             steps_taken: 0,
         }
     }
@@ -67,7 +74,7 @@ impl<'a> InverseParticleFilter<'a> {
 
         // 3. Weights: ωⁱ ∝ ωⁱₖ₋₁ β(aₖ | x̂ⁱ) (equation 21). The estimate is taken before resampling.
         let log_likelihood = self.weigh(context).map(|log_mean| log_mean + log_selection);
-        let mut estimate = Estimate::of_cloud(&self.children, self.weights.values(), &context.spec.state.angles)
+        let mut estimate = Estimate::of_cloud(&self.children, self.weights.values(), context.spec.estimate_angles())
             .with_evidence(log_likelihood);
         estimate.ess = Some(self.weights.ess());
         if !reached && estimate.warning.is_none() {
@@ -76,7 +83,7 @@ impl<'a> InverseParticleFilter<'a> {
         self.recorder.record(
             [&self.parents, &self.children],
             self.weights.values(),
-            &context.spec.state.angles,
+            context.spec.estimate_angles(),
             &mut estimate,
         );
 
@@ -99,7 +106,7 @@ impl<'a> InverseParticleFilter<'a> {
             return Some(0.0);
         }
         let log_mean = self.weights.multiply(&self.log_factors);
-        if log_mean.is_none() {
+        if log_mean.is_none() && context.spec.attacker.custom.is_none() {
             self.incidents.blame(self.system, Map::Action, &self.children[..context.state.len()], context.at);
         }
         if log_mean.is_none() && self.sampler.is_guided() {
@@ -141,7 +148,7 @@ impl InverseFilter for InverseParticleFilter<'_> {
         if self.steps_taken == 1 {
             self.sampler.scatter(&mut self.parents, self.width, &context, &mut self.stream);
         }
-        let forecast = self.recorder.forecast(&mut self.sampler, &self.parents, self.weights.values(), &context)?;
+        let forecast = self.recorder.forecast(&mut *self.sampler, &self.parents, self.weights.values(), &context)?;
         let estimate = Estimate { forecast, ..self.recurse(&context) };
         self.incidents.conclude(estimate)
     }

@@ -1,7 +1,10 @@
 //! The defender's filters.
 
 mod context;
+mod custom_sampler;
+mod filter_sampler;
 mod gaussian;
+mod gaussian_children;
 mod guide;
 mod ipf;
 mod recorder;
@@ -67,7 +70,11 @@ impl Estimator for KnownModel {
 
     fn with_outputs(&self, outputs: Outputs) -> Result<Box<dyn Estimator>, FilterError> {
         let kind = self.settings.kind;
-        outputs.check(&kind.to_string(), Outputs { particles: kind.uses_particles(), ..outputs })?;
+        outputs.check(&kind.to_string(), Outputs { particles: kind.uses_particles(), missed: false, ..outputs })?;
+        let has_covariance = self.system.spec().attacker.custom().is_none_or(|custom| custom.spec().has_covariance);
+        if outputs.attacker_covariance && !has_covariance {
+            return Err(FilterError::Invalid("this attacker's state does not hold a covariance".into()));
+        }
         Ok(Box::new(Self { outputs, ..self.clone() }))
     }
 

@@ -2,7 +2,7 @@
 
 use super::context::StepContext;
 use super::sampler::Sampler;
-use crate::cloud::Cloud;
+use crate::cloud::WeightedPoints;
 use crate::{Estimate, FilterError, Forecast, Generation, Outputs, ParticleSmoother, Particles, Seed, Stream};
 
 pub(super) struct Recorder {
@@ -26,7 +26,7 @@ impl Recorder {
     /// Draws children of its own, since the filter's may have the action in view.
     pub fn forecast(
         &mut self,
-        sampler: &mut Sampler,
+        sampler: &mut dyn Sampler,
         parents: &[f64],
         weights: &[f64],
         context: &StepContext,
@@ -38,7 +38,7 @@ impl Recorder {
         let blind = StepContext { action: &missing, ..context.clone() };
         let mut children = parents.to_vec();
         sampler.propagate(parents, &mut children, &mut weights.to_vec(), &blind, &mut self.stream);
-        Forecast::of_cloud(context.system, &children, weights, context.at)
+        sampler.forecast(&children, weights, context, &mut self.stream)
     }
 
     pub fn note_resampling(&mut self, ancestors: &[usize]) {
@@ -64,7 +64,7 @@ impl Recorder {
             let n = angles.len();
             let mut mean = vec![0.0; n * n];
             for (row, weight) in
-                (Cloud { rows: children, width: children.len() / weights.len(), weights, angles }).points()
+                (WeightedPoints { rows: children, width: children.len() / weights.len(), weights, angles }).points()
             {
                 for (total, entry) in mean.iter_mut().zip(&row[n..]) {
                     *total += weight * entry;

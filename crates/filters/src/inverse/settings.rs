@@ -119,15 +119,26 @@ impl InverseSettings {
 
     pub(super) fn check(self, system: &dyn System) -> Result<(), FilterError> {
         let spec = system.spec();
+        if let Some(custom) = spec.attacker.custom() {
+            let is_exact = match self.kind {
+                InverseKind::Ipf | InverseKind::IpfAuxiliary | InverseKind::IpfMcmc => true,
+                InverseKind::IpfGuided => custom.spec().can_be_guided,
+                _ => false,
+            };
+            if !is_exact {
+                let cause = format!("{} cannot be exact for the attacker of `{}`; use ipf", self.kind, spec.name);
+                return Err(FilterError::Invalid(cause));
+            }
+        }
         let assumed = self.assumed(spec);
         assumed.check(system)?;
         limits::check("the number of particles", self.particles(spec), limits::PARTICLES)?;
         let refuse = |cause: String| Err(FilterError::Invalid(cause));
-        if let Some(own) =
-            self.kind.inverts().filter(|&own| own != assumed.kind && assumed.kind != ForwardKind::FixedGain)
+        if let Some(inverted) =
+            self.kind.inverts().filter(|&inverted| inverted != assumed.kind && assumed.kind != ForwardKind::FixedGain)
         {
             return refuse(format!(
-                "{} assumes {own} or fixed-gain; only the I-PF can assume {}",
+                "{} assumes {inverted} or fixed-gain; only the I-PF can assume {}",
                 self.kind, assumed.kind
             ));
         }
@@ -140,7 +151,7 @@ impl InverseSettings {
         if let Some(gamma) = self.threshold.filter(|gamma| gamma.is_nan() || *gamma < 0.0) {
             return refuse(format!("the threshold γ is a likelihood, so it cannot be {gamma}"));
         }
-        if self.kind == InverseKind::IpfGuided {
+        if self.kind == InverseKind::IpfGuided && spec.attacker.custom.is_none() {
             GaussianStep::new(system, assumed)
                 .map_err(|error| FilterError::Invalid(format!("{}: {error}", self.kind)))?;
         }

@@ -67,7 +67,7 @@ impl InverseParticleFilter<'_> {
                 let to_mean = angle::difference(estimate.mean[i], row[i], context.spec.state.angles[i]);
                 pull * to_mean + bandwidth * linalg::row_dot(&root, i, &draw, 0, n)
             });
-            self.sampler.recursion.shift(row, &offset);
+            self.sampler.shift(row, &offset);
         }
     }
 

@@ -6,7 +6,7 @@
 //! consistent (Olsson, Cappé, Douc and Moulines, Bernoulli 2008), and its error does not grow with the series.
 
 use super::backward::{Link, Trail};
-use crate::cloud::{Cloud, Moments};
+use crate::cloud::{Moments, WeightedPoints};
 use crate::resampling::copy_rows;
 use crate::{Estimate, Particles, angle};
 
@@ -80,7 +80,7 @@ impl ParticleSmoother {
     pub fn push(&mut self, Generation { children, weights, parents, ancestors }: Generation) {
         let n = self.angles.len();
         let width = children.len() / weights.len();
-        let moments = Cloud { rows: children, width, weights, angles: &self.angles }.moments();
+        let moments = WeightedPoints { rows: children, width, weights, angles: &self.angles }.moments();
         if self.trail.last.replace(moments).is_none() {
             return;
         }
@@ -98,13 +98,13 @@ impl ParticleSmoother {
             for (earlier, later) in lineage.states.chunks_exact(n).zip(children.chunks_exact(width)) {
                 pairs.extend(earlier.iter().chain(&later[..n]));
             }
-            let joint = Cloud { rows: &pairs, width: 2 * n, weights, angles: &angles }.moments();
+            let joint = WeightedPoints { rows: &pairs, width: 2 * n, weights, angles: &angles }.moments();
             let block = |top: usize, left: usize| -> Vec<f64> {
                 (0..n * n).map(|entry| joint.covariance[(top + entry / n) * 2 * n + left + entry % n]).collect()
             };
-            let [earlier, later] = [0, n]
-                .map(|first| Moments { mean: joint.mean[first..][..n].to_vec(), covariance: block(first, first) });
-            let link = Link::new(index, earlier, later, block(0, n)).shrunk(lineage.ess(weights));
+            let moments =
+                |first: usize| Moments { mean: joint.mean[first..][..n].to_vec(), covariance: block(first, first) };
+            let link = Link::new(index, moments(0), moments(n), block(0, n)).shrunk(lineage.ess(weights));
             put(&mut self.trail.links, lineage.index, link);
             if let Some(clouds) = &mut self.clouds {
                 put(clouds, lineage.index, Particles::of(&lineage.states, weights, &self.angles));
@@ -119,9 +119,9 @@ impl ParticleSmoother {
         for (estimate, cloud) in estimates.iter_mut().zip(self.clouds.into_iter().flatten()) {
             let angles = &self.angles[..estimate.mean.len()];
             let mut cloud = Particles::of(&cloud.points, &cloud.weights, angles);
-            let own = Estimate::of_cloud(&cloud.points, &cloud.weights, angles).mean;
+            let cloud_mean = Estimate::of_cloud(&cloud.points, &cloud.weights, angles).mean;
             for (value, i) in cloud.points.iter_mut().zip((0..angles.len()).cycle()) {
-                *value = angle::difference(*value + estimate.mean[i], own[i], angles[i]);
+                *value = angle::difference(*value + estimate.mean[i], cloud_mean[i], angles[i]);
             }
             estimate.particles = Some(cloud);
         }

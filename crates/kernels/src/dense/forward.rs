@@ -23,11 +23,11 @@ impl Entry {
     #[inline(always)]
     fn new<S: Simd>(simd: S, weight: &[f32], bias: &[f32], input: DenseInput, context: &[f32]) -> Self {
         let outputs = bias.len();
-        let (own, shared) = weight.split_at(input.width() * outputs);
+        let (per_particle, shared) = weight.split_at(input.width() * outputs);
         let of_context = Matrix::new(shared, outputs);
         let mut shifts = Aligned::zeros(padded(input.groups) * padded(outputs));
         of_context.apply(simd, context, input.groups, Onto::EveryRow(&Aligned::matrix(bias, 1, outputs)), &mut shifts);
-        Self { of_rows: Matrix::new(own, outputs), of_context, shifts }
+        Self { of_rows: Matrix::new(per_particle, outputs), of_context, shifts }
     }
 
     #[inline(always)]

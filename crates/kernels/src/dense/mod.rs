@@ -104,7 +104,10 @@ mod tests {
 
     #[test]
     fn copies_of_a_row_get_its_output_but_only_within_its_group() {
-        let [weight, bias, last, context] = [64 * 3, 64, 64 * 2, 3 * 2].map(|length| scattered(length, length));
+        let weight = scattered(64 * 3, 64 * 3);
+        let bias = scattered(64, 64);
+        let last = scattered(64 * 2, 64 * 2);
+        let context = scattered(3 * 2, 3 * 2);
         let layers = [Affine { weight: &weight, bias: &bias }, Affine { weight: &last, bias: &bias[..2] }];
         let network = Dense { layers: &layers, skip: None };
         let rows: Vec<f32> = (0..3 * 100).map(|i| (i / 3) as f32 / 50.0).collect();

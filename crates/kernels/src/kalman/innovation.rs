@@ -39,7 +39,8 @@ impl Innovation {
     /// The posterior means of 1/s and of its square.
     #[inline]
     fn moments(&self) -> [f64; 2] {
-        let [usual, outlying] = [0, 1].map(|j| self.shares[j] * self.precisions[j]);
+        let usual = self.shares[0] * self.precisions[0];
+        let outlying = self.shares[1] * self.precisions[1];
         [usual + outlying, usual * self.precisions[0] + outlying * self.precisions[1]]
     }
 

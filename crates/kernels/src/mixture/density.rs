@@ -1,6 +1,6 @@
 use super::rows::Rows;
 use super::{Mixture, Tail};
-use crate::lanes::{Columns, Lanes};
+use crate::lanes::{ColumnVectors, Lanes};
 use pulp::{Simd, WithSimd};
 
 impl Tail {
@@ -32,13 +32,13 @@ pub struct Forward<'a> {
 /// What the density leaves for its backward pass.
 struct Work<S: Simd> {
     rows: Rows<S>,
-    values: Columns<S>,
-    mask: Columns<S>,
+    values: ColumnVectors<S>,
+    mask: ColumnVectors<S>,
     /// Each component's posterior probability.
-    shares: Columns<S>,
-    offsets: Columns<S>,
-    whites: Columns<S>,
-    precisions: Columns<S>,
+    shares: ColumnVectors<S>,
+    offsets: ColumnVectors<S>,
+    whites: ColumnVectors<S>,
+    precisions: ColumnVectors<S>,
 }
 
 impl<S: Simd> Work<S> {
@@ -47,12 +47,12 @@ impl<S: Simd> Work<S> {
         let entries = mixture.components * mixture.dimension;
         Self {
             rows: Rows::new(simd, mixture),
-            values: Columns::filled(simd, mixture.dimension, 0.0),
-            mask: Columns::filled(simd, mixture.dimension, 1.0),
-            shares: Columns::filled(simd, mixture.components, 0.0),
-            offsets: Columns::filled(simd, entries, 0.0),
-            whites: Columns::filled(simd, entries, 0.0),
-            precisions: Columns::filled(simd, entries, 0.0),
+            values: ColumnVectors::filled(simd, mixture.dimension, 0.0),
+            mask: ColumnVectors::filled(simd, mixture.dimension, 1.0),
+            shares: ColumnVectors::filled(simd, mixture.components, 0.0),
+            offsets: ColumnVectors::filled(simd, entries, 0.0),
+            whites: ColumnVectors::filled(simd, entries, 0.0),
+            precisions: ColumnVectors::filled(simd, entries, 0.0),
         }
     }
 
@@ -91,7 +91,7 @@ impl WithSimd for Forward<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f32> {
         let mut work = Work::new(simd, self.mixture);
-        let mut found = Columns::filled(simd, 1, 0.0);
+        let mut found = ColumnVectors::filled(simd, 1, 0.0);
         let mut result = vec![0.0; self.values.len() / self.mixture.dimension];
         for first in (0..result.len()).step_by(S::F32_LANES) {
             found.set(0, work.evaluate(self, first));
@@ -114,9 +114,9 @@ impl WithSimd for Backward<'_> {
         let Forward { mixture, parameters, values, .. } = self.forward;
         let Mixture { components, dimension, tail, .. } = mixture;
         let mut work = Work::new(simd, mixture);
-        let mut upstream = Columns::filled(simd, 1, 0.0);
-        let mut gradient = Columns::filled(simd, mixture.width(), 0.0);
-        let mut of_value = Columns::filled(simd, dimension, 0.0);
+        let mut upstream = ColumnVectors::filled(simd, 1, 0.0);
+        let mut gradient = ColumnVectors::filled(simd, mixture.width(), 0.0);
+        let mut of_value = ColumnVectors::filled(simd, dimension, 0.0);
         let mut of_parameters = vec![0.0; parameters.len()];
         let mut of_values = vec![0.0; values.len()];
         for first in (0..self.upstream.len()).step_by(S::F32_LANES) {

@@ -2,7 +2,7 @@
 
 use super::Mixture;
 use super::rows::Rows;
-use crate::lanes::{Columns, Lanes};
+use crate::lanes::{ColumnVectors, Lanes};
 use pulp::{Simd, WithSimd};
 
 #[derive(Clone, Copy)]
@@ -14,12 +14,12 @@ pub struct Forward<'a> {
 
 struct Work<S: Simd> {
     rows: Rows<S>,
-    noise: Columns<S>,
+    noise: ColumnVectors<S>,
     /// The number of each row's component.
     chosen: Lanes<S>,
     /// Of one component: each ε times its scale, and the draw less its mean.
-    scaled: Columns<S>,
-    offsets: Columns<S>,
+    scaled: ColumnVectors<S>,
+    offsets: ColumnVectors<S>,
 }
 
 impl<S: Simd> Work<S> {
@@ -27,10 +27,10 @@ impl<S: Simd> Work<S> {
     fn new(simd: S, mixture: Mixture) -> Self {
         Self {
             rows: Rows::new(simd, mixture),
-            noise: Columns::filled(simd, mixture.draw_width(), 0.0),
+            noise: ColumnVectors::filled(simd, mixture.draw_width(), 0.0),
             chosen: Lanes::splat(simd, 0.0),
-            scaled: Columns::filled(simd, mixture.dimension, 0.0),
-            offsets: Columns::filled(simd, mixture.dimension, 0.0),
+            scaled: ColumnVectors::filled(simd, mixture.dimension, 0.0),
+            offsets: ColumnVectors::filled(simd, mixture.dimension, 0.0),
         }
     }
 
@@ -69,7 +69,7 @@ impl WithSimd for Forward<'_> {
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f32> {
         let Mixture { components, dimension, .. } = self.mixture;
         let mut work = Work::new(simd, self.mixture);
-        let mut drawn = Columns::filled(simd, self.mixture.draw_width(), 0.0);
+        let mut drawn = ColumnVectors::filled(simd, self.mixture.draw_width(), 0.0);
         let mut draws = vec![0.0; self.noise.len()];
         for first in (0..draws.len() / self.mixture.draw_width()).step_by(S::F32_LANES) {
             work.load(self, first);
@@ -104,9 +104,9 @@ impl WithSimd for Backward<'_> {
         let Mixture { components, dimension, .. } = mixture;
         let zero = Lanes::splat(simd, 0.0);
         let mut work = Work::new(simd, mixture);
-        let mut upstream = Columns::filled(simd, mixture.draw_width(), 0.0);
-        let mut of_offsets = Columns::filled(simd, dimension, 0.0);
-        let mut gradient = Columns::filled(simd, mixture.width(), 0.0);
+        let mut upstream = ColumnVectors::filled(simd, mixture.draw_width(), 0.0);
+        let mut of_offsets = ColumnVectors::filled(simd, dimension, 0.0);
+        let mut gradient = ColumnVectors::filled(simd, mixture.width(), 0.0);
         let mut of_parameters = vec![0.0; self.forward.parameters.len()];
         for first in (0..self.upstream.len() / mixture.draw_width()).step_by(S::F32_LANES) {
             work.load(self.forward, first);

@@ -1,5 +1,5 @@
 use super::{LOG_SCALE_RANGE, Mixture, Spread};
-use crate::lanes::{Columns, Lanes};
+use crate::lanes::{ColumnVectors, Lanes};
 use pulp::Simd;
 use std::ops::Range;
 
@@ -13,9 +13,9 @@ pub struct Slot {
 /// The parameters of as many rows as a vector has lanes.
 pub struct Rows<S: Simd> {
     pub mixture: Mixture,
-    pub parameters: Columns<S>,
+    pub parameters: ColumnVectors<S>,
     /// Each component's probability.
-    pub priors: Columns<S>,
+    pub priors: ColumnVectors<S>,
     /// The log of the logits' normaliser.
     pub log_normaliser: Lanes<S>,
     pub zero: Lanes<S>,
@@ -28,8 +28,8 @@ impl<S: Simd> Rows<S> {
         let zero = Lanes::splat(simd, 0.0);
         Self {
             mixture,
-            parameters: Columns::filled(simd, mixture.width(), 0.0),
-            priors: Columns::filled(simd, mixture.components, 1.0),
+            parameters: ColumnVectors::filled(simd, mixture.width(), 0.0),
+            priors: ColumnVectors::filled(simd, mixture.components, 1.0),
             log_normaliser: zero,
             zero,
             sections: mixture.sections(),
@@ -76,7 +76,7 @@ impl<S: Simd> Rows<S> {
 
     /// A log-scale that is fixed or clamped has none.
     #[inline(always)]
-    pub fn set_scale_gradient(&self, slot: &Slot, gradient: &mut Columns<S>, amount: Lanes<S>) {
+    pub fn set_scale_gradient(&self, slot: &Slot, gradient: &mut ColumnVectors<S>, amount: Lanes<S>) {
         if !matches!(self.mixture.spread, Spread::Fixed(_)) {
             gradient.set(slot.scale, self.log_scale(slot).if_equal(self.parameters.get(slot.scale), amount, self.zero));
         }
@@ -84,7 +84,7 @@ impl<S: Simd> Rows<S> {
 
     /// Σⱼ shearᵢⱼ · offsetⱼ, where the component's offsets start at `first`.
     #[inline(always)]
-    pub fn sheared(&self, slot: &Slot, offsets: &Columns<S>, first: usize) -> Lanes<S> {
+    pub fn sheared(&self, slot: &Slot, offsets: &ColumnVectors<S>, first: usize) -> Lanes<S> {
         let mut total = self.zero;
         for (j, shear) in slot.shears.clone().enumerate() {
             total = total + self.parameters.get(shear) * offsets.get(first + j);

@@ -29,13 +29,13 @@ impl Adapter {
         let device = match card {
             Some(card) if !cards().is_empty() => cards().into_iter().nth(card).ok_or_else(|| {
                 let all: Vec<_> =
-                    (0..).zip(cards()).map(|(i, own)| format!("gpu:{i} ({})", Self::name_of(&own))).collect();
+                    (0..).zip(cards()).map(|(i, card)| format!("gpu:{i} ({})", Self::name_of(&card))).collect();
                 ModelError::Device(format!("there is no gpu:{card}; this machine has {}", all.join(", ")))
             })?,
             _ => BEST.clone().map_err(|cause| {
                 ModelError::Device(format!(
                     "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
-                     `apt install mesa-vulkan-drivers libvulkan1`, or pass `--device cpu`"
+                     `apt install mesa-vulkan-drivers libvulkan1`, or use the CPU"
                 ))
             })?,
         };

@@ -45,7 +45,7 @@ impl Compute {
         Self { kind, device, precision: DType::F32, name, buffer_limit: None }
     }
 
-    /// Says what to run if the device is not compiled in, or not present.
+    /// Says what it takes if the device is not compiled in, or not present.
     ///
     /// # Errors
     /// [`ModelError::Device`], in those cases.
@@ -95,7 +95,8 @@ impl Compute {
     /// Refuses `job` if its largest tensor would not fit in one buffer, and gives the `advice`.
     pub(crate) fn check_buffer(&self, job: &str, bytes: f64, advice: &str) -> Result<()> {
         if bytes > self.buffer_limit() {
-            let [needed, limit] = [bytes, self.buffer_limit()].map(|bytes| (bytes / 1e6).ceil());
+            let needed = (bytes / 1e6).ceil();
+            let limit = (self.buffer_limit() / 1e6).ceil();
             let name = &self.name;
             return Err(ModelError::Device(format!(
                 "{job} needs a buffer of {needed} MB, and {name} allows {limit} MB; {advice}"
@@ -141,8 +142,5 @@ impl Compute {
 
 #[cfg(not(all(feature = "ndarray", feature = "wgpu")))]
 fn not_compiled_in(device: &str, feature: &str) -> ModelError {
-    ModelError::Device(format!(
-        "this build has no `{device}` device; in the source folder, run \
-         `cargo install --locked --path . --features {feature}`"
-    ))
+    ModelError::Device(format!("this build has no `{device}` device, which takes the cargo feature `{feature}`"))
 }

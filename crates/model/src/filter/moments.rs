@@ -24,7 +24,10 @@ fn by_warp(
     if axes.iter().all(|axis| !axis.is_warped) {
         return otherwise(scaled);
     }
-    let column = |i: usize| if axes[i].is_warped { function } else { otherwise }(columns(scaled.clone(), i, 1));
+    let column = |i: usize| {
+        let values = columns(scaled.clone(), i, 1);
+        if axes[i].is_warped { function(values) } else { otherwise(values) }
+    };
     Tensor::cat((0..axes.len()).map(column).collect(), 2)
 }
 

@@ -12,7 +12,8 @@ use burn::tensor::Tensor;
 
 pub(crate) struct ParticleFilter {
     pub proposal: Box<dyn Proposal>,
-    pub likelihood: Box<dyn Likelihood>,
+    /// `None` if the proposal's correction has the action's likelihood in it.
+    pub likelihood: Option<Box<dyn Likelihood>>,
     pub categorical: Option<Categorical>,
     /// The numbers of a particle that the likelihood reads: x̂, and with linear parts its memory too.
     pub scored: usize,
@@ -43,21 +44,7 @@ impl ParticleFilter {
         let estimates = columns(drawn.particles.clone(), 0, cloud.dimension);
 
         // 2. Weigh.
-        let scored = if self.scored == cloud.dimension {
-            estimates.clone()
-        } else {
-            columns(drawn.particles.clone(), 0, self.scored)
-        };
-        let mut log_likelihood = input.where_acted(self.likelihood.log_likelihood(scored, input)?);
-        if let Some(categorical) = &self.categorical {
-            log_likelihood = log_likelihood + categorical.log_likelihood(estimates.clone(), input);
-        }
-
-        let mut log_weights = cloud.log_weights.clone();
-        if let Some(correction) = drawn.log_correction {
-            log_weights = log_weights + correction;
-        }
-        let Reweighed { log_weights, evidence } = reweigh(log_weights, log_likelihood);
+        let Reweighed { log_weights, evidence } = self.weigh(cloud, &drawn, &estimates, input)?;
 
         // 3. Estimate, before resampling adds its noise.
         let posterior = Cloud { particles: estimates, log_weights: log_weights.clone(), dimension: cloud.dimension };
@@ -69,6 +56,25 @@ impl ParticleFilter {
             None => resampler.resample(weighted, context)?,
         };
         Ok(FilterOutput { posterior, evidence: Some(evidence) })
+    }
+
+    fn weigh(&self, cloud: &Cloud, drawn: &Proposed, estimates: &Tensor<3>, input: &StepInput) -> Result<Reweighed> {
+        let log_weights = cloud.log_weights.clone();
+        let correction = drawn.log_correction.clone();
+        let Some(likelihood) = &self.likelihood else {
+            let log_likelihood = correction.unwrap_or_else(|| log_weights.zeros_like());
+            return Ok(reweigh(log_weights, log_likelihood));
+        };
+        let scored = if self.scored == cloud.dimension {
+            estimates.clone()
+        } else {
+            columns(drawn.particles.clone(), 0, self.scored)
+        };
+        let mut log_likelihood = input.where_acted(likelihood.log_likelihood(scored, input)?);
+        if let Some(categorical) = &self.categorical {
+            log_likelihood = log_likelihood + categorical.log_likelihood(estimates.clone(), input);
+        }
+        Ok(reweigh(correction.into_iter().fold(log_weights, |sum, correction| sum + correction), log_likelihood))
     }
 
     /// Resamples `cloud` by w̄ = sg(w), where sg stops the gradient, and draws its children. The correction of
@@ -100,7 +106,8 @@ impl ParticleFilter {
         let [batch, count, width] = cloud.particles.dims();
         let numbers =
             context.compute.tensor((0..batch * count).map(|i| (i % count) as f32).collect(), [batch, count, 1]);
-        let [parents, children] = [parents, cloud.particles.clone()].map(|all| columns(all, 0, self.scored));
+        let parents = columns(parents, 0, self.scored);
+        let children = columns(cloud.particles.clone(), 0, self.scored);
         let numbered = Cloud { particles: Tensor::cat(vec![cloud.particles, numbers], 2), ..cloud };
         let resampled = resampler.resample(numbered, context)?;
         lineage.push(Descent { parents, children, survivors: columns(resampled.particles.clone(), width, 1) });

@@ -13,10 +13,13 @@ const FILE: &str = "model.safetensors";
 
 /// The file that a user means by a run's folder, a checkpoint's folder or the file itself.
 fn locate(path: &Path) -> Result<PathBuf> {
-    let found =
-        [path.join(FILE), path.join("best").join(FILE), path.to_owned()].into_iter().find(|file| file.is_file());
-    let cause = format!("there is no checkpoint here; expected a folder that holds {FILE} or best/{FILE}");
-    found.ok_or_else(|| DataError::content(path.display(), cause).into())
+    let places = [path.join(FILE), path.join("best").join(FILE), path.to_owned()];
+    if let Some(file) = places.into_iter().find(|file| file.is_file()) {
+        return Ok(file);
+    }
+    let expected = if path.is_dir() { path.join(FILE) } else { path.to_owned() };
+    let cause = expected.metadata().err().unwrap_or_else(|| std::io::Error::other("it is not a file"));
+    Err(DataError::io("find a checkpoint at", &expected)(cause).into())
 }
 
 impl Model {
@@ -25,7 +28,7 @@ impl Model {
     /// # Errors
     /// If writing fails.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        Ok(self.archive().write(&folder.as_ref().join(FILE))?)
+        Ok(self.archive().write_for(self.metadata.rough.is_some(), &folder.as_ref().join(FILE))?)
     }
 
     fn archive(&self) -> Archive<&Metadata> {
@@ -40,7 +43,7 @@ impl Model {
     /// The bytes of its checkpoint's file.
     #[doc(hidden)]
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.archive().encode().map_err(|cause| ModelError::Invalid(cause.to_string()))
+        self.archive().encode(self.metadata.rough.is_some()).map_err(|cause| ModelError::Invalid(cause.to_string()))
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) gave.
@@ -85,9 +88,9 @@ impl Model {
 
     fn unpack(Archive { description: metadata, mut arrays }: Archive<Metadata>) -> Result<Self> {
         metadata.config.check()?;
-        let [state, input, action] =
-            [Signal::State, Signal::Input, Signal::Action].map(|signal| metadata.layout.width(signal));
-        require(metadata.scaling.fits(state, input, action), "its scaling does not fit its widths")?;
+        let width = |signal| metadata.layout.width(signal);
+        let fits = metadata.scaling.fits(width(Signal::State), width(Signal::Input), width(Signal::Action));
+        require(fits, "its scaling does not fit its widths")?;
         let mut model = Self::drawn(metadata, Seed::new(0))?;
         for entry in &model.parameters.tensors {
             let array = arrays.remove(&entry.name).filter(|array| array.shape == entry.shape);

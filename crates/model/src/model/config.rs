@@ -1,7 +1,7 @@
 use crate::batch::Needs;
 use crate::error::{Result, require};
 use crate::parts::likelihood::{BuildLikelihood, LikelihoodConfig, LikelihoodForm};
-use crate::parts::proposal::ProposalConfig;
+use crate::parts::proposal::{ProposalConfig, TrackerConfig};
 use crate::parts::resampler::ResamplerConfig;
 use crate::scaling::Features;
 use dipf_filters::limits;
@@ -91,6 +91,8 @@ pub struct Abilities {
     pub calibrated: bool,
     /// x̂ is the system's own hidden state, so the data needs no x.
     pub forward: bool,
+    /// Its particles are trackers on a rough system.
+    pub tracker: bool,
 }
 
 impl ModelConfig {
@@ -122,18 +124,23 @@ impl ModelConfig {
             pinned: known_proposal || is_filter && form == LikelihoodForm::Known,
             teachable: is_filter && !known_proposal,
             learned_resampler: is_filter && self.resampler.settings().is_learned(),
-            starts_anywhere: !known_proposal,
+            starts_anywhere: !known_proposal || self.tracker().is_some(),
             kalman: is_filter && form == LikelihoodForm::Linear && self.proposal.settings().as_linear().is_some(),
             kernel: is_filter && self.resampler.settings().has_kernel(),
             calibrated: self.calibrate,
             forward: is_filter && self.proposal.settings().is_forward(),
+            tracker: self.tracker().is_some(),
         }
+    }
+
+    pub(crate) fn tracker(&self) -> Option<&TrackerConfig> {
+        self.proposal.settings().as_tracker().filter(|_| self.kind == Kind::ParticleFilter)
     }
 
     pub(crate) fn needs(&self) -> Needs {
         let likelihood = self.likelihood.settings();
         Needs {
-            marginalises: self.kind == Kind::Gru || likelihood.marginalises(),
+            marginalises: self.kind == Kind::Gru || self.tracker().is_some() || likelihood.marginalises(),
             is_linear: likelihood.form() == LikelihoodForm::Linear || self.proposal.settings().as_linear().is_some(),
         }
     }
@@ -159,13 +166,20 @@ impl ModelConfig {
         )?;
         require(
             self.learn.is_empty() || self.abilities().pinned,
-            "model.learn needs a part that uses the system: the `known` likelihood or the `forward-filter` or `known` proposal",
+            "model.learn needs a part that uses the system: the `known` likelihood or the `tracker`, `forward-filter` or `known` proposal",
         )?;
         require(
             self.learn.values().all(|start| start.is_normal()),
             "a value in model.learn must be finite and not zero, since it is learned by factors",
         )?;
         limits::check("model.summary", self.summary.max(1), limits::DIMENSION)?;
+        if let Some(tracker) = self.tracker() {
+            tracker.check()?;
+            require(
+                matches!(self.likelihood, LikelihoodConfig::StudentT(_)) && self.summary == 0,
+                "the `tracker` proposal has its own likelihood and memory; leave out model.likelihood and model.summary",
+            )?;
+        }
         self.features.check()
     }
 }

@@ -8,6 +8,7 @@ use crate::filter::ParticleFilter;
 use crate::ops::columns;
 use crate::particles::{Cloud, FilterContext, NoiseShape};
 use crate::parts::likelihood::ActionSampler;
+use crate::parts::proposal::Record;
 use burn::tensor::Tensor;
 use dipf_data::Signal;
 use dipf_filters::{Estimate, Forecast};
@@ -17,7 +18,8 @@ const DRAWS: usize = 512;
 
 impl FilterModule {
     pub(super) fn can_forecast(&self) -> bool {
-        let has_density = |filter: &ParticleFilter| filter.likelihood.sampler().is_some();
+        let has_density =
+            |filter: &ParticleFilter| filter.likelihood.as_ref().is_none_or(|own| own.sampler().is_some());
         self.particle_filter().is_some_and(|filter| has_density(filter) || self.metadata.config.has_known_likelihood())
     }
 
@@ -30,11 +32,15 @@ impl FilterModule {
     ) -> Result<Vec<Option<Forecast>>> {
         let Some(filter) = self.particle_filter() else { return Ok(Vec::new()) };
         let input = input.blind();
+        context.records = Some(Vec::new());
         let particles = filter.proposal.propose(cloud.particles.clone(), &input, context)?.particles;
         let estimates = columns(particles.clone(), 0, cloud.dimension);
         let weights = cloud.log_weights.clone().exp();
         let weights = weights.clone() / weights.sum_dim(1);
-        let Some(sampler) = filter.likelihood.sampler() else {
+        if let Some(records) = context.records.take().unwrap_or_default().pop() {
+            return self.recorded_forecasts(&records, &weights);
+        }
+        let Some(sampler) = filter.likelihood.as_ref().and_then(|likelihood| likelihood.sampler()) else {
             return self.known_forecasts(&estimates, &weights, input.rows);
         };
 
@@ -48,6 +54,32 @@ impl FilterModule {
             |all: &[f64], i: usize| all[i * all.len() / input.rows.len()..][..all.len() / input.rows.len()].to_vec();
         let forecast = |(i, row)| self.summarise(row, share(&draws, i), &share(&weights, i), &share(&labels, i));
         Ok(input.rows.iter().enumerate().map(forecast).collect())
+    }
+
+    /// Each tracker has recorded the mean and the covariance of its own action.
+    fn recorded_forecasts(&self, records: &Tensor<3>, weights: &Tensor<3>) -> Result<Vec<Option<Forecast>>> {
+        let scaling = &self.metadata.scaling;
+        let numbers = self.metadata.numbers();
+        let angles: Vec<bool> = scaling.action.iter().map(|axis| axis.is_angle).take(numbers).collect();
+        let [_, count, width] = records.dims();
+        let forecast = |(records, weights): (&[f64], &[f64])| {
+            let mean = Record::mean(records, weights, scaling, numbers);
+            let mut moments = Estimate::default();
+            if numbers > 0 {
+                let actions: Vec<f64> =
+                    records.chunks(width).flat_map(|row| Record::action(row, scaling, numbers)).copied().collect();
+                moments = Estimate::of_cloud(&actions, weights, &angles);
+            }
+            for (entry, noise) in moments.covariance.iter_mut().flatten().zip(mean.action_covariance) {
+                *entry += noise;
+            }
+            self.laid_out(moments, &mean.labels)
+        };
+        Ok(Compute::read(records)?
+            .chunks(count * width)
+            .zip(Compute::read(weights)?.chunks(count))
+            .map(forecast)
+            .collect())
     }
 
     fn known_forecasts(
@@ -88,7 +120,7 @@ impl FilterModule {
     }
 
     /// From one row's scaled `draws`, the `weights` of the particles behind them, and the probability of each label.
-    fn summarise(&self, row: &BatchRow, mut draws: Vec<f64>, weights: &[f64], mut labels: &[f64]) -> Option<Forecast> {
+    fn summarise(&self, row: &BatchRow, mut draws: Vec<f64>, weights: &[f64], labels: &[f64]) -> Option<Forecast> {
         let scaling = &self.metadata.scaling;
         let mut raw = Vec::new();
         scaling.gather(row.series, row.index, row.step, &mut raw);
@@ -97,25 +129,29 @@ impl FilterModule {
         let copies = draws.len() / angles.len() / weights.len();
         let total = weights.iter().sum::<f64>() * copies as f64;
         let weights: Vec<f64> = weights.iter().flat_map(|weight| std::iter::repeat_n(weight / total, copies)).collect();
-        let moments = Estimate::of_cloud(&draws, &weights, &angles).checked().ok()?;
-        let covariance = moments.covariance?;
+        self.laid_out(Estimate::of_cloud(&draws, &weights, &angles), labels)
+    }
 
+    /// Puts the `moments` of the actions that are numbers, and the probabilities of the `labels`, in their columns.
+    fn laid_out(&self, moments: Estimate, mut labels: &[f64]) -> Option<Forecast> {
+        let moments = moments.checked().ok()?;
+        let covariance = moments.covariance.unwrap_or_default();
         let layout = &self.metadata.layout;
         let width = layout.width(Signal::Action);
         let numbers: Vec<usize> = (0..width).filter(|&i| layout.category(i).is_none()).collect();
         let mut forecast = Forecast::default();
         forecast.mean = vec![f64::NAN; width];
         forecast.covariance = vec![f64::NAN; width * width];
-        for (i, &own) in numbers.iter().enumerate() {
-            forecast.mean[own] = moments.mean[i];
+        for (i, &column) in numbers.iter().enumerate() {
+            forecast.mean[column] = moments.mean[i];
             for (j, &other) in numbers.iter().enumerate() {
-                forecast.covariance[own * width + other] = covariance[i * numbers.len() + j];
+                forecast.covariance[column * width + other] = covariance[i * numbers.len() + j];
             }
         }
-        for category in &scaling.categories {
-            let own = labels.split_off(..category.labels.len())?;
-            let total: f64 = own.iter().sum();
-            forecast.probabilities.push(own.iter().map(|share| share / total).collect());
+        for category in &self.metadata.scaling.categories {
+            let of_mode = labels.split_off(..category.labels.len())?;
+            let total: f64 = of_mode.iter().sum();
+            forecast.probabilities.push(of_mode.iter().map(|share| share / total).collect());
         }
         Some(forecast)
     }

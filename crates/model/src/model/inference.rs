@@ -8,6 +8,7 @@ use crate::batch::Window;
 use crate::device::Compute;
 use crate::error::Result;
 use crate::particles::FilterContext;
+use crate::parts::proposal::Record;
 use crate::scaling::ActionStatus;
 use dipf_data::Signal;
 use dipf_filters::{
@@ -24,6 +25,9 @@ pub(super) const STEPS_AT_ONCE: usize = 32;
 const IMPOSSIBLE: f64 = -1e29;
 
 /// A trained filter on a device. It is an [`Estimator`], as the known-model filters are.
+///
+/// It takes and gives angles in radians, even if it was trained on degrees, and labels as their [codes](dipf_data::Layout::code_of).
+/// The job `Filter` works in a table's own units.
 pub struct LearnedFilter {
     pub(super) module: Arc<FilterModule>,
     pub(crate) particles: usize,
@@ -57,10 +61,11 @@ impl LearnedFilter {
         let compute = &self.module.compute;
         let Outputs { actions, particles, smooth, .. } = self.outputs;
         let forecasting = actions.then(|| FilterContext::new(compute, seeds.iter().map(|seed| seed.named("forecast"))));
-        let smoothings =
-            seeds.iter().filter(|_| smooth).map(|_| Smoothing::new(&self.module, self.particles, particles)).collect();
+        let smoothed = if smooth { seeds.len() } else { 0 };
+        let smoothings = (0..smoothed).map(|_| Smoothing::new(&self.module, self.particles, particles)).collect();
         let mut context = FilterContext::new(compute, seeds);
         context.lineage = smooth.then(Vec::new);
+        context.records = Some(Vec::new());
         Running { learned: self, state, context, forecasting, smoothings }
     }
 
@@ -73,6 +78,22 @@ impl LearnedFilter {
         FilterError::check_complete("u", input, layout.width(Signal::Input))?;
         self.module.metadata.scaling.derived.check(state, Moment::new(step, input))?;
         FilterError::check_width("a", action, layout.width(Signal::Action))
+    }
+
+    /// Adds what a step's trackers have recorded.
+    fn add_record(&self, rows: &[f64], weights: &[f64], estimate: &mut Estimate) {
+        let metadata = &self.module.metadata;
+        let record = Record::mean(rows, weights, &metadata.scaling, metadata.numbers());
+        let conduct = record.conduct();
+        let findings = metadata.profile.as_ref().and_then(dipf_data::Profile::findings);
+        if findings.is_some_and(|findings| !findings.has_seen(conduct.distance)) {
+            estimate.warning.get_or_insert(Warning::UnseenInnovation);
+        }
+        estimate.attacker_covariance = self.outputs.attacker_covariance.then_some(record.covariance);
+        if self.outputs.missed {
+            estimate.missed = Some((conduct.coasted + conduct.stray).min(1.0));
+            estimate.conduct = Some(Box::new(conduct));
+        }
     }
 
     fn run_together(&self, group: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
@@ -90,15 +111,15 @@ impl LearnedFilter {
                 running.advance(&windows).map_err(|error| FilterError::from(error).at(group[0].name(), start + 1))?;
             for (i, estimate) in found.into_iter().enumerate() {
                 let series = group[i % group.len()];
-                let own = &mut estimates[i % group.len()];
+                let so_far = &mut estimates[i % group.len()];
                 if let Some(estimate) = estimate {
-                    own.push(estimate.checked().map_err(|error| error.at(series.name(), own.len() + 1))?);
+                    so_far.push(estimate.checked().map_err(|error| error.at(series.name(), so_far.len() + 1))?);
                 }
             }
         }
-        for ((smoothing, own), series) in running.smoothings.into_iter().zip(&mut estimates).zip(group) {
-            smoothing.smooth(own);
-            *own = series.checked(std::mem::take(own))?;
+        for ((smoothing, so_far), series) in running.smoothings.into_iter().zip(&mut estimates).zip(group) {
+            smoothing.smooth(so_far);
+            *so_far = series.checked(std::mem::take(so_far))?;
         }
         Ok(estimates)
     }
@@ -121,6 +142,8 @@ impl Running<'_> {
             })?;
         let descents = self.context.lineage.as_mut().map(std::mem::take).unwrap_or_default();
         let lineages = descents.iter().map(Lineage::read).collect::<Result<Vec<_>>>()?;
+        let records = self.context.records.replace(Vec::new()).unwrap_or_default();
+        let records = records.iter().map(Compute::read).collect::<Result<Vec<_>>>()?;
         let [_, count, width] = output.posterior.particles.dims();
         let axes = &module.metadata.scaling.estimate;
         let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
@@ -162,8 +185,12 @@ impl Running<'_> {
                 _ => (convergence.get(i) == Some(&Convergence::Capped)).then_some(Warning::TransportCapped),
             };
             estimate.ess = term.map(|_| weights.iter().map(|weight| weight * weight).sum::<f64>().recip());
-            estimate.log_likelihood =
-                term.filter(|_| is_normalised && estimate.warning != Some(Warning::ImpossibleMeasurement));
+            let is_a_density = is_normalised && estimate.warning != Some(Warning::ImpossibleMeasurement);
+            estimate.log_likelihood = if is_a_density { term } else { None };
+            if let Some(records) = records.get(i / batch.series) {
+                let of_series = records.len() / batch.series;
+                self.learned.add_record(&records[i % batch.series * of_series..][..of_series], weights, &mut estimate);
+            }
             estimates.push(Some(estimate));
         }
         Ok(estimates)
@@ -205,6 +232,8 @@ impl Estimator for LearnedFilter {
         offered.actions = self.module.can_forecast();
         offered.particles = filter.is_some();
         offered.smooth = filter.is_some_and(|filter| filter.proposal.sees_parent());
+        offered.attacker_covariance = self.module.metadata.rough.is_some();
+        offered.missed = offered.attacker_covariance;
         outputs.check("this checkpoint", offered)?;
         Ok(Box::new(Self { module: self.module.clone(), outputs, ..*self }))
     }

@@ -13,7 +13,7 @@ impl Metadata {
         let particles = if self.config.kind == Kind::Gru { 16.0 } else { unroll.particles as f64 };
         let activations = if is_fused { 0 } else { 12 * self.config.hidden.iter().sum::<usize>() };
         let copies = 60 + self.config.resampler.settings().copies();
-        let per_particle = (activations + copies * self.scaling.estimate.len() + 60) as f64;
+        let per_particle = (activations + copies * self.scaling.estimate.len() + 60 + self.tracker_numbers()) as f64;
         let kept = if is_training { steps as f64 } else { 1.0 };
         let matrices = self.matrices(compute, is_training);
         let quadratic = matrices.map_or(0.0, |count| 1.0 + (count * pair_width) as f64 * kept);
@@ -22,11 +22,17 @@ impl Metadata {
         4.0 * (particles * (per_particle * kept + recorded + particles * quadratic) + (per_step * steps) as f64)
     }
 
+    /// What a tracker's particle keeps of a step: some copies of its covariance and of its network's layers.
+    fn tracker_numbers(&self) -> usize {
+        let n = self.scaling.estimate.len();
+        self.config.tracker().map_or(0, |tracker| 6 * (n * n + tracker.width + tracker.memory))
+    }
+
     fn matrices(&self, compute: &Compute, is_training: bool) -> Option<usize> {
         let resampler = self.config.resampler.settings();
         let is_fused = compute.has_kernels() || compute.is_gpu() && resampler.has_gpu_kernel();
         let resamples_as_trained = is_training || self.config.filtering == Filtering::AsTrained;
-        resampler.matrices(is_fused).filter(|_| resamples_as_trained)
+        if resamples_as_trained { resampler.matrices(is_fused) } else { None }
     }
 
     /// Linear parts keep matrices of this size for each step, whatever the particles.
@@ -63,13 +69,14 @@ impl FilterModule {
             Some(filter) => (particles, dimension + filter.proposal.carried()),
             None => (2 * dimension + 1, dimension),
         };
+        let registers = self.particle_filter().map_or(0, |filter| filter.proposal.registers(is_training));
         let of_resampler = match metadata.matrices(&self.compute, is_training) {
             None => 0,
             // Transport keeps a record for each particle, and pads their number.
             Some(0) => 2 * (15 + 4 * width),
             Some(_) => particles * self.pair_width(),
         };
-        let per_particle = widest_layer.max(of_resampler).max(steps * dimension);
+        let per_particle = widest_layer.max(of_resampler).max(steps * dimension).max(registers);
         4.0 * (particles as f64 * per_particle as f64).max((steps * widest_layer.max(metadata.linear_entries())) as f64)
     }
 }

@@ -1,15 +1,18 @@
 use super::config::ModelConfig;
+use crate::error::{ModelError, Result, require};
 use crate::nn::{BuildSettings, Widths};
+use crate::parts::proposal::RoughSystem;
 use crate::scaling::{Axis, Scaling};
-use dipf_data::{ColumnNames, Family, Layout, Profile, SystemSource};
+use dipf_data::{ColumnNames, Dataset, Layout, Profile, Signal};
 use dipf_filters::ForwardKind;
+use dipf_systems::{Family, SystemSource};
 use serde::{Deserialize, Serialize};
 
 /// Where a model's training data came from.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Origin {
-    /// The system, if it is known. Only the `known` and `forward-filter` parts, and baselines, use it.
+    /// The system, if it is known. Only the `tracker`, `known` and `forward-filter` parts, and baselines, use it.
     pub system: Option<SystemSource>,
     /// The attacker's filter, if it is known.
     pub attacker: Option<ForwardKind>,
@@ -21,6 +24,19 @@ pub struct Origin {
     #[doc(hidden)]
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub family: Option<Family>,
+    /// What a tracker is built on, where that is not the `system`.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub rough: Option<SystemSource>,
+}
+
+impl Origin {
+    /// The one attacker or the several that its simulated series have.
+    #[doc(hidden)]
+    pub fn attackers(&self) -> Option<Family> {
+        let single = |attacker| Family { attackers: vec![attacker], ranges: Default::default() };
+        self.attacker.map(single).or(self.family.clone())
+    }
 }
 
 /// All of a model but its weights.
@@ -33,9 +49,37 @@ pub(crate) struct Metadata {
     /// What the training and validation data looked like, once the model has been validated.
     #[serde(default)]
     pub profile: Option<Profile>,
+    /// Only a tracker has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rough: Option<RoughSystem>,
 }
 
 impl Metadata {
+    /// x̂ is the whole of the attacker's state, whatever the labels of `data` are.
+    pub fn of_tracker(config: ModelConfig, origin: Origin, data: &Dataset) -> Result<Self> {
+        let missing = || ModelError::Invalid("the `tracker` proposal needs a rough system; set data.system".into());
+        let source = origin.rough.as_ref().or(origin.system.as_ref()).ok_or_else(missing)?;
+        let rough = RoughSystem::new(source, data)?;
+        let angles = source.build()?.spec().estimate_angles().to_vec();
+        let labels = data.layout().width(Signal::Estimate);
+        require(
+            labels == 0 || labels == angles.len(),
+            &format!(
+                "the data has {labels} `xhat_` columns, and the attacker of {} has {}",
+                source.name(),
+                angles.len()
+            ),
+        )?;
+        let scaling = Scaling::around_state(rough.scales(), &angles, data)?;
+        let layout = data.layout().clone().with(Signal::Estimate, angles);
+        Ok(Self { config, origin, layout, scaling, profile: None, rough: Some(rough) })
+    }
+
+    /// The components of the action that are not labels.
+    pub fn numbers(&self) -> usize {
+        self.layout.width(Signal::Action) - self.layout.categories().len()
+    }
+
     pub fn build_settings(&self) -> BuildSettings<'_> {
         BuildSettings {
             widths: self.widths(),

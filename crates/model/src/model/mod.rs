@@ -10,6 +10,7 @@ mod module;
 mod objectives;
 mod smoothing;
 mod stored;
+mod structure;
 mod widening;
 
 pub use config::{Abilities, ModelConfig, Unroll};
@@ -18,6 +19,7 @@ pub use metadata::Origin;
 pub use module::FilterModule;
 pub use objectives::{LossSum, Rollout};
 pub use stored::Model;
+pub use structure::{Blueprint, Dynamics};
 
 #[cfg(test)]
 mod tests;

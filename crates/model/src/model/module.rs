@@ -9,9 +9,11 @@ use crate::filter::{Calibration, FilterOutput, GruBaseline, Moments, ParticleFil
 use crate::nn::{Builder, KernelDensity, KnownSystem, Leaf, LinearSensor, Part};
 use crate::particles::{Cloud, FilterContext, Periods};
 use crate::parts::likelihood::Categorical;
-use crate::parts::resampler::{Resampler, Systematic, below_threshold};
+use crate::parts::proposal::Tracker;
+use crate::parts::resampler::{Resampler, StopGradient, Systematic, below_threshold};
 use burn::tensor::Tensor;
-use dipf_data::{Signal, SystemSource};
+use dipf_data::Signal;
+use dipf_systems::SystemSource;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
@@ -57,6 +59,10 @@ fn known_system(source: &SystemSource, starts: &BTreeMap<String, f64>, builder: 
     }
     let system = KnownSystem::new(source, starts, log_factors, builder.compute)?;
     let spec = system.current().spec();
+    require(
+        spec.attacker.custom().is_none(),
+        "known parts need an attacker that is a plain filter on h, and this one is more",
+    )?;
     let widths = builder.widths();
     require(
         [spec.state.dimension(), spec.action.dimension()] == [widths.estimate, widths.action]
@@ -66,7 +72,13 @@ fn known_system(source: &SystemSource, starts: &BTreeMap<String, f64>, builder: 
     Ok(system)
 }
 
-fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<ParticleFilter> {
+fn particle_filter(metadata: &Metadata, builder: &mut Builder) -> Result<ParticleFilter> {
+    let config = &metadata.config;
+    if let Some((tracker, rough)) = config.tracker().zip(metadata.rough.as_ref()) {
+        let proposal = Tracker::new(rough.tapes(tracker, &config.learn, &metadata.layout)?, tracker, builder)?;
+        let scored = builder.widths().estimate;
+        return Ok(ParticleFilter { proposal: Box::new(proposal), likelihood: None, categorical: None, scored });
+    }
     if let Some(linear) = config.proposal.settings().as_linear()
         && config.abilities().kalman
     {
@@ -78,7 +90,7 @@ fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<Partic
         builder.part = Part::Proposal;
         return Ok(ParticleFilter {
             proposal: linear.beside(Some(sensor.clone()), builder)?,
-            likelihood: Box::new(sensor),
+            likelihood: Some(Box::new(sensor)),
             categorical,
             scored,
         });
@@ -90,9 +102,9 @@ fn particle_filter(config: &ModelConfig, builder: &mut Builder) -> Result<Partic
     let categorical = Categorical::new(builder)?;
     require(
         categorical.is_none() || config.abilities().evidence && !config.abilities().pinned,
-        "actions that are labels need a learned proposal and a learned, normalised likelihood",
+        "actions that are categories need a learned proposal and a learned, normalised likelihood",
     )?;
-    Ok(ParticleFilter { proposal, likelihood, categorical, scored: builder.widths().estimate })
+    Ok(ParticleFilter { proposal, likelihood: Some(likelihood), categorical, scored: builder.widths().estimate })
 }
 
 fn check_marginal(config: &ModelConfig, filter: &ParticleFilter) -> Result<()> {
@@ -112,6 +124,7 @@ impl FilterModule {
         let time = TimeFeatures::new(builder, config.features.embedding)?;
         if let Some(source) = &metadata.origin.system
             && config.abilities().pinned
+            && config.tracker().is_none()
         {
             builder.part = Part::System;
             builder.system = Some(Arc::new(known_system(source, &config.learn, builder)?));
@@ -122,10 +135,13 @@ impl FilterModule {
                 Architecture::Gru(Box::new(GruBaseline::new(builder)?))
             }
             Kind::ParticleFilter => {
-                let filter = particle_filter(config, builder)?;
+                let filter = particle_filter(metadata, builder)?;
                 builder.part = Part::Resampler;
-                let trained = config.resampler.settings().init(builder)?;
-                if trained.is_marginal() {
+                let mut trained = config.resampler.settings().init(builder)?;
+                if trained.is_marginal() && config.tracker().is_some() {
+                    // A tracker's child can have no other parent, and then the marginal filter is this one.
+                    trained = Box::new(StopGradient {});
+                } else if trained.is_marginal() {
                     check_marginal(config, &filter)?;
                 }
                 Architecture::Particles {
@@ -250,9 +266,9 @@ impl FilterModule {
         let mut ranges = Vec::new();
         let mut found = Vec::new();
         for (range, leaf) in &self.leaves {
-            if let Some(own) = leaf(&gradients) {
+            if let Some(of_leaf) = leaf(&gradients) {
                 ranges.push(range.clone());
-                found.push(own);
+                found.push(of_leaf);
             }
         }
         if !found.is_empty() {

@@ -138,6 +138,7 @@ impl FilterModule {
             return Ok(labelled.sum_where(self.with_label_nll(nll, &labelled), |row| !row.is_padding));
         }
         let forced = filter.proposal.teacher_forced_nll(&labelled).ok_or_else(unteachable)?;
+        let likelihood = filter.likelihood.as_ref().ok_or_else(unteachable)?;
         let input = labelled.batch.whole();
         let (labels, counted) = match forced.completed {
             Some(completed) => (completed, labelled.presence.clone().max_dim(2)),
@@ -151,10 +152,10 @@ impl FilterModule {
             let drawn =
                 filter.proposal.propose(per_particle(forced.parents, NEGATIVE_SAMPLES), &bootstrap, &mut context)?;
             let negatives = columns(drawn.particles.without_autodiff(), 0, labelled.labels.dims()[2]);
-            let scores = filter.likelihood.log_likelihood(Tensor::cat(vec![labels, negatives], 1), &input)?;
+            let scores = likelihood.log_likelihood(Tensor::cat(vec![labels, negatives], 1), &input)?;
             scores.clone().narrow(1, 0, 1) - log_sum_exp(scores, 1)
         } else {
-            filter.likelihood.log_likelihood(labels, &input)?.clamp_min(LEAST_EVIDENCE)
+            likelihood.log_likelihood(labels, &input)?.clamp_min(LEAST_EVIDENCE)
         };
         Ok(LossSum {
             sum: self.with_label_nll(forced.nll - input.where_acted(log_likelihood) * counted, &labelled).sum(),

@@ -58,9 +58,9 @@ impl<'a> Smoothing<'a> {
     ) {
         let count = weights.len();
         let decoded = |all: &[f64], index: usize| {
-            let mut own = all[series * count * lineage.width..][..count * lineage.width].to_vec();
-            self.module.metadata.scaling.decode_estimates(&mut own, lineage.width, row.series.state(index));
-            own
+            let mut rows = all[series * count * lineage.width..][..count * lineage.width].to_vec();
+            self.module.metadata.scaling.decode_estimates(&mut rows, lineage.width, row.series.state(index));
+            rows
         };
         let parents = &decoded(&lineage.parents, row.index.saturating_sub(1));
         let children = &decoded(&lineage.children, row.index);

@@ -5,9 +5,11 @@ use super::module::FilterModule;
 use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
+use crate::parts::proposal::RoughSystem;
 use crate::scaling::Scaling;
-use dipf_data::{Dataset, Layout, Profile, Signal, SystemSource, memory};
+use dipf_data::{Dataset, Layout, Profile, Schema, Signal, memory};
 use dipf_filters::{Estimator, Outputs, Seed, limits};
+use dipf_systems::SystemSource;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -26,8 +28,13 @@ impl Model {
     /// If the config is invalid, or needs what `data` or `origin` lacks.
     pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
         config.check()?;
-        let hidden =
-            origin.system.as_ref().filter(|_| config.abilities().forward).map(SystemSource::build).transpose()?;
+        if config.tracker().is_some() {
+            return Self::drawn(Metadata::of_tracker(config, origin, data)?, seed);
+        }
+        let hidden = match &origin.system {
+            Some(source) if config.abilities().forward => Some(source.build()?),
+            _ => None,
+        };
         let spec = hidden.as_ref().map(|system| system.spec());
         let scaling = Scaling::fit(&config.features, data, config.needs().is_linear, spec)?;
         let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
@@ -38,6 +45,7 @@ impl Model {
                 layout: data.layout().clone().with(Signal::Estimate, angles),
                 scaling,
                 profile: None,
+                rough: None,
             },
             seed,
         )
@@ -54,7 +62,13 @@ impl Model {
             config.features == self.metadata.config.features,
             "model.features must be those of the checkpoint to start from, since its scaling is kept",
         )?;
-        let mut model = Self::drawn(Metadata { config, origin, profile: None, ..(*self.metadata).clone() }, seed)?;
+        let rough = self.metadata.rough.as_ref().map(RoughSystem::untraced);
+        require(
+            config.tracker().is_some() == rough.is_some(),
+            "only a tracker can start from a tracker's checkpoint, and it can start from no other",
+        )?;
+        let mut model =
+            Self::drawn(Metadata { config, origin, profile: None, rough, ..(*self.metadata).clone() }, seed)?;
         let mut new = Vec::new();
         for entry in &model.parameters.tensors {
             match self.parameters.tensors.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
@@ -159,6 +173,19 @@ impl Model {
         &self.metadata.layout
     }
 
+    /// What its columns were called in training, and what they mean.
+    pub fn schema(&self) -> Schema {
+        let scales: Vec<f64> = self.metadata.scaling.estimate.iter().map(|axis| axis.scale).collect();
+        let schema = Schema::of_model(self.layout(), &self.origin().columns, &scales);
+        if self.metadata.rough.is_some() { schema.of_tracker() } else { schema }
+    }
+
+    /// Remembers the units of a table with this `layout` as those of its own data.
+    #[doc(hidden)]
+    pub fn take_units_of(&mut self, layout: &Layout) {
+        Arc::make_mut(&mut self.metadata).layout = self.schema().layout_in_units_of(layout);
+    }
+
     /// Says how data with this `layout` does not fit the model, if it does not.
     ///
     /// # Errors
@@ -187,6 +214,12 @@ impl Model {
     #[doc(hidden)]
     pub fn geometry(&self) -> Vec<String> {
         self.metadata.scaling.derived.geometry.iter().map(ToString::to_string).collect()
+    }
+
+    /// The system that it is built on, if it is a tracker.
+    #[doc(hidden)]
+    pub fn rough_system(&self) -> Option<&SystemSource> {
+        self.metadata.rough.as_ref().map(RoughSystem::source)
     }
 
     /// What its training and validation data looked like.
@@ -225,8 +258,8 @@ impl Model {
     #[must_use]
     pub fn with_parameter_scaled(&self, number: usize, factor: f64) -> Self {
         let mut model = self.clone();
-        let own = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
-        if let Some(place) = own.flat_map(|entry| entry.range.clone()).nth(number) {
+        let of_system = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
+        if let Some(place) = of_system.flat_map(|entry| entry.range.clone()).nth(number) {
             model.parameters.values[place] += factor.ln() as f32;
         }
         model
@@ -234,9 +267,10 @@ impl Model {
 
     /// The current values of the system's parameters that `model.learn` names.
     pub fn learned_parameters(&self) -> BTreeMap<String, f64> {
-        let own = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
-        let factors =
-            own.flat_map(|entry| &self.parameters.values[entry.range.clone()]).map(|&log| f64::from(log).exp());
+        let of_system = self.parameters.tensors.iter().filter(|entry| entry.part == Part::System);
+        let pace = if self.metadata.rough.is_some() { RoughSystem::PARAMETER_PACE } else { 1.0 };
+        let logs = of_system.flat_map(|entry| &self.parameters.values[entry.range.clone()]);
+        let factors = logs.map(|&log| (pace * f64::from(log)).exp());
         let mut values = self.metadata.config.learn.clone();
         for (value, factor) in values.values_mut().zip(factors) {
             *value *= factor;

@@ -2,15 +2,16 @@ use crate::batch::TrainingWindow;
 use crate::device::Compute;
 use crate::model::{Model, Origin, Unroll};
 use crate::testing::{assert_close, read, scattered};
-use dipf_data::{Dataset, Series, Signal, Simulator, SystemSource};
+use dipf_data::{Dataset, Series, Signal, Simulator};
 use dipf_filters::{Estimator, ForwardKind, Seed};
+use dipf_systems::SystemSource;
 
 /// The sum of the posterior means and the log-likelihood, and its gradient.
-fn objective(model: &Model, data: &Dataset) -> (f64, Vec<f32>) {
+fn objective(model: &Model, data: &Dataset, particles: usize) -> (f64, Vec<f32>) {
     let windows: Vec<_> =
         data.series().iter().take(2).map(|series| TrainingWindow { series, rows: 0..2, seed: Seed::new(1) }).collect();
     let module = model.network(&Compute::cpu(), &[]).unwrap();
-    let rollout = module.rollout(&windows, Unroll { particles: 50_000, truncate: 0 }).unwrap();
+    let rollout = module.rollout(&windows, Unroll { particles, truncate: 0 }).unwrap();
     let total = rollout.errors.sum() + rollout.evidence.unwrap().sum;
     (Compute::read(&total).unwrap()[0], module.gradient(&total).unwrap())
 }
@@ -26,7 +27,7 @@ fn check_mixture_gradient(sees_action: bool) {
         resampler.kind = 'stop-gradient'"
     );
     let model = Model::new(toml::from_str(&config).unwrap(), Origin::default(), &data, Seed::new(0)).unwrap();
-    let (_, gradient) = objective(&model, &data);
+    let (_, gradient) = objective(&model, &data, 50_000);
 
     // The last biases are the mixtures' logits, means and log-scales.
     let is_checked = |name: &str| name.starts_with("proposal") && !name.contains("memory") && name.ends_with("1.bias");
@@ -36,7 +37,7 @@ fn check_mixture_gradient(sees_action: bool) {
             let [ahead, behind] = [0.15, -0.15].map(|step| {
                 let mut moved = model.clone();
                 moved.parameters.values[i] += step;
-                objective(&moved, &data).0
+                objective(&moved, &data, 50_000).0
             });
             let difference = (ahead - behind) / 0.3;
             // The largest measured gap is 0.03, on entries of up to 2.
@@ -164,4 +165,43 @@ fn linear_parts_follow_an_action_far_outside_their_cloud() {
         (few.mean[0] - many.mean[0]).abs() < 0.1 * (many.mean[0] - series.row(Signal::State, 7)[0]),
         "{few:?}, {many:?}"
     );
+}
+
+/// A branch is a discrete choice too, so this also takes a large cloud.
+#[test]
+fn the_gradient_through_a_trackers_branches_is_that_of_the_exact_filter() {
+    let source = SystemSource::open("linear").unwrap();
+    let simulator = Simulator::new(source.build().unwrap(), ForwardKind::Kf.into()).unwrap();
+    let data = simulator.dataset("", 5, Seed::new(0)).unwrap();
+    let origin = Origin { system: Some(source), ..Origin::default() };
+    let config = "proposal = { kind = 'tracker', tuning = true }\nresampler.kind = 'stop-gradient'";
+    let model = Model::new(toml::from_str(config).unwrap(), origin, &data, Seed::new(0)).unwrap();
+    let (_, gradient) = objective(&model, &data, 250_000);
+
+    // The first of each constant, and the biases of an update's odds, of coasting's, and of the assumed noise.
+    let mut clear = 0;
+    for tensor in &model.parameters.tensors {
+        let places: &[usize] = match &tensor.name {
+            name if name.ends_with("1.bias") => &[0, 1, 4],
+            name if name.contains("network") => &[],
+            _ => &[0],
+        };
+        for i in places.iter().map(|place| tensor.range.start + place) {
+            let [ahead, behind] = [0.1, -0.1].map(|step| {
+                let mut moved = model.clone();
+                moved.parameters.values[i] += step;
+                objective(&moved, &data, 250_000).0
+            });
+            let difference = (ahead - behind) / 0.2;
+            // The largest measured gap is 0.026, on entries of up to 4.3.
+            assert!(
+                (difference - f64::from(gradient[i])).abs() < 0.04,
+                "{}: {} for {difference}",
+                tensor.name,
+                gradient[i]
+            );
+            clear += usize::from(difference.abs() > 0.12);
+        }
+    }
+    assert!(clear >= 8, "only {clear} weights matter");
 }

@@ -52,12 +52,12 @@ struct Adopter<'a, 'b> {
 }
 
 impl Adopter<'_, '_> {
-    fn take_over<const D: usize>(&mut self, own: &Param<Tensor<D>>) -> Result<Param<Tensor<D>>> {
+    fn take_over<const D: usize>(&mut self, given: &Param<Tensor<D>>) -> Result<Param<Tensor<D>>> {
         let name = self.path.join(".");
-        let shape = own.lazy_shape().dims::<D>();
+        let shape = given.lazy_shape().dims::<D>();
         match self.start {
             Start::Kept if self.builder.is_drawing() => {
-                let values = self.read(own)?;
+                let values = self.read(given)?;
                 require(values.iter().all(|&value| (value as f32).is_finite()), &format!("{name} is not finite"))?;
                 self.builder.initialised(&name, shape, |i, _| values[i] as f32)
             }
@@ -65,10 +65,10 @@ impl Adopter<'_, '_> {
         }
     }
 
-    fn read<const D: usize>(&mut self, own: &Param<Tensor<D>>) -> Result<Vec<f64>> {
+    fn read<const D: usize>(&mut self, given: &Param<Tensor<D>>) -> Result<Vec<f64>> {
         let _alone = BURNS_GENERATOR.lock().unwrap_or_else(PoisonError::into_inner);
-        own.lazy_device().seed(self.builder.stream.random());
-        Compute::read(&own.val())
+        given.lazy_device().seed(self.builder.stream.random());
+        Compute::read(&given.val())
     }
 }
 
@@ -81,12 +81,12 @@ impl ModuleMapper for Adopter<'_, '_> {
         self.path.pop();
     }
 
-    fn map_float<const D: usize>(&mut self, own: Param<Tensor<D>>) -> Param<Tensor<D>> {
-        match self.take_over(&own) {
+    fn map_float<const D: usize>(&mut self, given: Param<Tensor<D>>) -> Param<Tensor<D>> {
+        match self.take_over(&given) {
             Ok(adopted) => adopted,
             Err(failure) => {
                 self.failure = Some(failure);
-                own
+                given
             }
         }
     }

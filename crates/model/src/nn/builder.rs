@@ -122,7 +122,7 @@ impl Builder<'_> {
     /// The angles of x̂, if the model takes them round the circle.
     pub(crate) fn periods(&self) -> Option<Periods> {
         let scaling = self.settings.scaling;
-        Periods::of(&scaling.estimate, self.compute).filter(|_| scaling.wraps)
+        if scaling.wraps { Periods::of(&scaling.estimate, self.compute) } else { None }
     }
 
     pub(crate) fn known_system(&self, user: &str) -> Result<Arc<KnownSystem>> {

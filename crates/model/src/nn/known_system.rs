@@ -5,8 +5,8 @@ use crate::device::Compute;
 use crate::error::Result;
 use crate::ops::gradient_of;
 use burn::tensor::Tensor;
-use dipf_data::SystemSource;
 use dipf_filters::System;
+use dipf_systems::SystemSource;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 

@@ -82,10 +82,12 @@ impl Linearisation {
         let peaks = contaminated_terms(self.logits.zeros_like(), self.variances.clone(), self.logits.clone());
         let decays = self.variances.clone().recip() * -0.5;
         let squares = residuals.square();
-        let [usual, outlying] = [0, 1].map(|j| {
+        let term = |j: usize| {
             let of = |both: &Tensor<3>| columns(both.clone(), j, 1).transpose();
             squares.clone() * of(&decays) + of(&peaks)
-        });
+        };
+        let usual = term(0);
+        let outlying = term(1);
         // The usual term exceeds the outlier's by at most the ratio of their peaks, so nothing overflows.
         outlying.clone() + (usual - outlying).exp().log1p()
     }

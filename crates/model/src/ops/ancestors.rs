@@ -61,9 +61,9 @@ fn pick(values: Tensor<3>, places: Arc<Vec<usize>>) -> Tensor<3> {
     let picked = dipf_kernels::pick_rows(operands.slices()[0], &places, width);
     operands.finish(picked, values.dims(), move |_, upstream| {
         let mut gradient = vec![0.0; upstream.len()];
-        for (place, own) in places.iter().zip(upstream.chunks_exact(width)) {
-            for (total, own) in gradient[place * width..].iter_mut().zip(own) {
-                *total += own;
+        for (place, row) in places.iter().zip(upstream.chunks_exact(width)) {
+            for (total, above) in gradient[place * width..].iter_mut().zip(row) {
+                *total += above;
             }
         }
         vec![gradient]

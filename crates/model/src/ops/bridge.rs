@@ -115,7 +115,11 @@ impl Operands {
         let tensor = |values, shape| FloatTensor::<Flex>::from_data(TensorData::new(values, shape));
         self.attach(tensor(result, shape.into()), move |values, upstream| {
             let found = adjoint(&values.iter().map(slice).collect::<Vec<_>>(), slice(&upstream));
-            found.into_iter().zip(values).map(|(own, value)| tensor(own, value.layout().shape().clone())).collect()
+            found
+                .into_iter()
+                .zip(values)
+                .map(|(gradient, value)| tensor(gradient, value.layout().shape().clone()))
+                .collect()
         })
     }
 }

@@ -38,8 +38,13 @@ impl Dense {
         use super::gpu::affine;
         let mut output = self.particles.clone();
         for (i, Layer { weight, bias }) in self.layers.iter().enumerate() {
-            output =
-                affine(&output, self.context.as_ref().filter(|_| i == 0), weight, bias, i + 1 < self.layers.len())?;
+            output = affine(
+                &output,
+                if i == 0 { self.context.as_ref() } else { None },
+                weight,
+                bias,
+                i + 1 < self.layers.len(),
+            )?;
         }
         if let Some(skip) = &self.skip {
             let no_bias = self.layers.last()?.bias.clone().without_autodiff().zeros_like();
@@ -51,10 +56,10 @@ impl Dense {
     pub(super) fn by_tensors(&self) -> Tensor<3> {
         // The context's share is computed once per series.
         let of_input = |weight: &Tensor<2>| {
-            let own = self.particles.dims()[2];
-            let mut total = project(self.particles.clone(), weight.clone().narrow(0, 0, own));
+            let per_particle = self.particles.dims()[2];
+            let mut total = project(self.particles.clone(), weight.clone().narrow(0, 0, per_particle));
             if let Some(context) = &self.context {
-                total = total + project(context.clone(), weight.clone().narrow(0, own, context.dims()[2]));
+                total = total + project(context.clone(), weight.clone().narrow(0, per_particle, context.dims()[2]));
             }
             total
         };

@@ -13,6 +13,7 @@ pub(crate) mod gpu;
 mod gru;
 mod kalman;
 mod mixture;
+mod traced;
 mod transport;
 mod weights;
 
@@ -25,6 +26,7 @@ pub use gate::gate;
 pub use gru::gru;
 pub use kalman::{contaminated_terms, kalman_nll};
 pub use mixture::{log_density, sample};
+pub use traced::Traced;
 pub use transport::{Iterations, WeightedPoints, transport};
 pub use weights::{Reweighed, reweigh};
 

@@ -25,7 +25,7 @@ impl Iterations {
             ..0.0 => Ok(Convergence::Capped),
             _ => Err(ModelError::Device(
                 "the driver ended the loops of optimal transport early, as software adapters do; \
-                 use fewer particles, a lower model.resampler.max_iterations, or `--device cpu`"
+                 use fewer particles, a lower model.resampler.max_iterations, or the CPU"
                     .into(),
             )),
         };

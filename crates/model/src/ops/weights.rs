@@ -35,14 +35,14 @@ fn fused(operands: Operands, [batch, particles, _]: [usize; 3]) -> Reweighed {
         let mut gradient = Vec::with_capacity(upstream.len());
         for (weights, upstream) in weights.chunks_exact(particles).zip(upstream.chunks_exact(particles)) {
             let total: f32 = upstream.iter().sum();
-            gradient.extend(weights.iter().zip(upstream).map(|(weight, own)| own - weight * total));
+            gradient.extend(weights.iter().zip(upstream).map(|(weight, above)| above - weight * total));
         }
         vec![gradient; 2]
     });
     let evidence = operands.finish(found.evidence, [batch, 1, 1], move |_, upstream| {
         let mut gradient = Vec::with_capacity(same_weights.len());
-        for (weights, own) in same_weights.chunks_exact(particles).zip(upstream) {
-            gradient.extend(weights.iter().map(|weight| weight * own));
+        for (weights, above) in same_weights.chunks_exact(particles).zip(upstream) {
+            gradient.extend(weights.iter().map(|weight| weight * above));
         }
         vec![gradient; 2]
     });

@@ -33,6 +33,8 @@ pub(crate) struct FilterContext {
     pub transport: Vec<Iterations>,
     /// The steps since it was last emptied, if they are wanted.
     pub lineage: Option<Vec<Descent>>,
+    /// The same of what trackers say besides their estimates: `[batch, particles, _]`.
+    pub records: Option<Vec<Tensor<3>>>,
 }
 
 impl FilterContext {
@@ -42,6 +44,7 @@ impl FilterContext {
             streams: seeds.into_iter().map(Seed::stream).collect(),
             transport: Vec::new(),
             lineage: None,
+            records: None,
         }
     }
 

@@ -4,8 +4,9 @@ use super::geometry::{Geometry, Measure};
 use super::localisation::{Localisation, Sighting};
 use super::robust::evenly;
 use crate::error::{ModelError, Result};
-use dipf_data::{Dataset, FeatureFormula, Signal};
+use dipf_data::{Dataset, Signal};
 use dipf_filters::Moment;
+use dipf_systems::FeatureFormula;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::FRAC_PI_2;
 
@@ -75,9 +76,9 @@ impl Derived {
             }
         }
         for (formula, slope) in self.formulas.iter().zip(slopes.iter().skip(self.geometry.len())) {
-            let mut own = vec![0.0; gradient.len()];
-            formula.gradient(state, at, &mut own);
-            for (total, along) in gradient.iter_mut().zip(own) {
+            let mut of_formula = vec![0.0; gradient.len()];
+            formula.gradient(state, at, &mut of_formula);
+            for (total, along) in gradient.iter_mut().zip(of_formula) {
                 // A kink has no derivative, and the networks learn what is left there.
                 *total += if along.is_finite() { slope * along } else { 0.0 };
             }

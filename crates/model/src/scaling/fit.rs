@@ -5,14 +5,28 @@ use super::features::{Anchor, Features};
 use super::periodogram::strongest_frequencies;
 use super::subsample::Subsample;
 use crate::error::{Result, require};
-use dipf_data::{Dataset, Series, Signal};
+use dipf_data::{Category, Dataset, Series, Signal};
 use dipf_filters::Spec;
 
 /// The bound on particles when no label says how far x̂ strays.
 const UNLABELLED_BOUND: f64 = 100.0;
 
+/// A tracker's particles have no bound, and a lost track's labels need none.
+const TRACKER_BOUND: f64 = 1e9;
+
 /// With fewer labelled rows than this, the actions are explained by x.
 const LEAST_BELIEFS: usize = 300;
+
+fn categories_of(data: &Dataset) -> Result<Vec<Category>> {
+    let categories = data.layout().categories();
+    for Category { column, labels } in categories {
+        require(
+            !labels.is_empty(),
+            &format!("the category `a_{column}` has no value in the training series; leave it out"),
+        )?;
+    }
+    Ok(categories.to_vec())
+}
 
 fn has_action(series: &Series, index: usize) -> bool {
     series.row(Signal::Action, index).iter().any(|value| !value.is_nan())
@@ -26,18 +40,19 @@ fn as_believed(data: &Dataset) -> Option<Dataset> {
     if counterparts.iter().all(Option::is_none) || data.label_counts().iter().all(|&count| count < LEAST_BELIEFS) {
         return None;
     }
-    let [states, actions] = [Signal::State, Signal::Action].map(|signal| data.layout().width(signal));
+    let states = data.layout().width(Signal::State);
+    let actions = data.layout().width(Signal::Action);
     let mut believed = data.clone();
-    for (series, own) in believed.series_mut().iter_mut().zip(data.series()) {
-        for index in 0..own.steps() {
-            for (&label, counterpart) in own.row(Signal::Estimate, index).iter().zip(&counterparts) {
+    for (series, original) in believed.series_mut().iter_mut().zip(data.series()) {
+        for index in 0..original.steps() {
+            for (&label, counterpart) in original.row(Signal::Estimate, index).iter().zip(&counterparts) {
                 if let Some(column) = counterpart
                     && !label.is_nan()
                 {
                     series.values_mut(Signal::State)[index * states + column] = label;
                 }
             }
-            if !own.has_any_label(index) {
+            if !original.has_any_label(index) {
                 series.values_mut(Signal::Action)[index * actions..][..actions].fill(f64::NAN);
             }
         }
@@ -49,17 +64,15 @@ impl Scaling {
     /// Reads labels only if `data` has them. `is_linear` adds what the locally linear parts need.
     /// If x̂ is the `hidden` state of a system, the data needs neither x nor labels.
     pub fn fit(features: &Features, data: &Dataset, is_linear: bool, hidden: Option<&Spec>) -> Result<Self> {
-        let categories = data.layout().categories().to_vec();
+        let categories = categories_of(data)?;
         if !categories.is_empty() {
-            require(
-                categories.iter().all(|category| !category.labels.is_empty()),
-                "a column of --categories has no label in the training series",
-            )?;
             return Ok(Self { categories, ..Self::fit(features, &data.without_categories(), is_linear, hidden)? });
         }
         let layout = data.layout();
-        let [state, input, action] = [Signal::State, Signal::Input, Signal::Action].map(|signal| layout.width(signal));
-        require(action > 0, "the data has no action: a learned filter needs `a_0`, or `--column a=NAME`")?;
+        let state = layout.width(Signal::State);
+        let input = layout.width(Signal::Input);
+        let action = layout.width(Signal::Action);
+        require(action > 0, "the data has no action: a learned filter needs at least one")?;
         require(
             !features.line_of_sight || state.min(input) >= 2,
             "model.features.line_of_sight needs x and u that each begin with a planar position",
@@ -130,6 +143,32 @@ impl Scaling {
         scaling.action_bounds = action_bounds;
         scaling.frequencies = strongest_frequencies(subsample.averages(), features.frequencies, features.extrapolate);
         Ok(scaling)
+    }
+
+    /// For trackers, which work in the data's own units. x̂ is measured from x, in these `scales`.
+    pub fn around_state(scales: &[f64], angles: &[bool], data: &Dataset) -> Result<Self> {
+        let horizon = data.series().iter().map(Series::steps).max().unwrap_or(0);
+        require(horizon > 0, "there are no series to train on")?;
+        let categories = categories_of(data)?;
+        let plain = |is_angle| Axis { centre: 0.0, slopes: Vec::new(), scale: 1.0, is_angle, is_warped: false };
+        let states = data.layout().width(Signal::State);
+        let estimate = |i: usize| Axis {
+            slopes: (0..states).map(|column| f64::from(column == i)).collect(),
+            scale: scales[i],
+            ..plain(angles[i])
+        };
+        let numbers = data.select([]).without_categories();
+        Ok(Self {
+            reads_state: true,
+            marks_start: true,
+            estimate: (0..scales.len()).map(estimate).collect(),
+            action: numbers.layout().angles(Signal::Action).iter().copied().map(plain).collect(),
+            categories,
+            bounds: vec![TRACKER_BOUND; scales.len()],
+            horizon,
+            wraps: true,
+            ..Self::default()
+        })
     }
 
     /// Holds each input to the range that it has over all of `data`.

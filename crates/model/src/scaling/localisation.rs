@@ -130,8 +130,9 @@ fn closed_form_sites(geometry: &Geometry, rows: &[Sighting]) -> Vec<Vec<f64>> {
     };
     // Measuring from one of the rows keeps the digits of map coordinates.
     let origin = position(&rows[0]);
-    let local =
-        |row: &Sighting| -> Vec<f64> { position(row).iter().zip(&origin).map(|(own, origin)| own - origin).collect() };
+    let local = |row: &Sighting| -> Vec<f64> {
+        position(row).iter().zip(&origin).map(|(value, origin)| value - origin).collect()
+    };
     let solve = |equation: &dyn Fn(Vec<f64>, f64) -> Vec<f64>| {
         least_squares(&rows.iter().map(|row| equation(local(row), row.action)).collect::<Vec<_>>())
     };
@@ -233,10 +234,15 @@ impl<'a> Localisation<'a> {
     /// Each way of giving `plane` a third coordinate. Its site is multiplied by `kept`.
     fn with_height(&self, plane: &Geometry, measure: Measure, kept: f64) -> Vec<Geometry> {
         let mut spaces = Vec::new();
-        for &state in self.states.iter().filter(|&&state| plane.coordinates.iter().all(|own| own.state != state)) {
+        for &state in
+            self.states.iter().filter(|&&state| plane.coordinates.iter().all(|coordinate| coordinate.state != state))
+        {
             for input in [None].into_iter().chain(self.inputs.iter().copied().map(Some)) {
-                let mut coordinates: Vec<_> =
-                    plane.coordinates.iter().map(|&own| Coordinate { site: kept * own.site, ..own }).collect();
+                let mut coordinates: Vec<_> = plane
+                    .coordinates
+                    .iter()
+                    .map(|&coordinate| Coordinate { site: kept * coordinate.site, ..coordinate })
+                    .collect();
                 coordinates.push(Coordinate { state, input, site: 0.0 });
                 spaces.push(Geometry { measure, coordinates, is_angle: self.is_angle });
             }

@@ -16,7 +16,7 @@ mod subsample;
 
 pub(crate) use action::ActionStatus;
 pub use axis::Axis;
-pub(crate) use features::Features;
+pub(crate) use features::{Anchor, Features};
 
 use self::derived::Derived;
 use self::motion::Motion;
@@ -143,7 +143,10 @@ impl Scaling {
     /// their mean, so those are held to their bounds.
     pub fn decode_actions(&self, draws: &mut [f64], raw: &[f64]) {
         for (value, (i, axis)) in draws.iter_mut().zip(self.action.iter().enumerate().cycle()) {
-            let bound = self.action_bounds.get(i).copied().filter(|_| axis.is_warped).unwrap_or(f64::INFINITY);
+            let bound = match self.action_bounds.get(i) {
+                Some(&bound) if axis.is_warped => bound,
+                _ => f64::INFINITY,
+            };
             *value = axis.decode(value.clamp(-bound, bound), raw);
         }
     }

@@ -118,7 +118,8 @@ fn candidates(rows: &[&[f64]], sources: &[usize], angles: &[bool]) -> Vec<Produc
         }
     }
     let mut products: Vec<Product> = factors.iter().map(|&factor| vec![factor]).collect();
-    for (i, &first) in factors.iter().enumerate().filter(|_| factors.len() <= MOST_FACTORS[1]) {
+    let paired = if factors.len() <= MOST_FACTORS[1] { &factors[..] } else { &[] };
+    for (i, &first) in paired.iter().enumerate() {
         for (j, &second) in factors.iter().enumerate().skip(i) {
             products.push(vec![first, second]);
             if factors.len() <= MOST_FACTORS[0] {

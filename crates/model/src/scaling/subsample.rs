@@ -101,7 +101,7 @@ impl<'a> Subsample<'a> {
 
     pub fn explained_or_plain(&self, signal: Signal, i: usize) -> Axis {
         let sample = self.sample(signal, i);
-        let sources = (0..self.present()).filter(|_| self.features.anchor != Anchor::None);
+        let sources = if self.features.anchor == Anchor::None { 0..0 } else { 0..self.present() };
         sample.explained(sources, &self.angles).unwrap_or_else(|| sample.plain())
     }
 
@@ -115,7 +115,8 @@ impl<'a> Subsample<'a> {
         let rows = |is_first: bool| -> Vec<&[f64]> {
             self.rows.iter().filter(|row| (row.index == 0) == is_first).map(|row| &row.raw[..]).collect()
         };
-        let [states, inputs] = [Signal::State, Signal::Input].map(|signal| self.data.layout().width(signal));
+        let states = self.data.layout().width(Signal::State);
+        let inputs = self.data.layout().width(Signal::Input);
         Motion::fit(&rows(true), &rows(false), &self.angles, states, inputs)
     }
 

@@ -1,8 +1,9 @@
 use super::geometry::Measure;
 use super::*;
 use crate::scaling::Features;
-use dipf_data::{Dataset, Signal, Simulator, SystemSource};
+use dipf_data::{Dataset, Signal, Simulator};
 use dipf_filters::{ForwardKind, Seed};
+use dipf_systems::SystemSource;
 use rand::RngExt;
 
 /// A walk in space whose attacker acts by these formulas. The `angles` have a noise of 0.001, and the others of 1.

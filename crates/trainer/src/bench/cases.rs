@@ -1,7 +1,7 @@
 //! A small training step for each part and each loss.
 
 use crate::config::Config;
-use crate::data::{BatchSampler, Splits};
+use crate::data::{BatchSampler, Inputs, Splits};
 use crate::error::Result;
 use crate::step::{BatchGradient, loss_and_gradient};
 use dipf_filters::Seed;
@@ -58,7 +58,7 @@ impl Case {
 
     pub fn of(config: Config) -> Result<Self> {
         config.check()?;
-        let splits = Splits::new(&config, None)?;
+        let splits = Splits::new(&config, &Inputs::default(), None, &())?;
         let model = Model::new(config.model.clone(), splits.origin.clone(), &splits.training, Seed::new(0))?;
         Ok(Self { config, splits, model })
     }
@@ -80,7 +80,7 @@ impl Case {
 pub fn each_part() -> Vec<Vec<String>> {
     let sets =
         |key: &str, values: &[&str]| values.iter().map(|value| vec![format!("{key}={value}")]).collect::<Vec<_>>();
-    let others: [&[&str]; 14] = [
+    let others: [&[&str]; 16] = [
         &["model.kind=gru"],
         &["model.summary=3", "model.features.wrap=true"],
         &["model.proposal.kind=linear", "model.likelihood.kind=linear", "model.features.warp=false"],
@@ -95,6 +95,11 @@ pub fn each_part() -> Vec<Vec<String>> {
         &["model.proposal.kind=known", "model.resampler.kind=soft", "model.learn.process_noise=0.02"],
         &["model.resampler.kind=marginal", "model.proposal.memory=0"],
         &["data.hide_state=true"],
+        &["model.proposal={ kind = 'tracker', departures = false }", "model.learn.process_noise=0.02"],
+        &[
+            "model.proposal={ kind = 'tracker', tuning = true, memory = 2 }",
+            "stages.0.losses={ elbo = 1, state_nll = 1 }",
+        ],
         &["model.likelihood.kind=known", "model.learn.action_noise=0.02", "stages.0.losses={ elbo = 1 }"],
         &["model.proposal.components=3", "stages=[{ kind = 'individual', batch = 3 }]"],
         &["model.proposal.kind=joint", "stages=[{ kind = 'individual', batch = 3 }]"],

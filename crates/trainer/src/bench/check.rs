@@ -54,14 +54,14 @@ impl DeviceCheck {
         let reference = if compute.name() == cpu.name() { Compute::double_precision() } else { cpu };
         // The other parts go through soft resampling, where no iteration can fail to converge.
         let transport = ["model.resampler.epsilon=0.5"].map(String::from).into();
-        let others = each_part().into_iter().map(|own| (Some("model.resampler.kind=soft"), own));
+        let others = each_part().into_iter().map(|part| (Some("model.resampler.kind=soft"), part));
         let mut parts = Vec::new();
-        for (resampler, own) in [(None, transport)].into_iter().chain(others) {
+        for (resampler, part) in [(None, transport)].into_iter().chain(others) {
             let mut settings: Vec<String> = ["data.steps=3"].into_iter().chain(resampler).map(String::from).collect();
-            settings.extend_from_slice(&own);
+            settings.extend_from_slice(&part);
             let case = Case::converged(&settings, 1e-4, 60)?;
             let expected = case.differentiate(&case.model, &reference)?;
-            parts.push(PartCheck::new(&own, &case.differentiate(&case.model, compute)?, &expected));
+            parts.push(PartCheck::new(&part, &case.differentiate(&case.model, compute)?, &expected));
         }
         Ok(Self { device: compute.name().to_owned(), reference: reference.name().to_owned(), parts })
     }
@@ -90,7 +90,9 @@ mod tests {
 
     fn agrees_after(spoil: impl Fn(&mut BatchGradient)) -> bool {
         let case = Case::new(&[]).unwrap();
-        let [mut found, expected] = [(); 2].map(|()| case.differentiate(&case.model, &Compute::cpu()).unwrap());
+        let differentiate = || case.differentiate(&case.model, &Compute::cpu()).unwrap();
+        let mut found = differentiate();
+        let expected = differentiate();
         spoil(&mut found);
         PartCheck::new(&[], &found, &expected).agrees
     }

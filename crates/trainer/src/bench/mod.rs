@@ -1,4 +1,4 @@
-//! What `dipf bench` does: time a training step, or check a device's answers.
+//! Times a training step, or checks a device's answers.
 
 pub(crate) mod cases;
 mod check;

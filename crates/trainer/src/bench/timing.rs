@@ -1,12 +1,13 @@
 //! Times the trainer's own step on a fixed workload.
 
 use crate::config::Config;
-use crate::data::{BatchSampler, Splits};
+use crate::data::{BatchSampler, Inputs, Splits};
 use crate::error::{Result, ensure};
 use crate::step::{loss_and_gradient, optimiser_for};
-use dipf_data::{Simulator, SystemSource};
+use dipf_data::Simulator;
 use dipf_filters::{ForwardKind, Seed, limits};
 use dipf_model::{Compute, Model};
+use dipf_systems::SystemSource;
 use serde::Serialize;
 use std::time::Instant;
 
@@ -31,7 +32,9 @@ fn linear_system(dimension: usize) -> Result<SystemSource> {
     };
     let transition = matrix(|gap| 0.42_f64.powi(gap as i32 + 1));
     let identity = matrix(|gap| f64::from(gap == 0));
-    let [zeros, ones, action_noise] = [0.0, 1.0, 0.05].map(|value| vec![value; dimension]);
+    let zeros = vec![0.0; dimension];
+    let ones = vec![1.0; dimension];
+    let action_noise = vec![0.05; dimension];
     let text = format!(
         "state = {{ matrix = {transition:?}, noise = {{ kind = 'gaussian', variance = {ones:?} }} }}
         observation = {{ matrix = {identity:?}, noise = {{ kind = 'gaussian', variance = {ones:?} }} }}
@@ -92,7 +95,7 @@ impl Workload {
         config.stages[0].particles = self.particles;
         config.stages[0].steps = self.repeats;
         config.check()?;
-        let mut splits = Splits::new(&config, None)?;
+        let mut splits = Splits::new(&config, &Inputs::default(), None, &())?;
         if let Some(dimension) = self.dimension {
             let source = linear_system(dimension)?;
             let simulator = Simulator::new(source.build()?, ForwardKind::Kf.into())?.with_steps(self.steps)?;
@@ -154,12 +157,14 @@ mod tests {
     #[test]
     fn the_system_of_eight_dimensions_is_the_one_that_the_peers_get() {
         let shipped = SystemSource::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../../configs/systems/linear-8.toml"));
-        let [own, shipped] = [linear_system(8).unwrap(), shipped.unwrap()].map(|source| {
+        let actions = |source: SystemSource| {
             let simulator = Simulator::new(source.build().unwrap(), ForwardKind::Kf.into()).unwrap();
             let data = simulator.with_steps(50).unwrap().dataset("", 1, Seed::new(0)).unwrap();
             data.series()[0].values(dipf_data::Signal::Action).to_vec()
-        });
-        assert_eq!(own.len(), 50 * 8);
-        assert!(own.iter().zip(shipped).all(|(own, shipped)| (own - shipped).abs() < 1e-4));
+        };
+        let generated = actions(linear_system(8).unwrap());
+        let shipped = actions(shipped.unwrap());
+        assert_eq!(generated.len(), 50 * 8);
+        assert!(generated.iter().zip(shipped).all(|(generated, shipped)| (generated - shipped).abs() < 1e-4));
     }
 }

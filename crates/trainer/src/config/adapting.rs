@@ -17,7 +17,7 @@ impl Config {
     #[doc(hidden)]
     pub fn adapting(checkpoint: &Path) -> Result<Self> {
         let model = Model::open(checkpoint)?;
-        let stage = Stage {
+        let mut stage = Stage {
             steps: 300,
             batch: 16,
             particles: 64,
@@ -27,6 +27,10 @@ impl Config {
             losses: Losses { elbo: 1.0, ..Losses::default() },
             ..Stage::of(StageKind::EndToEnd)
         };
+        if model.config().abilities().tracker {
+            // Its system keeps the meaning of x̂.
+            stage = Stage { learning_rate: 0.01, weight_decay: 0.0, losses: stage.losses, ..Stage::of_tracker() };
+        }
         let mut config = Self {
             select: Select::LogLikelihood,
             start_from: Some(checkpoint.to_owned()),
@@ -34,7 +38,6 @@ impl Config {
             stages: vec![stage],
             ..Self::default()
         };
-        config.data.columns = model.origin().columns.clone();
         config.data.gaps = model.layout().has_gap();
         // Only labels could fit the calibration to the changed filter.
         config.set("model.calibrate=false")?.set("model.resampler.kind=stop-gradient")

@@ -41,9 +41,10 @@ impl Config {
         if !self.auto {
             return Ok(());
         }
-        let [own, plain] = [self, &Self::default()].map(|config| config.table().map(toml::Value::Table));
-        for difference in super::edit::differences("", Some(&plain?), Some(&own?)) {
-            let key = difference.split(' ').next().unwrap_or_default();
+        let given = toml::Value::Table(self.table()?);
+        let plain = toml::Value::Table(Self::default().table()?);
+        for difference in super::edit::differences("", Some(&plain), Some(&given)) {
+            let key = &difference.key;
             ensure(
                 !Self::is_structural(key),
                 format!("with auto = true the run picks {key} itself; leave that out, or set auto = false"),
@@ -52,17 +53,24 @@ impl Config {
         Ok(())
     }
 
+    /// What an automatic config becomes if it picks a tracker, as yet with none of its optional parts.
+    pub(crate) fn with_tracker(&self) -> Result<Self> {
+        Self { auto: false, ..self.clone() }.set("model.proposal.kind=tracker")
+    }
+
     /// The config with the picks of `earlier`, the run that it resumes.
     pub(crate) fn with_picks_of(self, earlier: &Self) -> Result<Self> {
-        let mut own = toml::Value::Table(self.table()?);
+        let mut resumed = toml::Value::Table(self.table()?);
         let earlier = toml::Value::Table(earlier.table()?);
         for key in PICKED.iter().chain(&["auto"]) {
             let picked = key.split('.').try_fold(&earlier, |table, name| table.get(name));
-            let place = key.split('.').try_fold(&mut own, |table, name| table.get_mut(name));
-            if let Some((place, picked)) = place.zip(picked) {
-                place.clone_from(picked);
+            let mut path = key.split('.');
+            let name = path.next_back().unwrap_or(key);
+            let section = path.try_fold(&mut resumed, |table, name| table.get_mut(name));
+            if let Some((section, picked)) = section.and_then(toml::Value::as_table_mut).zip(picked) {
+                section.insert(name.to_owned(), picked.clone());
             }
         }
-        own.try_into().map_err(|cause| TrainError::Refused(super::edit::one_line(&cause)))
+        resumed.try_into().map_err(|cause| TrainError::Refused(super::edit::one_line(&cause)))
     }
 }

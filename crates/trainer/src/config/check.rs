@@ -12,11 +12,6 @@ const MOST_SERIES: usize = 1_000_000_000;
 impl Config {
     pub(crate) fn check(&self) -> Result<()> {
         let data = &self.data;
-        let names_attacker = || Ok::<_, TrainError>(!data.family(data.system()?.as_ref()).attackers.is_empty());
-        ensure(
-            data.file.is_some() || data.system.is_some() && names_attacker()?,
-            "there is nothing to train on: pass --data FILE.csv, or set both data.system and data.attacker",
-        )?;
         limits::check("data.series", data.series, MOST_SERIES)?;
         limits::check("data.piece", data.piece, limits::STEPS)?;
         ensure((0.0..=0.4).contains(&data.held_out), "data.held_out must be between 0 and 0.4")?;
@@ -42,9 +37,9 @@ impl Config {
     pub(crate) fn check_without_labels(&self) -> Result<()> {
         self.each_stage(|_, stage| {
             ensure(
-                !stage.needs_labels(),
+                !stage.needs_labels() || self.model.abilities().tracker && stage.losses.elbo > 0.0,
                 "all losses but the ELBO need labels, and no training row has its `xhat_` values; \
-                 add some, or train by the ELBO with a known system, as the preset quickstart-elbo does",
+                 add some, or give a rough system to learn a tracker on, as the preset fielded-radar does",
             )
         })
     }

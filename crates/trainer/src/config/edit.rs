@@ -8,6 +8,28 @@ pub fn one_line(error: &toml::de::Error) -> String {
     error.to_string().trim_end().replace('\n', " ")
 }
 
+const TRACKER_RESAMPLER: &str = "stop-gradient";
+
+fn has_tracker(config: &Table) -> bool {
+    let proposal = config.get("model").and_then(|model| model.get("proposal"));
+    proposal.map(|proposal| proposal.get("kind").unwrap_or(proposal)).and_then(Value::as_str) == Some("tracker")
+}
+
+/// A config that has just become a tracker's gets a tracker's stages and resampler, unless it has its own.
+pub fn forget_generic_defaults(config: &mut Table, defaults: &Table) {
+    if !has_tracker(config) {
+        return;
+    }
+    if config.get("stages") == defaults.get("stages") {
+        config.remove("stages");
+    }
+    if let Some(model) = config.get_mut("model").and_then(Value::as_table_mut)
+        && model.get("resampler") == defaults["model"].get("resampler")
+    {
+        model.remove("resampler");
+    }
+}
+
 /// Fills in the defaults that serde cannot: a part's `kind`, and what follows from a stage's.
 pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
     let defaults = Table::try_from(dipf_model::ModelConfig::default()).map_err(|cause| cause.to_string())?;
@@ -17,6 +39,15 @@ pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
         }
         if let (Some(part), Some(kind)) = (part.as_table_mut(), defaults.get(name).and_then(|part| part.get("kind"))) {
             part.entry("kind").or_insert(kind.clone());
+        }
+    }
+    let is_tracker = has_tracker(config);
+    if is_tracker {
+        config.entry("stages").or_insert(Value::Array(vec![Table::new().into()]));
+        if let Some(model) = config.get_mut("model").and_then(Value::as_table_mut) {
+            model
+                .entry("resampler")
+                .or_insert(Table::from_iter([("kind".to_owned(), TRACKER_RESAMPLER.into())]).into());
         }
     }
     flatten_attacker(config, "data", "parameters");
@@ -29,7 +60,8 @@ pub fn fill_defaults(config: &mut Table) -> Result<(), String> {
             .cloned()
             .map_or(Ok(StageKind::EndToEnd), Value::try_into)
             .map_err(|cause| in_stage(&cause))?;
-        for (key, value) in Table::try_from(Stage::of(kind)).map_err(|cause| cause.to_string())? {
+        let defaults = if is_tracker && kind == StageKind::EndToEnd { Stage::of_tracker() } else { Stage::of(kind) };
+        for (key, value) in Table::try_from(defaults).map_err(|cause| cause.to_string())? {
             stage.entry(key).or_insert(value);
         }
         stage.clone().try_into::<Stage>().map_err(|cause| in_stage(&cause))?;
@@ -43,9 +75,9 @@ fn flatten_attacker(config: &mut Table, section: &str, key: &str) {
         return;
     };
     if parameters.get("attacker").is_some_and(Value::is_table)
-        && let Some(Value::Table(own)) = parameters.remove("attacker")
+        && let Some(Value::Table(believed)) = parameters.remove("attacker")
     {
-        parameters.extend(own.into_iter().map(|(name, value)| (format!("attacker.{name}"), value)));
+        parameters.extend(believed.into_iter().map(|(name, value)| (format!("attacker.{name}"), value)));
     }
 }
 
@@ -78,7 +110,10 @@ fn put(table: &mut Table, path: &[&str], value: Option<Value>) -> Result<(), Str
             Value::Array(items) => {
                 let missing = format!("`{key}` has {} entries, counted from 0; name one and its key", items.len());
                 let item = rest[0].parse().ok().and_then(|i: usize| items.get_mut(i)?.as_table_mut());
-                put(item.filter(|_| rest.len() > 1).ok_or(missing)?, &rest[1..], value)?;
+                match item {
+                    Some(item) if rest.len() > 1 => put(item, &rest[1..], value)?,
+                    _ => return Err(missing),
+                }
             }
             _ => return Err(format!("`{key}` is a single value, and has no `{}`", rest[0])),
         },
@@ -87,7 +122,21 @@ fn put(table: &mut Table, path: &[&str], value: Option<Value>) -> Result<(), Str
     Ok(())
 }
 
-pub fn differences(key: &str, old: Option<&Value>, new: Option<&Value>) -> Vec<String> {
+/// A setting that two configs do not share.
+pub struct Difference {
+    pub key: String,
+    old: Option<Value>,
+    new: Option<Value>,
+}
+
+impl std::fmt::Display for Difference {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let shown = |value: &Option<Value>| value.as_ref().map_or("not set".into(), Value::to_string);
+        write!(out, "{} was {} and is now {}", self.key, shown(&self.old), shown(&self.new))
+    }
+}
+
+pub fn differences(key: &str, old: Option<&Value>, new: Option<&Value>) -> Vec<Difference> {
     let inner = |name: &dyn std::fmt::Display| if key.is_empty() { name.to_string() } else { format!("{key}.{name}") };
     match (old, new) {
         _ if old == new => Vec::new(),
@@ -98,9 +147,6 @@ pub fn differences(key: &str, old: Option<&Value>, new: Option<&Value>) -> Vec<S
         (Some(Value::Array(old)), Some(Value::Array(new))) if key == "stages" => {
             (0..old.len().max(new.len())).flat_map(|i| differences(&inner(&i), old.get(i), new.get(i))).collect()
         }
-        _ => {
-            let [old, new] = [old, new].map(|value| value.map_or("not set".into(), Value::to_string));
-            vec![format!("{key} was {old} and is now {new}")]
-        }
+        _ => vec![Difference { key: key.to_owned(), old: old.cloned(), new: new.cloned() }],
     }
 }

@@ -3,19 +3,20 @@
 mod adapting;
 mod automatic;
 mod check;
+mod data;
 mod edit;
 mod stage;
 
 pub(crate) use stage::{Losses, OptimiserKind, Stage, StageKind, StagePosition};
 
-use crate::error::{Result, TrainError, ensure};
-use dipf_data::{ColumnNames, DataError, Family, SystemSource, files};
+use crate::error::{Result, TrainError};
+use data::{Attackers, DataConfig, ParameterSetting, Paths};
+use dipf_data::{ColumnNames, DataError, Table, files};
 use dipf_filters::{ForwardKind, Seed};
 use dipf_model::{BuildLikelihood, ModelConfig};
+use dipf_systems::SystemSource;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use toml::Table;
 
 /// What picks the best checkpoint, on the validation series.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,148 +26,6 @@ pub(crate) enum Select {
     Auto,
     Rmse,
     LogLikelihood,
-}
-
-/// One file or folder, or a list of them. `-` is standard input.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a path, or a list of paths")]
-pub(crate) enum Paths {
-    One(PathBuf),
-    Several(Vec<PathBuf>),
-}
-
-impl Paths {
-    fn new(paths: Vec<PathBuf>) -> Self {
-        <[PathBuf; 1]>::try_from(paths).map_or_else(Self::Several, |[path]| Self::One(path))
-    }
-
-    pub fn all(&self) -> &[PathBuf] {
-        match self {
-            Self::One(path) => std::slice::from_ref(path),
-            Self::Several(paths) => paths,
-        }
-    }
-}
-
-/// One filter, or a list to draw from for each series.
-#[derive(Debug, Clone, Serialize)]
-#[serde(untagged)]
-pub(crate) enum Attackers {
-    One(ForwardKind),
-    Several(Vec<ForwardKind>),
-}
-
-impl<'de> Deserialize<'de> for Attackers {
-    /// By hand, so that a wrong name is answered with the right ones.
-    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
-        let value = toml::Value::deserialize(deserializer)?;
-        let read = if value.is_array() { value.try_into().map(Self::Several) } else { value.try_into().map(Self::One) };
-        read.map_err(|cause| serde::de::Error::custom(cause.message()))
-    }
-}
-
-/// A parameter's value, or the bounds to draw it from for each series.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(untagged, expecting = "expected a number, or a range such as [0.5, 4]")]
-pub(crate) enum Setting {
-    Value(f64),
-    Range([f64; 2]),
-}
-
-/// The `[data]` table.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct DataConfig {
-    pub file: Option<Paths>,
-    pub system: Option<String>,
-    pub attacker: Option<Attackers>,
-    /// Values that replace the system's own.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub parameters: BTreeMap<String, Setting>,
-    /// The seed of the simulation or the split, where it is not the run's own.
-    pub seed: Option<u64>,
-    /// The numbers of simulated series, and their length.
-    pub series: usize,
-    pub validation: usize,
-    pub test: usize,
-    pub steps: Option<usize>,
-    /// The share of a file that goes to validation, and again to the test.
-    pub held_out: f64,
-    /// Keeps the labels of only so many training series.
-    pub labelled: Option<usize>,
-    /// Whether a row with only some components of x̂ counts. Configs from before this key left them out.
-    #[serde(default)]
-    pub partial_labels: bool,
-    /// Whether uneven gaps between a file's times become an input. Configs from before this key ignored them.
-    #[serde(default)]
-    pub gaps: bool,
-    pub hide_state: bool,
-    /// Longer series are cut into pieces of this length for training.
-    pub piece: usize,
-    pub columns: ColumnNames,
-}
-
-impl Default for DataConfig {
-    fn default() -> Self {
-        Self {
-            file: None,
-            system: None,
-            attacker: None,
-            parameters: BTreeMap::new(),
-            seed: None,
-            series: 4000,
-            validation: 500,
-            test: 500,
-            steps: None,
-            held_out: 0.1,
-            labelled: None,
-            partial_labels: true,
-            gaps: true,
-            hide_state: false,
-            piece: 100,
-            columns: ColumnNames::default(),
-        }
-    }
-}
-
-impl DataConfig {
-    /// The system, with its parameters set.
-    pub fn system(&self) -> Result<Option<SystemSource>> {
-        let Some(name) = &self.system else {
-            ensure(self.parameters.is_empty(), "a parameter is set, but there is no system; set data.system")?;
-            return Ok(None);
-        };
-        let mut source = SystemSource::open(name)?;
-        for (name, setting) in &self.parameters {
-            if let Setting::Value(value) = setting {
-                source = source.with(name, *value)?;
-            }
-        }
-        Ok(Some(source))
-    }
-
-    /// The attackers and the ranges that it gives. Without an attacker, a simulation takes the one that `source` names.
-    pub fn family(&self, source: Option<&SystemSource>) -> Family {
-        let attackers = match &self.attacker {
-            Some(Attackers::One(kind)) => vec![*kind],
-            Some(Attackers::Several(kinds)) => kinds.clone(),
-            None => {
-                source.filter(|_| self.file.is_none()).and_then(SystemSource::stated_attacker).into_iter().collect()
-            }
-        };
-        let mut ranges = BTreeMap::new();
-        for (name, setting) in &self.parameters {
-            if let Setting::Range(bounds) = setting {
-                ranges.insert(name.clone(), *bounds);
-            }
-        }
-        Family { attackers, ranges }
-    }
-
-    /// What a config without a `[data]` table means.
-    fn unwritten() -> Self {
-        Self { partial_labels: false, gaps: false, ..Self::default() }
-    }
 }
 
 /// Every setting of a training run.
@@ -214,7 +73,7 @@ impl Config {
         )
     }
 
-    fn from_table(name: &str, mut table: Table) -> Result<Self> {
+    fn from_table(name: &str, mut table: toml::Table) -> Result<Self> {
         edit::fill_defaults(&mut table).map_err(|cause| DataError::content(name, cause))?;
         Ok(table.try_into().map_err(|cause| DataError::content(name, edit::one_line(&cause)))?)
     }
@@ -235,10 +94,10 @@ impl Config {
         let located = |path: &PathBuf| if path == Path::new("-") { path.clone() } else { absolute(path) };
         self.data.file = self.data.file.map(|paths| Paths::new(paths.all().iter().map(located).collect()));
         self.start_from = self.start_from.as_deref().map(absolute);
-        if let Some(system) =
-            self.data.system.as_mut().filter(|name| !SystemSource::is_built_in(name) && name.contains('.'))
-        {
-            *system = absolute(Path::new(system)).display().to_string();
+        for system in self.data.system.iter_mut().chain(&mut self.data.rough) {
+            if !SystemSource::is_built_in(system) && system.contains('.') {
+                *system = absolute(Path::new(system)).display().to_string();
+            }
         }
         self
     }
@@ -248,15 +107,12 @@ impl Config {
     /// # Errors
     /// If there is no such key, or the value does not suit it.
     pub fn set(self, assignment: &str) -> Result<Self> {
-        self.assigned("--set", assignment)
-    }
-
-    /// As [`set`](Self::set), for an assignment that came with this `flag`.
-    pub(crate) fn assigned(self, flag: &str, assignment: &str) -> Result<Self> {
-        let name = format!("{flag} {assignment}");
         let mut table = self.table()?;
-        edit::assign(&mut table, assignment).map_err(|cause| DataError::content(&name, cause))?;
-        let changed = Self::from_table(&name, table)?;
+        edit::assign(&mut table, assignment).map_err(|cause| DataError::content(assignment, cause))?;
+        if !self.model.abilities().tracker {
+            edit::forget_generic_defaults(&mut table, &Self::default().table()?);
+        }
+        let changed = Self::from_table(assignment, table)?;
         Ok(Self { model: changed.model.keeping_likelihood_of(&self.model), ..changed })
     }
 
@@ -274,10 +130,40 @@ impl Config {
         self
     }
 
+    /// Names a built-in system or a TOML file. Beside data it is the rough system, on which a tracker is learned.
+    #[must_use]
+    pub fn with_system(mut self, system: impl Into<String>) -> Self {
+        self.data.system = Some(system.into());
+        self.data.rough.clone_from(&self.data.system);
+        self
+    }
+
+    /// Names a `table`'s files, or else the `copy` that is to be made of it, and takes over its columns' names.
+    #[doc(hidden)]
+    pub fn with_table(mut self, table: &Table, copy: &Path) -> Result<Self> {
+        let names = table.names().clone().over(&self.data.columns);
+        let paths = table.paths();
+        if paths.is_empty() {
+            // What a column's type overrules must not hold for its copy.
+            self.data.columns = table.clone().named(names).rows(None)?.given_names();
+            return Ok(self.with_data(copy));
+        }
+        self.data.columns = names;
+        Ok(self.with_files(paths))
+    }
+
     /// Sets a parameter of the system, as [`SystemSource::with`] does.
     #[must_use]
     pub fn with_parameter(mut self, name: &str, value: f64) -> Self {
-        self.data.parameters.insert(name.to_owned(), Setting::Value(value));
+        self.data.parameters.insert(name.to_owned(), ParameterSetting::Value(value));
+        self
+    }
+
+    /// Sets the attacker's filter.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_attacker(mut self, attacker: ForwardKind) -> Self {
+        self.data.attacker = Some(Attackers::One(attacker));
         self
     }
 
@@ -298,8 +184,8 @@ impl Config {
         Self { model: self.model.with_likelihood(build), ..self }
     }
 
-    fn table(&self) -> Result<Table> {
-        Table::try_from(self).map_err(unwritable)
+    fn table(&self) -> Result<toml::Table> {
+        toml::Table::try_from(self).map_err(unwritable)
     }
 
     /// Every setting, as TOML.
@@ -318,10 +204,18 @@ impl Config {
             config.data.file = None;
             // Whether the gap is an input shows in the data itself.
             config.data.gaps = false;
+            // So do its columns' names and marks, which a checkpoint to start from may have supplied.
+            if self.start_from.is_some() {
+                config.data.columns = ColumnNames::default();
+            }
             config.data.system = config.data.system.filter(|name| SystemSource::is_built_in(name));
+            config.data.rough = config.data.rough.filter(|name| SystemSource::is_built_in(name));
             config.table().map(toml::Value::Table)
         };
-        Ok(edit::differences("", Some(&comparable(earlier)?), Some(&comparable(self)?)))
+        Ok(edit::differences("", Some(&comparable(earlier)?), Some(&comparable(self)?))
+            .iter()
+            .map(ToString::to_string)
+            .collect())
     }
 
     /// The position of the step that follows `taken` others, if there is one.

@@ -119,6 +119,22 @@ impl Stage {
         }
     }
 
+    /// Those of a tracker's. It has few weights, each of which means something, so it takes few and long steps.
+    pub fn of_tracker() -> Self {
+        Self {
+            steps: 400,
+            batch: 8,
+            // With fewer, the ELBO prefers a start that is too sure.
+            particles: 64,
+            truncate: 25,
+            learning_rate: 0.02,
+            weight_decay: 0.0005,
+            validations: 1,
+            losses: Losses { elbo: 1.0, state_nll: 1.0, ..Losses::default() },
+            ..Self::of(StageKind::EndToEnd)
+        }
+    }
+
     pub fn needs_labels(&self) -> bool {
         self.losses.need_labels() || self.kind == StageKind::Calibration
     }

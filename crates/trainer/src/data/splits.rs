@@ -1,24 +1,37 @@
-//! The training, validation and test series. No track is in two of them.
+//! The training, validation and test series of a run.
 
+use super::reading::{self, Reading};
+use super::sides::{by_time, by_track, counts_as_labelled, has_labels};
 use crate::config::Config;
-use crate::error::{Result, ensure};
-use dipf_data::{ColumnNames, DataError, Dataset, Family, Layout, RowReader, Series, Signal, Sources};
-use dipf_filters::Seed;
-use dipf_model::Origin;
-use rand::seq::SliceRandom;
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::Range;
+use crate::error::{Result, TrainError, ensure};
+use dipf_data::{ColumnNames, Dataset, Layout, Message, Observer, Series, Setting, Signal, Table, message};
+use dipf_model::{Model, Origin};
+use dipf_systems::{AnySystem, Family, SystemSource};
+use std::collections::BTreeSet;
 
 /// What simulated test series are called. The name keys a series' noise, so no training series is one of them.
-pub(crate) const TEST_PREFIX: &str = "test-";
+pub const TEST_PREFIX: &str = "test-";
+
+/// What a program gives a run in place of what its config names.
+#[derive(Clone, Default)]
+pub struct Inputs {
+    /// For `data.file`.
+    pub table: Option<Table>,
+    /// For `data.system`.
+    pub system: Option<AnySystem>,
+}
 
 pub(crate) struct Splits {
     pub training: Dataset,
     pub validation: Dataset,
     pub test: Dataset,
     pub origin: Origin,
+    /// For the known-model baselines.
+    pub system: Option<AnySystem>,
+    /// That of the table, before any signal was hidden.
+    pub table_layout: Option<Layout>,
     /// What the user should know about how the data was taken.
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
     /// What the files' columns and rows were taken for.
     pub understanding: Option<String>,
     /// What the files and their columns are called.
@@ -28,18 +41,49 @@ pub(crate) struct Splits {
     fingerprint: Option<[u32; 2]>,
 }
 
+/// Whether a tracker may be built on the system. Beside labels, an automatic config's is for the baselines alone.
+fn system_is_rough(config: &Config, inputs: &Inputs, table: Option<&Table>) -> Result<bool> {
+    let Some(table) = table.filter(|_| config.auto && (config.data.system.is_some() || inputs.system.is_some())) else {
+        return Ok(config.model.abilities().tracker);
+    };
+    Ok(inputs.system.is_some() || table.rows(None)?.layout().width(Signal::Estimate) == 0)
+}
+
 impl Splits {
-    /// Data that is `held` in memory stands for the config's files.
-    pub fn new(config: &Config, held: Option<&Sources>) -> Result<Self> {
+    /// A table is read as the `earlier` model, which the run goes on from, reads one.
+    pub fn new(config: &Config, inputs: &Inputs, earlier: Option<&Model>, observer: &dyn Observer) -> Result<Self> {
+        let system = config.data.system(inputs.system.as_ref())?;
         let mut origin = Origin::default();
-        origin.system = config.data.system()?;
+        origin.system = system.as_ref().and_then(AnySystem::source).cloned();
         let family = config.data.family(origin.system.as_ref());
-        origin.attacker = family.attackers.first().copied().filter(|_| !family.varies());
+        if !family.varies() {
+            origin.attacker = family.attackers.first().copied();
+        }
         origin.columns = config.data.columns.clone();
-        let mut splits = match (held, &config.data.file) {
-            (Some(sources), _) => Self::read(sources, config, origin)?,
-            (None, Some(paths)) => Self::read(&Sources::find(paths.all())?, config, origin)?,
-            (None, None) => Self::simulate(config, family, origin)?,
+        let table = match (&inputs.table, &config.data.file) {
+            (Some(table), _) => Some(table.clone()),
+            (None, paths) => paths.as_ref().map(|paths| Table::read(paths.all())).transpose()?,
+        };
+        let table = table.map(|table| table.named(config.data.columns.clone()));
+        origin.rough = match &config.data.rough {
+            Some(name) if config.data.rough != config.data.system => Some(SystemSource::open(name)?),
+            Some(_) => origin.system.clone(),
+            None if system_is_rough(config, inputs, table.as_ref())? => origin.system.clone(),
+            None => None,
+        };
+        let mut splits = match (table, system) {
+            (Some(table), system) => Self::read(&table, config, origin, system, earlier)?,
+            (None, Some(system)) if !family.attackers.is_empty() => {
+                Self::simulate(config, family, origin, system, observer)?
+            }
+            (None, _) => {
+                let or_else = ", or set both data.system and data.attacker";
+                return Err(TrainError::refused(message![
+                    "there is nothing to train on: pass ",
+                    Setting::Data,
+                    or_else
+                ]));
+            }
         };
         let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
         for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {
@@ -58,13 +102,23 @@ impl Splits {
             splits.training = splits.training.without(signal);
             splits.validation = splits.validation.without(signal);
         }
-        if config.data.file.is_some() {
+        if !splits.can_be_simulated_again() {
             splits.fingerprint = Some([splits.training.fingerprint(), splits.validation.fingerprint()]);
         }
         if !config.data.partial_labels {
             splits.drop_partial_labels();
         }
+        if let Some(earlier) = earlier {
+            for side in [&mut splits.training, &mut splits.validation, &mut splits.test] {
+                side.recode(earlier.layout().categories());
+            }
+        }
         Ok(splits)
+    }
+
+    /// Whether a checkpoint holds all that it takes to make more such series.
+    pub fn can_be_simulated_again(&self) -> bool {
+        self.origin.simulated_steps.is_some()
     }
 
     fn drop_partial_labels(&mut self) {
@@ -79,88 +133,90 @@ impl Splits {
             }
         }
         if dropped > 0 {
-            self.notes.push(format!("{dropped} rows have only some of their `xhat_` values, and their labels are left out; set data.partial_labels = true to use them"));
+            self.notes.push(format!("{dropped} rows have only some of their `xhat_` values, and their labels are left out; set data.partial_labels = true to use them").into());
         }
     }
 
-    fn simulate(config: &Config, family: Family, mut origin: Origin) -> Result<Self> {
+    fn simulate(
+        config: &Config,
+        family: Family,
+        mut origin: Origin,
+        system: AnySystem,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
         let data = &config.data;
         let seed = config.data_seed();
-        let source = &origin.system.clone().expect("the config has been checked");
-        let mut simulator = family.simulator(source)?;
+        let mut simulator = family.simulator_of(&system)?;
         if let Some(steps) = data.steps {
             simulator = simulator.with_steps(steps)?;
         }
         simulator.check_memory(data.series.saturating_add(data.validation).saturating_add(data.test))?;
-        origin.simulated_steps = Some(simulator.steps());
+        origin.simulated_steps = origin.system.is_some().then_some(simulator.steps());
         origin.family = family.varies().then(|| family.clone());
-        let dataset = |prefix, count| family.dataset(source, &simulator, prefix, count, seed);
+        let dataset = |prefix, count| family.dataset(system.source(), &simulator, prefix, count, seed, observer);
         Ok(Self {
             training: dataset("train-", data.series)?,
             validation: dataset("validation-", data.validation)?,
             test: dataset(TEST_PREFIX, data.test)?,
             origin,
-            notes: simulator.take_warnings(),
+            notes: simulator.take_warnings().into_iter().map(Message::from).collect(),
             understanding: data
                 .attacker
                 .is_none()
                 .then(|| format!("the attacker is {family}, as the system's file assumes")),
+            system: Some(system),
+            table_layout: None,
             names: ColumnNames::default(),
             file: None,
             fingerprint: None,
         })
     }
 
-    fn read(sources: &Sources, config: &Config, mut origin: Origin) -> Result<Self> {
-        let complete: &[Signal] =
-            if config.data.hide_state { &[Signal::Input] } else { &[Signal::State, Signal::Input] };
-        let mut reader = RowReader::open(sources, &config.data.columns, &ColumnNames::default())?.requiring(complete);
-        if reader.layout().width(Signal::Action) == 0 {
-            return Err(reader.error("there is no action column; call it `a_0`, or pass --column a=NAME").into());
+    fn read(
+        table: &Table,
+        config: &Config,
+        mut origin: Origin,
+        mut system: Option<AnySystem>,
+        earlier: Option<&Model>,
+    ) -> Result<Self> {
+        let built = system.as_ref().map(AnySystem::build).transpose()?;
+        let spec = built.as_ref().map(|system| system.spec());
+        let rough = origin.rough.as_ref().map(SystemSource::build).transpose()?;
+        let rough = rough.as_ref().map(|system| system.spec());
+        let Reading { data, mut notes, understanding, given_names, found_names } =
+            reading::read(table, config, spec, rough, earlier)?;
+        origin.columns = given_names;
+        let is_tracker = config.model.abilities().tracker;
+        if let Some(cause) = rough.and_then(|rough| reading::tracker_misfit(&data, rough)) {
+            ensure(!is_tracker && has_labels(&data), format!("{}: {cause}", table.name()))?;
+            notes.push(format!("{}: {cause}; no tracker can be learned from it", table.name()).into());
+            origin.rough = None;
         }
-        let own = origin
-            .system
-            .as_ref()
-            .map(|source| Ok::<_, DataError>(Layout::of_system(source.build()?.spec())))
-            .transpose()?;
-        let is_pinned = config.model.abilities().pinned;
-        if let Some(own) = own.as_ref().filter(|own| has_columns_of(reader.layout(), own)) {
-            reader = reader.expecting(own)?;
-        }
-        let data = reader.training_set(config.data.gaps && !is_pinned)?;
-        let mut notes = reader.notes();
-        if let Some((source, own)) = origin.system.as_ref().zip(own.as_ref()) {
-            let fits = |&signal: &Signal| data.layout().check_width(signal, own.width(signal), source.name());
-            let is_read = |signal: &&Signal| **signal != Signal::State || !config.model.abilities().forward;
-            let mut checked = SEEN.iter().filter(is_read).try_for_each(fits);
-            if !data.layout().categories().is_empty() {
-                checked = Err("a system's actions cannot be labels".into());
+        if let Some(cause) = spec.and_then(|spec| reading::misfit(data.layout(), spec, config)) {
+            ensure(is_tracker || !config.model.abilities().pinned, format!("{}: {cause}", table.name()))?;
+            if origin.rough.is_none() {
+                notes.push(format!("{}: {cause}; there will be no known-model baselines", table.name()).into());
             }
-            if let Err(cause) = checked {
-                ensure(!is_pinned, format!("{}: {cause}", sources.name()))?;
-                notes.push(format!("{}: {cause}; there will be no known-model baselines", sources.name()));
-                origin.system = None;
-                origin.attacker = None;
-            }
+            system = None;
+            origin.system = None;
+            origin.attacker = None;
         }
         let share = config.data.held_out;
         let is_whole = |series: &Series| series.track() == series.name();
-        let [mut training, mut validation, mut test] = if data.series().len() < 3 && data.series().iter().all(is_whole)
-        {
+        let mut sides = if data.series().len() < 3 && data.series().iter().all(is_whole) {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
         } else {
             by_track(&data, config, config.data_seed().named("split"))
         };
-        let categories = training.categories_in_use();
-        let unseen: BTreeSet<String> =
-            [&mut training, &mut validation, &mut test].into_iter().flat_map(|side| side.recode(&categories)).collect();
+        let categories = sides[0].categories_in_use();
+        let unseen: BTreeSet<String> = sides.iter_mut().flat_map(|side| side.recode(&categories)).collect();
         if !unseen.is_empty() {
-            notes.push(format!(
-                "labels that only held-out series have count as missing: {}",
-                Vec::from_iter(unseen).join(", ")
-            ));
+            let labels = Vec::from_iter(unseen).join(", ");
+            notes
+                .push(format!("values of a category that only held-out series have count as missing: {labels}").into());
         }
+        let [training, validation, test] = sides;
         if validation.series().is_empty() && share > 0.0 {
             notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
         }
@@ -169,10 +225,12 @@ impl Splits {
             validation,
             test,
             origin,
+            system,
+            table_layout: Some(data.layout().clone()),
             notes,
-            understanding: Some(reader.understanding()),
-            names: reader.column_names(),
-            file: Some(sources.name()),
+            understanding: Some(understanding),
+            names: found_names,
+            file: Some(table.name()),
             fingerprint: None,
         })
     }
@@ -180,111 +238,5 @@ impl Splits {
     /// Tells a changed file from the same. The config says all there is to say of simulated data.
     pub fn fingerprint(&self) -> Option<[u32; 2]> {
         self.fingerprint
-    }
-}
-
-/// What a filter reads.
-const SEEN: [Signal; 3] = [Signal::State, Signal::Input, Signal::Action];
-
-/// Whether a `file` has the columns that a `system` makes.
-fn has_columns_of(file: &Layout, system: &Layout) -> bool {
-    let gap = |signal: Signal| usize::from(signal == Signal::Input && system.has_gap());
-    file.categories().is_empty()
-        && SEEN.into_iter().all(|signal| file.width(signal) + gap(signal) == system.width(signal))
-}
-
-/// Whether any row has any component of x̂.
-pub fn has_labels(data: &Dataset) -> bool {
-    data.label_counts().iter().any(|&count| count > 0)
-}
-
-fn counts_as_labelled(series: &Series, config: &Config) -> bool {
-    if config.data.partial_labels {
-        (0..series.steps()).any(|index| series.has_any_label(index))
-    } else {
-        series.is_labelled()
-    }
-}
-
-/// Labelled and unlabelled tracks are dealt out apart, so that each side gets its share of labels.
-fn by_track(data: &Dataset, config: &Config, seed: Seed) -> [Dataset; 3] {
-    let mut tracks = BTreeMap::<&str, Vec<usize>>::new();
-    for (i, series) in data.series().iter().enumerate() {
-        tracks.entry(series.track()).or_default().push(i);
-    }
-    let mut tracks: Vec<Vec<usize>> = tracks.into_values().collect();
-    tracks.shuffle(&mut seed.stream());
-    let (labelled, unlabelled): (Vec<_>, Vec<_>) =
-        tracks.into_iter().partition(|track| track.iter().any(|&i| counts_as_labelled(&data.series()[i], config)));
-    let mut sides: [Vec<usize>; 3] = Default::default();
-    for mut tracks in [labelled, unlabelled] {
-        let count = (config.data.held_out * tracks.len() as f64).ceil() as usize;
-        for side in &mut sides[1..] {
-            side.extend(tracks.drain(..count.min(tracks.len().saturating_sub(1))).flatten());
-        }
-        sides[0].extend(tracks.into_iter().flatten());
-    }
-    sides.map(|side| data.select(side))
-}
-
-/// A held-out stretch keeps its step numbers: it comes after the earlier steps' x and u, but
-/// without their actions and labels.
-fn by_time(data: &Dataset, share: f64) -> Result<[Dataset; 3]> {
-    let stretch = |series: &Series, rows: Range<usize>| {
-        let mut part = Series::new(series.name());
-        for index in 0..rows.end {
-            part.push(|signal| series.row(signal, index));
-        }
-        for signal in [Signal::Observation, Signal::Estimate, Signal::Action] {
-            part.values_mut(signal)[..rows.start * data.layout().width(signal)].fill(f64::NAN);
-        }
-        (!rows.is_empty()).then_some(part)
-    };
-    let side = |number: usize| {
-        let parts = data.series().iter().filter_map(|series| {
-            let steps = series.steps();
-            let held = (share * series.steps() as f64) as usize;
-            let bounds = [0, steps - 2 * held, steps - held, steps];
-            stretch(series, bounds[number]..bounds[number + 1])
-        });
-        Dataset::new(data.layout().clone(), parts.collect())
-    };
-    Ok([side(0)?, side(1)?, side(2)?])
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn named(names: impl Iterator<Item = String>, steps: usize) -> Dataset {
-        let series = |name| {
-            let mut series = Series::new(name);
-            for _ in 0..steps {
-                series.push(|signal| if signal == Signal::Action { &[1.0] } else { &[] });
-            }
-            series
-        };
-        Dataset::new(Layout::default().with(Signal::Action, vec![false]), names.map(series).collect()).unwrap()
-    }
-
-    #[test]
-    fn the_pieces_of_a_track_stay_on_one_side() {
-        let data = named((0..200).map(|piece| format!("ship-{}~{piece}", piece % 20)), 1);
-        let sides = by_track(&data, &Config::default(), Seed::new(3));
-        assert_eq!(sides.each_ref().map(|side| side.series().len()), [160, 20, 20]);
-        for series in data.series() {
-            let holds = |side: &&Dataset| side.series().iter().any(|other| other.track() == series.track());
-            assert_eq!(sides.iter().filter(holds).count(), 1);
-        }
-    }
-
-    #[test]
-    fn each_action_of_a_single_series_is_on_one_side() {
-        let sides = by_time(&named(["only".into()].into_iter(), 100), 0.1).unwrap();
-        let present = |side: Dataset| -> Vec<usize> {
-            let actions = side.series()[0].values(Signal::Action);
-            (0..actions.len()).filter(|&i| !actions[i].is_nan()).collect()
-        };
-        assert_eq!(sides.map(present), [0..80, 80..90, 90..100].map(Vec::from_iter));
     }
 }

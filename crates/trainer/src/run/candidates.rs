@@ -4,8 +4,8 @@
 
 use crate::config::{Config, Losses, OptimiserKind, Stage, StageKind};
 use crate::data::BatchSampler;
-use crate::error::Result;
 use dipf_data::{Dataset, Series, Signal};
+use dipf_model::{Blueprint, Dynamics};
 
 /// About as many rows make a batch.
 const BATCH_ROWS: f64 = 1600.0;
@@ -84,8 +84,9 @@ struct Shape {
 
 impl Shape {
     fn of(config: &Config, data: &Dataset) -> Self {
-        let [states, estimates, actions] =
-            [Signal::State, Signal::Estimate, Signal::Action].map(|signal| data.layout().width(signal));
+        let states = data.layout().width(Signal::State);
+        let estimates = data.layout().width(Signal::Estimate);
+        let actions = data.layout().width(Signal::Action);
         let sampler = BatchSampler::new(config, data);
         let windows = sampler.labelled_windows();
         let rows = || windows.iter().flat_map(|window| window.rows.clone().map(|index| (window.series, index)));
@@ -128,36 +129,24 @@ impl Shape {
         }
     }
 
-    fn settings(&self, structure: Structure) -> Vec<String> {
+    fn blueprint(&self, structure: Structure) -> Blueprint {
         let is_small = self.labelled < FEW_LABELS;
         let hidden = if is_small { 32 } else { 64 };
-        let mut settings = vec![format!("model.hidden=[{hidden}, {hidden}]")];
-        settings.extend(["auto=false", "model.calibrate=true"].map(String::from));
-        settings.extend(["geometry", "extrapolate", "wrap"].map(|key| format!("model.features.{key}=true")));
-        if structure.is_linear() || self.states != self.estimates {
-            settings.push("model.features.anchor=nearest".into());
-        }
-        match structure {
-            Structure::Linear | Structure::LinearRecurrent => settings.extend([
-                "model.features.warp=false".into(),
-                format!("model.summary={}", if structure == Structure::Linear { 0 } else { hidden / 2 }),
-                format!("model.proposal={{ kind = 'linear', memory = {} }}", self.unlabelled_components()),
-                "model.likelihood.kind=linear".into(),
-            ]),
+        let dynamics = match structure {
+            Structure::Linear | Structure::LinearRecurrent => Dynamics::Linear { memory: self.unlabelled_components() },
+            // Only a diagonal covariance can score part of a label.
             Structure::Summary => {
-                // Only a diagonal covariance can score part of a label.
-                let is_full = self.complete == self.labelled && self.estimates <= WIDEST_MARKOV;
-                let covariance = if is_full { "full" } else { "diagonal" };
-                settings.extend([
-                    format!("model.summary={}", if is_small { 16 } else { 48 }),
-                    format!("model.proposal={{ parent = false, memory = 0, covariance = '{covariance}' }}"),
-                    "model.likelihood.kind=mixture".into(),
-                    "model.resampler.kind=systematic".into(),
-                ]);
+                Dynamics::FromSummary { is_full: self.complete == self.labelled && self.estimates <= WIDEST_MARKOV }
             }
-            Structure::Markov => settings.push("model.likelihood.kind=mixture".into()),
-        }
-        settings
+            Structure::Markov => Dynamics::Markov,
+        };
+        let summary = match structure {
+            Structure::Linear | Structure::Markov => 0,
+            Structure::LinearRecurrent => hidden / 2,
+            Structure::Summary if is_small => 16,
+            Structure::Summary => 48,
+        };
+        Blueprint { dynamics, hidden, summary, follows_nearest: structure.is_linear() || self.states != self.estimates }
     }
 
     fn stages(&self, structure: Structure) -> Vec<Stage> {
@@ -207,18 +196,19 @@ impl Shape {
 }
 
 /// Every structure that suits the `training` series, which must have labels.
-pub fn candidates(automatic: &Config, training: &Dataset) -> Result<Vec<Candidate>> {
+pub fn candidates(automatic: &Config, training: &Dataset) -> Vec<Candidate> {
     let shape = Shape::of(automatic, training);
     let mut candidates = Vec::new();
     for structure in [Structure::Linear, Structure::LinearRecurrent, Structure::Summary, Structure::Markov] {
         if !shape.suits(structure) {
             continue;
         }
-        let mut config = automatic.clone();
-        for setting in shape.settings(structure) {
-            config = config.set(&setting)?;
-        }
-        config.stages = shape.stages(structure);
+        let config = Config {
+            auto: false,
+            model: automatic.model.clone().built_to(shape.blueprint(structure)),
+            stages: shape.stages(structure),
+            ..automatic.clone()
+        };
         let first = &config.stages[0];
         let trial = Stage {
             steps: (first.steps / TRIAL_SHARE).max(first.steps.min(200)),
@@ -227,5 +217,5 @@ pub fn candidates(automatic: &Config, training: &Dataset) -> Result<Vec<Candidat
         };
         candidates.push(Candidate { structure, config, trial });
     }
-    Ok(candidates)
+    candidates
 }

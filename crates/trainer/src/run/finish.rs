@@ -2,18 +2,19 @@
 
 use super::{Run, convergence};
 use crate::error::{Result, TrainError};
-use crate::evaluation::{Learned, compare, curves, simulated};
+use crate::evaluation::{Learned, curves, simulated};
 use crate::store::{HELD_OUT, METRICS};
 use dipf_data::files::{self, AtomicFile};
-use dipf_data::{DataError, DatasetWriter, SystemSource};
-use dipf_eval::{Comparison, Provenance, Report};
+use dipf_data::{DataError, DatasetWriter, Findings, Message, Observer, Profile};
+use dipf_eval::{Evaluation, FindingsText, Provenance, Report};
 use dipf_filters::Seed;
+use dipf_systems::AnySystem;
 use serde::Serialize;
 use std::collections::BTreeMap;
 
 /// A run's figures, as `metrics.json` holds them. It displays as a table.
-#[derive(Serialize)]
-pub struct Summary<'a> {
+#[derive(Debug, Clone, Serialize)]
+pub struct Summary {
     /// What the run picked, if it did.
     #[serde(skip_serializing_if = "Option::is_none")]
     picked: Option<String>,
@@ -25,11 +26,26 @@ pub struct Summary<'a> {
     /// For each stage.
     seconds_per_step: Vec<f64>,
     learned_parameters: BTreeMap<String, f64>,
+    /// What a tracker has learned of the attacker.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    attacker: Option<Findings>,
     /// About the learned parameters and the test series.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     warnings: Vec<String>,
     #[serde(flatten)]
-    comparison: Option<Comparison<'a>>,
+    evaluation: Option<Evaluation>,
+}
+
+impl Summary {
+    /// The steps that the run took, over all its stages.
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// The best model beside the baselines, unless there were no series to test on.
+    pub fn evaluation(&self) -> Option<&Evaluation> {
+        self.evaluation.as_ref()
+    }
 }
 
 /// What a run is set against.
@@ -44,16 +60,16 @@ impl Run {
     ///
     /// # Errors
     /// If the model fails on a test series, or writing does.
-    pub fn finish(&self, warn: &mut dyn FnMut(String)) -> Result<impl std::fmt::Display + Serialize + use<'_>> {
-        self.finish_beside(Baselines::All, warn)
+    pub fn finish(&self, observer: &dyn Observer) -> Result<Summary> {
+        self.finish_beside(Baselines::All, observer)
     }
 
-    pub(crate) fn finish_beside(&self, baselines: Baselines, warn: &mut dyn FnMut(String)) -> Result<Summary<'_>> {
+    pub(crate) fn finish_beside(&self, baselines: Baselines, observer: &dyn Observer) -> Result<Summary> {
         let record = &self.state.record;
         let model = &self.state.best;
         let test = &self.splits.test;
         let is_tested = !test.series().is_empty();
-        if is_tested && self.config.data.file.is_some() {
+        if is_tested && !self.splits.can_be_simulated_again() {
             let path = self.folder.join(HELD_OUT);
             let mut file = AtomicFile::create(&path)?;
             let written =
@@ -66,14 +82,17 @@ impl Run {
         let mut comparison = None;
         if is_tested {
             let learned = model.filter(&self.compute, None)?;
-            let mut origin = model.origin().clone();
-            origin.system.take_if(|_| baselines == Baselines::ModelFree);
             let learned = Learned { name: "learned", model, filter: &learned };
-            let names = self.splits.names.clone();
-            comparison = Some(compare(&learned, &origin, test, names, seed, &mut |warning| warnings.push(warning))?);
+            let mut scored = learned.score(test, self.splits.names.clone(), seed, observer)?;
+            let system = if baselines == Baselines::All { self.splits.system.as_ref() } else { None };
+            scored.add_baselines(system, model.origin().attacker, observer)?;
+            warnings.extend(scored.warnings.into_iter().map(Message::from));
+            comparison = Some(scored.comparison);
+        } else {
+            warnings.extend(model.profile().into_iter().flat_map(Profile::caveats).map(Message::from));
         }
-        warnings.iter().cloned().for_each(warn);
-        let summary = Summary {
+        observer.warn_of(warnings.iter().cloned());
+        let mut summary = Summary {
             picked: record.choice.clone(),
             steps: record.step,
             best_step: record.best.map_or(record.step, |best| best.step),
@@ -87,8 +106,9 @@ impl Run {
                 .map(|(seconds, stage)| seconds / stage.steps as f64)
                 .collect(),
             learned_parameters: model.learned_parameters(),
-            warnings,
-            comparison,
+            attacker: model.profile().and_then(Profile::findings).cloned(),
+            warnings: warnings.iter().map(|warning| observer.phrase(warning)).collect(),
+            evaluation: None,
         };
         let report = Report {
             title: "A dipf training run",
@@ -98,14 +118,16 @@ impl Run {
                     .file
                     .as_ref()
                     .map_or(simulated(model.origin()), |file| format!("the series held out of {file}")),
-                system: model.origin().system.as_ref().map(SystemSource::describe),
+                system: self.splits.system.as_ref().map(AnySystem::describe),
                 checkpoint: Some(self.folder.join("best").display().to_string()),
             },
             warnings: &summary.warnings,
-            comparison: summary.comparison.as_ref(),
+            findings: summary.attacker.as_ref(),
+            comparison: comparison.as_ref(),
             training: &curves(&record.history),
         };
-        report.write(&self.folder.join("report.html"))?;
+        report.write(&self.folder.join("report.html"), observer)?;
+        summary.evaluation = comparison.map(|all| all.into_evaluation().worded(|remedy| observer.word(remedy)));
         // It comes last, since it marks the run as done.
         let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;
         files::write(&self.folder.join(METRICS), json + "\n")?;
@@ -113,7 +135,7 @@ impl Run {
     }
 }
 
-impl std::fmt::Display for Summary<'_> {
+impl std::fmt::Display for Summary {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         if let Some(picked) = &self.picked {
             writeln!(out, "picked {picked}")?;
@@ -132,8 +154,11 @@ impl std::fmt::Display for Summary<'_> {
         for (name, value) in &self.learned_parameters {
             write!(out, "\nlearned {name} = {value:.6}")?;
         }
-        if let Some(comparison) = &self.comparison {
-            write!(out, "\n\n{comparison}")?;
+        if let Some(findings) = &self.attacker {
+            write!(out, "\n\n{}", FindingsText(findings).to_string().trim_end())?;
+        }
+        if let Some(evaluation) = &self.evaluation {
+            write!(out, "\n\n{evaluation}")?;
         }
         Ok(())
     }

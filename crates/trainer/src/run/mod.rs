@@ -3,51 +3,24 @@
 mod candidates;
 mod convergence;
 mod finish;
+mod likelihoods;
+mod misfit;
+mod survey;
+mod tracker_trials;
 mod train;
 mod trials;
 
 pub(crate) use finish::Baselines;
+pub use finish::Summary;
 
 use crate::config::{Config, Select, StageKind};
-use crate::data::{BatchSampler, Splits, has_labels};
+use crate::data::{BatchSampler, Inputs, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
 use crate::store::{CONFIG, Existing, RunDirectory, STATE, TRAINING_DATA, TrainState};
-use dipf_data::{Dataset, HeldData, Sources, files};
-use dipf_eval::Scores;
+use dipf_data::{Dataset, Message, Observer, files, message};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
 use std::path::Path;
-use std::sync::atomic::AtomicBool;
-
-/// What a run tells its user while it works.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum Event {
-    /// Something to know about the data or the run.
-    Note(String),
-    /// What the run has found or picked.
-    Finding(String),
-    /// Steps of a stage are about to be taken.
-    #[non_exhaustive]
-    Stage {
-        /// Its number and kind.
-        name: String,
-        /// Its steps that an earlier job took.
-        done: usize,
-        /// Its length.
-        steps: usize,
-    },
-    /// A step was taken, with this loss.
-    Step(f64),
-    /// The weights were scored on the validation series.
-    #[non_exhaustive]
-    Validation {
-        /// The steps that the run has taken, over all its stages.
-        step: usize,
-        /// Their figures.
-        scores: Scores,
-    },
-}
 
 /// How training ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,34 +46,41 @@ pub struct Run {
 /// # Errors
 /// If the config or the data is unfit, the folder is not empty, or training diverges.
 pub fn train(config: Config, folder: impl AsRef<Path>) -> Result<Model> {
-    let mut run = Run::open(config, folder, Existing::Refuse, &Compute::cpu())?;
-    run.train(&AtomicBool::new(false), &mut |_| {})?;
-    run.finish(&mut |_| {})?;
-    Ok(run.state.best)
+    let job = || {
+        let mut run = Run::open(config, Inputs::default(), folder.as_ref(), Existing::Refuse, &Compute::cpu(), &())?;
+        run.train(&())?;
+        run.finish(&())?;
+        Ok(run.state.best)
+    };
+    job().map_err(TrainError::into_plain)
 }
 
-/// The untrained model, or the one to start from.
-fn first_model(config: &Config, splits: &mut Splits) -> Result<Model> {
-    let architecture = config.model.clone();
+/// The checkpoint that the config starts from.
+fn starting_point(config: &Config) -> Result<Option<Model>> {
+    Ok(config.start_from.as_deref().map(|path| Model::open_like(path, &config.model)).transpose()?)
+}
+
+/// The untrained model, or one with the weights of the `start`. It remembers the units of its own data.
+fn first_model(config: &Config, splits: &mut Splits, start: Option<&Model>) -> Result<Model> {
+    let needs_tracker = config.auto && !has_labels(&splits.training);
+    let architecture = if needs_tracker { config.with_tracker()?.model } else { config.model.clone() };
     let origin = splits.origin.clone();
     let seed = Seed::new(config.seed);
-    let Some(path) = &config.start_from else { return Ok(Model::new(architecture, origin, &splits.training, seed)?) };
-    let earlier = Model::open_like(path, &architecture)?;
-    let fits = earlier.check_layout(splits.training.layout());
-    fits.map_err(|cause| TrainError::Refused(format!("the data does not fit {}: {cause}", path.display())))?;
-    for side in [&mut splits.training, &mut splits.validation, &mut splits.test] {
-        for label in side.recode(earlier.layout().categories()) {
-            splits.notes.push(format!("the label {label} counts as missing, since {} never saw it", path.display()));
+    let mut model = match start.zip(config.start_from.as_deref().map(Path::display)) {
+        None => Model::new(architecture, origin, &splits.training, seed)?,
+        Some((start, path)) => {
+            let fits = start.check_layout(splits.training.layout());
+            fits.map_err(|cause| TrainError::Refused(format!("the data does not fit {path}: {cause}")))?;
+            let (model, new) = start.reshaped(architecture, origin, seed)?;
+            if !new.is_empty() {
+                let names = new.join(", ");
+                splits.notes.push(format!("{path} has no match for these weights, which start afresh: {names}").into());
+            }
+            model
         }
-    }
-    splits.notes.dedup();
-    let (model, new) = earlier.reshaped(architecture, origin, seed)?;
-    if !new.is_empty() {
-        splits.notes.push(format!(
-            "{} has no match for these weights, which start afresh: {}",
-            path.display(),
-            new.join(", ")
-        ));
+    };
+    if let Some(layout) = &splits.table_layout {
+        model.take_units_of(layout);
     }
     Ok(model)
 }
@@ -131,12 +111,20 @@ fn check_model(config: &Config, model: &Model, training: &Dataset, compute: Opti
 }
 
 /// The data, unless it lacks labels that the config needs.
-fn checked_splits(config: &Config, held: Option<&Sources>) -> Result<Splits> {
-    let splits = Splits::new(config, held)?;
-    if !has_labels(&splits.training) {
+fn checked_splits(
+    config: &Config,
+    inputs: &Inputs,
+    earlier: Option<&Model>,
+    observer: &dyn Observer,
+) -> Result<Splits> {
+    let splits = Splits::new(config, inputs, earlier, observer)?;
+    let picks_tracker = config.auto && splits.origin.rough.is_some();
+    if !has_labels(&splits.training) && !picks_tracker {
         // The one note that may say why must not be lost with the run.
-        let notes: String = splits.notes.iter().map(|note| format!(" ({note})")).collect();
-        config.check_without_labels().map_err(|cause| TrainError::Refused(format!("{cause}{notes}")))?;
+        let add = |text: Message, note: &Message| message![text, " (", note.clone(), ")"];
+        config
+            .check_without_labels()
+            .map_err(|cause| TrainError::refused(splits.notes.iter().fold(cause.message(), add)))?;
     }
     let is_validated = !splits.validation.series().is_empty();
     ensure(
@@ -147,68 +135,54 @@ fn checked_splits(config: &Config, held: Option<&Sources>) -> Result<Splits> {
 }
 
 /// Refuses whatever [`Run::open`] would in a free folder, and returns the data.
-pub(crate) fn check(config: &Config, compute: Option<&Compute>) -> Result<Splits> {
+pub(crate) fn check(config: &Config, compute: Option<&Compute>, observer: &dyn Observer) -> Result<Splits> {
     config.check()?;
-    let mut splits = checked_splits(config, None)?;
-    let model = first_model(config, &mut splits)?;
+    let start = starting_point(config)?;
+    let mut splits = checked_splits(config, &Inputs::default(), start.as_ref(), observer)?;
+    let model = first_model(config, &mut splits, start.as_ref())?;
     check_model(config, &model, &splits.training, compute)?;
     Ok(splits)
 }
 
 impl Run {
-    /// Checks the config, reads or simulates the data, and only then takes the folder.
+    /// Checks the config, reads or simulates the data, and only then takes the folder. It keeps a copy of a table
+    /// that came from no file, so that it can be resumed like any other.
     ///
     /// # Errors
     /// If the config or the data is unfit, the folder is taken, or a run to resume has changed.
-    pub fn open(config: Config, folder: impl AsRef<Path>, existing: Existing, compute: &Compute) -> Result<Self> {
-        Self::begin(config, None, folder.as_ref(), existing, compute)
-    }
-
-    /// As [`open`](Self::open), on data in memory. If that came from no file the run keeps a
-    /// copy, so that it can be resumed like any other.
-    ///
-    /// # Errors
-    /// As [`open`](Self::open).
-    pub fn open_on(
+    pub fn open(
         mut config: Config,
-        held: &HeldData,
+        inputs: Inputs,
         folder: &Path,
         existing: Existing,
         compute: &Compute,
+        observer: &dyn Observer,
     ) -> Result<Self> {
-        config.data.columns = held.names().clone().over(&config.data.columns);
-        let sources = held.sources();
         let copy = folder.join(TRAINING_DATA);
-        let paths = sources.paths();
-        let config = if paths.is_empty() { config.with_data(&copy) } else { config.with_files(&paths) };
-        let run = Self::begin(config, Some(sources), folder, existing, compute)?;
-        if let Some(text) = sources.texts().next().filter(|_| paths.is_empty()) {
-            files::write(&copy, text)?;
+        if let Some(table) = &inputs.table {
+            config = config.with_table(table, &copy)?;
         }
-        Ok(run)
-    }
-
-    fn begin(
-        config: Config,
-        held: Option<&Sources>,
-        folder: &Path,
-        existing: Existing,
-        compute: &Compute,
-    ) -> Result<Self> {
+        if inputs.system.is_some() {
+            config.data.rough.take_if(|rough| config.data.system.as_ref() == Some(rough));
+            config.data.system = None;
+        }
         let mut config = config.with_paths_from(Path::new(""));
         config.check()?;
         RunDirectory::check(folder, existing)?;
-        if config.auto && existing == Existing::Resume && folder.join(STATE).exists() {
+        let is_resumed = existing == Existing::Resume && folder.join(STATE).exists();
+        if config.auto && is_resumed {
             config = config.with_picks_of(&Self::config_of(folder)?)?;
         }
-        let mut splits = checked_splits(&config, held)?;
-
-        // A resumed run keeps the scaling that it began with.
-        let is_resumed = existing == Existing::Resume && folder.join(STATE).exists();
-        let model = if is_resumed {
-            Model::open_like(&folder.join("last"), &config.model)?
+        // A resumed run keeps the scaling and the units that it began with.
+        let earlier = if is_resumed {
+            Some(Model::open_like(&folder.join("last"), &config.model)?)
         } else {
-            first_model(&config, &mut splits)?
+            starting_point(&config)?
+        };
+        let mut splits = checked_splits(&config, &inputs, earlier.as_ref(), observer)?;
+        let model = match earlier {
+            Some(last) if is_resumed => last,
+            start => first_model(&config, &mut splits, start.as_ref())?,
         };
         check_model(&config, &model, &splits.training, Some(compute))?;
 
@@ -216,6 +190,9 @@ impl Run {
         let folder = RunDirectory::claim(folder, existing, &mut splits.notes)?;
         if is_resumed {
             state.restore(&config, &folder.join(STATE))?;
+        }
+        if let Some(table) = inputs.table.filter(|table| table.paths().is_empty()) {
+            table.write_copy(&copy)?;
         }
         files::write(&folder.join(CONFIG), config.to_toml()?)?;
         Ok(Self { config, compute: compute.clone(), splits, folder, state })

@@ -1,18 +1,17 @@
 //! The training loop.
 
-use super::{Ending, Event, Run};
+use super::{Ending, Run, survey};
 use crate::config::{Config, Select, StageKind, StagePosition};
-use crate::data::{BatchSampler, has_labels};
+use crate::data::{BatchSampler, Splits, has_labels};
 use crate::error::{Result, TrainError};
 use crate::metrics::{
     LogEntry, REFERENCE_RMSE, Scalars, VALIDATION_COVERAGE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE,
 };
 use crate::step::{loss_and_gradient, optimiser_for};
 use crate::store::{Best, EventWriter, RunDirectory, STATE, TrainState};
-use dipf_data::{DataError, Dataset, Profile};
+use dipf_data::{DataError, Dataset, Event, Observer, Profile, Setting, Validation, message};
 use dipf_filters::{InverseKind, KnownModel, Seed};
 use dipf_model::Compute;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 /// So many skipped steps in a row end the run.
@@ -21,46 +20,59 @@ const LONGEST_STREAK: usize = 20;
 const LOGGED_STEPS: usize = 400;
 
 impl Run {
-    /// Takes the remaining steps. Once `stop` is set it saves, and returns after the current one.
+    /// Takes the remaining steps. Once the `observer` says stop it saves, and returns after the current one.
     ///
     /// # Errors
     /// If training diverges, or the run cannot be saved.
-    pub fn train(&mut self, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Ending> {
-        for note in self.splits.notes.drain(..) {
-            tell(Event::Note(note));
-        }
+    pub fn train(&mut self, observer: &dyn Observer) -> Result<Ending> {
+        observer.notice(Event::TrainingStarted);
+        let ending = self.take_steps(observer);
+        observer.notice(Event::TrainingEnded);
+        ending
+    }
+
+    fn take_steps(&mut self, observer: &dyn Observer) -> Result<Ending> {
         if let Some(understanding) = self.splits.understanding.take() {
-            tell(Event::Finding(understanding));
+            observer.progress(understanding);
         }
-        if self.config.auto && self.pick(stop, tell)? == Ending::Interrupted {
+        observer.warn_of(self.splits.notes.drain(..));
+        if self.config.auto && self.pick(observer)? == Ending::Interrupted {
             return Ok(Ending::Interrupted);
         }
         let Self { config, compute, splits, folder, state } = self;
         for geometry in state.model.geometry() {
-            tell(Event::Finding(format!("feature: {geometry}")));
+            observer.progress(format!("feature: {geometry}"));
         }
         let profile = Profile::of(&splits.training);
         if state.record.threads != rayon::current_num_threads() {
-            let threads = state.record.threads;
-            tell(Event::Note(format!(
-                "the run began with --threads {threads}; with another number its sums round differently"
-            )));
+            let threads = Setting::Threads.to(state.record.threads);
+            observer.warn(message!["the run began with ", threads, "; with another number its sums round differently"]);
         }
         let events = EventWriter::new(&folder.join("tensorboard"), &state.record.history)?;
         let sampler = BatchSampler::new(config, &splits.training);
-        let validation = &splits.validation;
-        let mut trainer =
-            Trainer { config, compute, validation, profile, folder, state, events, tell, saved: Instant::now() };
+        let Splits { training, validation, .. } = &*splits;
+        let mut trainer = Trainer {
+            config,
+            compute,
+            training,
+            validation,
+            profile,
+            folder,
+            state,
+            events,
+            observer,
+            saved: Instant::now(),
+        };
         trainer.begin()?;
         let first = trainer.state.record.step;
         while let Some(position) = config.position(trainer.state.record.step) {
-            if stop.load(Ordering::Relaxed) {
+            if observer.should_stop() {
                 trainer.save()?;
                 return Ok(Ending::Interrupted);
             }
             if position.done == 0 || trainer.state.record.step == first {
                 let name = format!("stage {} ({})", position.number, position.stage.kind);
-                (trainer.tell)(Event::Stage { name, done: position.done, steps: position.stage.steps });
+                observer.notice(Event::Stage { name, done: position.done, steps: position.stage.steps });
             }
             trainer.step(&sampler, &position)?;
         }
@@ -71,13 +83,14 @@ impl Run {
 struct Trainer<'a> {
     config: &'a Config,
     compute: &'a Compute,
+    training: &'a Dataset,
     validation: &'a Dataset,
     /// Of the training series.
     profile: Profile,
     folder: &'a RunDirectory,
     state: &'a mut TrainState,
     events: EventWriter,
-    tell: &'a mut dyn FnMut(Event),
+    observer: &'a dyn Observer,
     saved: Instant,
 }
 
@@ -131,7 +144,7 @@ impl Trainer<'_> {
         if record.streak >= LONGEST_STREAK.min(stage.steps).max(2) {
             return Err(TrainError::Diverged { step: record.step, streak: record.streak });
         }
-        (self.tell)(Event::Step(gradient.loss));
+        self.observer.notice(Event::Step(gradient.loss));
 
         let validates = stage.validates_after(done);
         if validates {
@@ -156,14 +169,23 @@ impl Trainer<'_> {
         let TrainState { record, model, best, .. } = &mut *self.state;
         let estimates = match dipf_eval::run(&model.filter(self.compute, None)?, self.validation.series(), seed) {
             Err(DataError::Step(failure)) => {
-                (self.tell)(Event::Note(format!("validation at step {} failed: {failure}", record.step)));
+                self.observer.warn(format!("validation at step {} failed: {failure}", record.step));
                 return Ok(());
             }
             estimates => estimates?,
         };
         let scores = dipf_eval::scores_of(self.validation, &estimates);
-        (self.tell)(Event::Validation { step: record.step, scores });
-        let profile = self.profile.clone().with_likelihood(self.validation, &estimates);
+        let mut validation = Validation::default();
+        validation.step = record.step;
+        validation.rmse = scores.rmse;
+        validation.log_likelihood = scores.log_likelihood;
+        validation.coverage = scores.coverage;
+        self.observer.notice(Event::Validation(validation));
+        let mut profile = self.profile.clone().with_likelihood(self.validation, &estimates);
+        if model.config().abilities().tracker {
+            let survey = survey::of(model, self.compute, [self.training, self.validation], seed)?;
+            profile = profile.of_tracker(survey.findings, survey.misfit);
+        }
         model.set_profile(Some(if model.origin().family.is_some() { profile.of_family() } else { profile }));
         let reference = record.history.first().and_then(|first| first.scalars.get(REFERENCE_RMSE)).copied();
         let figures = [
@@ -181,7 +203,7 @@ impl Trainer<'_> {
             scalars.insert(format!("system/{name}"), value);
         }
 
-        let by_rmse = scores.rmse.filter(|_| self.config.select != Select::LogLikelihood);
+        let by_rmse = if self.config.select == Select::LogLikelihood { None } else { scores.rmse };
         let score = by_rmse.or(scores.log_likelihood.map(|value| -value));
         if keep || score.zip(record.best).is_none_or(|(score, best)| score < best.score) {
             record.best = score.map(|score| Best { step: record.step, score });

@@ -4,63 +4,116 @@
 //! config alone gives the same weights, and a run that was killed during its trials picks the same.
 
 use super::candidates::{Candidate, candidates};
-use super::{Ending, Event, Run, check_stages};
-use crate::config::Config;
+use super::tracker_trials::TriedTracker;
+use super::{Ending, Run, check_stages, survey};
+use crate::config::{Config, Stage};
 use crate::data::{BatchSampler, has_labels};
 use crate::error::Result;
 use crate::step::{loss_and_gradient, optimiser_for};
 use crate::store::{CONFIG, TrainState};
 use dipf_data::statistics::rounded;
-use dipf_data::{DataError, Series, files};
+use dipf_data::{DataError, Dataset, Event, Observer, Series, files};
 use dipf_filters::Seed;
 use dipf_model::Model;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 /// The series on which a trial is judged, at most.
 const JUDGED_SERIES: usize = 300;
 const JUDGED_PARTICLES: usize = 64;
+/// A trial brings a tracker nearer to its end than the other structures, so it has to lead them by this much.
+const TRACKER_HANDICAP: f64 = 1.03;
+/// Over n labels, chance moves a ratio of RMSEs by up to this over √n. A tracker whose system fits gets that benefit.
+const DOUBT: f64 = 1.8;
+
+/// A structure after its trial.
+struct Entrant {
+    name: String,
+    /// What the run says if it picks this one.
+    title: String,
+    config: Config,
+    /// Without labels there is none, and no rival either.
+    rmse: Option<f64>,
+    /// What its RMSE is multiplied by in the comparison.
+    handicap: f64,
+}
 
 impl Run {
-    /// Replaces the automatic config by the best candidate's, and stores that.
-    pub(super) fn pick(&mut self, stop: &AtomicBool, tell: &mut dyn FnMut(Event)) -> Result<Ending> {
-        let start = Instant::now();
-        let mut scored = Vec::new();
+    /// Every structure that can be trained, after its trial, unless the run is stopped first.
+    fn entrants(&self, observer: &dyn Observer) -> Result<Option<Vec<Entrant>>> {
+        let is_labelled = has_labels(&self.splits.training);
+        let mut entrants = Vec::new();
         let mut refusal = None;
-        for candidate in candidates(&self.config, &self.splits.training)? {
-            let name = format!("trial ({})", candidate.structure);
+        if let Some(rough) = &self.splits.origin.rough {
+            match self.pick_tracker(rough, observer) {
+                Ok(Some(tracker)) => entrants.push(self.tracker_entrant(tracker, is_labelled)?),
+                Ok(None) => return Ok(None),
+                Err(cause) if is_labelled => observer.warn(format!("trial (tracker) is left out: {cause}")),
+                Err(cause) => return Err(cause),
+            }
+        }
+        let generic = if is_labelled { candidates(&self.config, &self.splits.training) } else { Vec::new() };
+        for Candidate { structure, config, trial } in generic {
+            let name = structure.to_string();
             // Very wide data may be too much for one structure and not for another.
-            let mut model = match self.untrained(&candidate.config) {
+            let mut model = match self.untrained(&config) {
                 Ok(model) => model,
                 Err(cause) => {
-                    tell(Event::Note(format!("{name} is left out: {cause}")));
+                    observer.warn(format!("trial ({name}) is left out: {cause}"));
                     refusal = Some(cause);
                     continue;
                 }
             };
-            tell(Event::Stage { name, done: 0, steps: candidate.trial.steps });
-            if self.try_out(&mut model, &candidate, stop, tell)? == Ending::Interrupted {
-                return Ok(Ending::Interrupted);
+            if self.try_out(&mut model, &name, &config, &trial, &self.splits.training, observer)? == Ending::Interrupted
+            {
+                return Ok(None);
             }
-            scored.push((candidate, self.judge(&model)?));
+            let title = format!("{name} structure");
+            entrants.push(Entrant {
+                name,
+                title,
+                config,
+                rmse: Some(self.judge(&model)?),
+                handicap: structure.handicap(),
+            });
         }
-        if let Some(cause) = refusal
-            && scored.is_empty()
-        {
-            return Err(cause);
+        refusal.filter(|_| entrants.is_empty()).map_or(Ok(Some(entrants)), Err)
+    }
+
+    fn tracker_entrant(&self, tracker: TriedTracker, has_rivals: bool) -> Result<Entrant> {
+        let mut entrant = Entrant {
+            name: "tracker".into(),
+            title: tracker.name(),
+            config: tracker.config,
+            rmse: None,
+            handicap: TRACKER_HANDICAP,
+        };
+        if has_rivals {
+            entrant.rmse = Some(self.judge(&tracker.model)?);
+            let sides = [&self.splits.training, &self.splits.validation];
+            if survey::of(&tracker.model, &self.compute, sides, Seed::new(self.config.seed))?.misfit.is_none() {
+                let labels = self.judged().label_counts().into_iter().max().unwrap_or(1);
+                entrant.handicap /= 1.0 + DOUBT / (labels as f64).sqrt();
+            }
         }
-        let figures: Vec<String> =
-            scored.iter().map(|(candidate, rmse)| format!("{} {}", candidate.structure, rounded(*rmse))).collect();
-        let weighed = |(candidate, rmse): &(Candidate, f64)| rmse * candidate.structure.handicap();
-        let best = scored.into_iter().min_by(|one, other| weighed(one).total_cmp(&weighed(other)));
-        let (Candidate { structure, config, .. }, _) = best.expect("there is always a candidate");
+        Ok(entrant)
+    }
+
+    /// Replaces the automatic config by the best candidate's, and stores that.
+    pub(super) fn pick(&mut self, observer: &dyn Observer) -> Result<Ending> {
+        let start = Instant::now();
+        let Some(entrants) = self.entrants(observer)? else { return Ok(Ending::Interrupted) };
+        let figure = |entrant: &Entrant| Some(format!("{} {}", entrant.name, rounded(entrant.rmse?)));
+        let figures: Vec<String> = entrants.iter().filter_map(figure).collect();
+        let reason = match &figures[..] {
+            [] => "by the likelihood of held-out actions".into(),
+            figures => format!("RMSE after a short trial: {}", figures.join(", ")),
+        };
+        let weighed = |entrant: &Entrant| entrant.rmse.unwrap_or(0.0) * entrant.handicap;
+        let best = entrants.into_iter().min_by(|one, other| weighed(one).total_cmp(&weighed(other)));
+        let Entrant { title, config, .. } = best.expect("there is always a candidate");
         let stages: Vec<String> = config.stages.iter().map(|stage| format!("{} {}", stage.steps, stage.kind)).collect();
-        let choice = format!(
-            "the {structure} structure (RMSE after a short trial: {}), with steps: {}",
-            figures.join(", "),
-            stages.join(", ")
-        );
-        tell(Event::Finding(format!("picked {choice}")));
+        let choice = format!("the {title} ({reason}), with steps: {}", stages.join(", "));
+        observer.progress(format!("picked {choice}"));
 
         let model = self.untrained(&config)?;
         self.state = TrainState::new(&config, &self.splits, model)?;
@@ -71,49 +124,56 @@ impl Run {
         Ok(Ending::Finished)
     }
 
-    fn untrained(&self, config: &Config) -> Result<Model> {
+    pub(super) fn untrained(&self, config: &Config) -> Result<Model> {
         config.check()?;
-        let model = Model::new(
+        let mut model = Model::new(
             config.model.clone(),
             self.splits.origin.clone(),
             &self.splits.training,
             Seed::new(config.seed),
         )?;
+        if let Some(layout) = &self.splits.table_layout {
+            model.take_units_of(layout);
+        }
         check_stages(config, &model, &self.splits.training, Some(&self.compute))?;
         Ok(model)
     }
 
-    /// Trains `model` through the candidate's trial, unless the run is stopped first.
-    fn try_out(
+    /// Trains `model` through its `trial`, unless the run is stopped first.
+    pub(super) fn try_out(
         &self,
         model: &mut Model,
-        candidate: &Candidate,
-        stop: &AtomicBool,
-        tell: &mut dyn FnMut(Event),
+        name: &str,
+        config: &Config,
+        trial: &Stage,
+        data: &Dataset,
+        observer: &dyn Observer,
     ) -> Result<Ending> {
-        let Candidate { config, trial, .. } = candidate;
-        let sampler = BatchSampler::new(config, &self.splits.training);
+        observer.notice(Event::Stage { name: format!("trial ({name})"), done: 0, steps: trial.steps });
+        let sampler = BatchSampler::new(config, data);
         let mut optimiser = optimiser_for(trial);
         for step in 0..trial.steps {
-            if stop.load(Ordering::Relaxed) {
+            if observer.should_stop() {
                 return Ok(Ending::Interrupted);
             }
             let mut gradient = loss_and_gradient(model, trial, &sampler.batch(trial, step), &self.compute)?;
             gradient.apply(model, &mut *optimiser, trial, trial.rate(step))?;
-            tell(Event::Step(gradient.loss));
+            observer.notice(Event::Step(gradient.loss));
         }
         Ok(Ending::Finished)
     }
 
-    /// The RMSE on the validation series, or without labels there on the training ones. A filter
-    /// that fails on a step has an infinite one.
-    fn judge(&self, model: &Model) -> Result<f64> {
+    /// Labelled validation series, or without any there, training ones.
+    fn judged(&self) -> Dataset {
         let data = if has_labels(&self.splits.validation) { &self.splits.validation } else { &self.splits.training };
         let is_labelled = |series: &Series| (0..series.steps()).any(|index| series.has_any_label(index));
-        let judged =
-            data.select((0..data.series().len()).filter(|&i| is_labelled(&data.series()[i])).take(JUDGED_SERIES));
+        data.select((0..data.series().len()).filter(|&i| is_labelled(&data.series()[i])).take(JUDGED_SERIES))
+    }
+
+    /// The RMSE. A filter that fails on a step has an infinite one.
+    fn judge(&self, model: &Model) -> Result<f64> {
         let filter = model.filter(&self.compute, Some(JUDGED_PARTICLES))?;
-        match dipf_eval::scores(&filter, &judged, Seed::new(self.config.seed).named("trial")) {
+        match dipf_eval::scores(&filter, &self.judged(), Seed::new(self.config.seed).named("trial")) {
             Err(DataError::Step(_)) => Ok(f64::INFINITY),
             scores => Ok(scores?.rmse.unwrap_or(f64::INFINITY)),
         }

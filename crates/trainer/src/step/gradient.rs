@@ -52,9 +52,9 @@ pub fn loss_and_gradient(model: &Model, stage: &Stage, batch: &Minibatch, comput
     let gradients: Vec<Vec<f32>> =
         shards.into_par_iter().map(|shard| shard.backward(&factors)).collect::<Result<_>>()?;
     let mut gradient = vec![0.0; model.weights().len()];
-    for own in gradients {
-        for (total, own) in gradient.iter_mut().zip(own) {
-            *total += own;
+    for shard in gradients {
+        for (total, of_shard) in gradient.iter_mut().zip(shard) {
+            *total += of_shard;
         }
     }
     Ok(BatchGradient { loss, gradient, scalars, transport })

@@ -55,8 +55,8 @@ impl<O: Optimizer> Flat<O> {
 
 impl<O: Optimizer> Optimiser for Flat<O> {
     fn step(&mut self, rate: f64, weights: &[f32], gradient: Vec<f32>) -> Result<Vec<f32>> {
-        let [weights, gradient] =
-            [weights.to_vec(), gradient].map(|values| Compute::cpu().tensor(values, [weights.len()]));
+        let gradient = Compute::cpu().tensor(gradient, [weights.len()]);
+        let weights = Compute::cpu().tensor(weights.to_vec(), [weights.len()]);
         let (weights, state) = self.rule.step(rate, weights, gradient, self.state.take());
         self.state = state;
         Ok(Compute::read(&weights)?.into_iter().map(|weight| weight as f32).collect())

@@ -1,7 +1,7 @@
 //! A run's folder, which one job holds at a time.
 
 use crate::error::{Result, TrainError, ensure};
-use dipf_data::{DataError, files};
+use dipf_data::{DataError, Message, Setting, files, message};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
@@ -10,10 +10,10 @@ pub(crate) const CONFIG: &str = "config.toml";
 pub(crate) const STATE: &str = "last/state.safetensors";
 pub(crate) const METRICS: &str = "metrics.json";
 pub(crate) const HELD_OUT: &str = "test.csv";
-/// Data that came from no file. It may be the only copy, so `--overwrite` leaves it.
+/// Data that came from no file. It may be the only copy, so overwriting the run leaves it.
 pub(crate) const TRAINING_DATA: &str = "training-data.csv";
 /// What a run writes, besides `stage-0` and so on, and the event files, which the next start empties.
-const OWN: [&str; 6] = ["last", "best", METRICS, "report.html", HELD_OUT, CONFIG];
+const WRITTEN: [&str; 6] = ["last", "best", METRICS, "report.html", HELD_OUT, CONFIG];
 
 /// What to do about a run that is already in the folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -26,6 +26,18 @@ pub enum Existing {
     Resume,
     /// Delete it, and start afresh.
     Overwrite,
+}
+
+impl Existing {
+    /// What a client's two switches come to.
+    #[doc(hidden)]
+    pub fn of(resume: bool, overwrite: bool) -> Self {
+        match (resume, overwrite) {
+            (true, _) => Self::Resume,
+            (_, true) => Self::Overwrite,
+            _ => Self::Refuse,
+        }
+    }
 }
 
 pub(crate) struct RunDirectory {
@@ -70,13 +82,21 @@ impl RunDirectory {
         let shown = path.display();
         let is_empty = Self::is_empty(path);
         let is_run = Self::is_run(path);
-        ensure(is_empty || is_run, format!("{shown} holds files that are not a run's; choose another --out"))?;
+        ensure(
+            is_empty || is_run,
+            message![format!("{shown} holds files that are not a run's; choose another "), Setting::Out],
+        )?;
         match existing {
             Existing::Refuse => ensure(
                 is_empty,
-                format!(
-                    "{shown} already holds a run; pass --resume to go on with it, --overwrite to replace it, or another --out"
-                ),
+                message![
+                    format!("{shown} already holds a run; pass "),
+                    Setting::Resume,
+                    " to go on with it, ",
+                    Setting::Overwrite,
+                    " to replace it, or another ",
+                    Setting::Out
+                ],
             ),
             Existing::Resume => ensure(is_run, format!("there is no run in {shown} to resume")),
             Existing::Overwrite => Ok(()),
@@ -84,19 +104,19 @@ impl RunDirectory {
     }
 
     /// What the user should know goes to `notes`.
-    pub fn claim(path: &Path, existing: Existing, notes: &mut Vec<String>) -> Result<Self> {
+    pub fn claim(path: &Path, existing: Existing, notes: &mut Vec<Message>) -> Result<Self> {
         let failed = DataError::io("write to", path);
         let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join(LOCK))).map_err(&failed)?;
-        notes.extend(judge_lock(lock.try_lock(), path)?);
+        notes.extend(judge_lock(lock.try_lock(), path)?.map(Message::from));
         // Another job may have come and gone since the first look.
         Self::check(path, existing)?;
         files::remove_unfinished(path);
         if existing == Existing::Overwrite {
             let is_stage =
                 |name: &str| name.strip_prefix("stage-").is_some_and(|number| number.parse::<usize>().is_ok());
-            for name in names(path).into_iter().filter(|name| OWN.contains(&name.as_str()) || is_stage(name)) {
-                let own = path.join(name);
-                if own.is_dir() { fs::remove_dir_all(own) } else { fs::remove_file(own) }.map_err(&failed)?;
+            for name in names(path).into_iter().filter(|name| WRITTEN.contains(&name.as_str()) || is_stage(name)) {
+                let entry = path.join(name);
+                if entry.is_dir() { fs::remove_dir_all(entry) } else { fs::remove_file(entry) }.map_err(&failed)?;
             }
         }
         Ok(Self { path: path.to_owned(), _lock: lock })

@@ -5,9 +5,10 @@ use crate::data::Splits;
 use crate::error::{Result, ensure};
 use crate::metrics::LogEntry;
 use crate::step::{Optimiser, OptimiserState, optimiser_for};
-use dipf_data::{DataError, Profile, SystemSource};
+use dipf_data::{DataError, Profile};
 use dipf_model::Model;
 use dipf_model::archive::{Archive, Array};
+use dipf_systems::SystemSource;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -100,8 +101,8 @@ impl TrainState {
             });
             changes.push(format!("{source} does not hold the series that the run began with"));
         }
-        let [before, now] = [&record, &self.record].map(|record| record.system.as_ref());
-        if changes.is_empty() && before.zip(now).is_some_and(|(before, now)| !before.describes_the_same(now)) {
+        let systems = record.system.as_ref().zip(self.record.system.as_ref());
+        if changes.is_empty() && systems.is_some_and(|(before, now)| !before.describes_the_same(now)) {
             changes.push("the system's file has changed".into());
         }
         ensure(changes.is_empty(), format!("cannot resume: {}. Undo that, or start a new run", changes.join("; ")))?;

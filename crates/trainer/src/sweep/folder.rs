@@ -2,17 +2,17 @@
 
 use super::grid::Grid;
 use super::plan::{Plan, Variant};
+use crate::data::Inputs;
 use crate::error::{Result, TrainError, ensure};
-use crate::run::{Baselines, Ending, Event, Run};
+use crate::run::{Baselines, Ending, Run};
 use crate::store::{Existing, METRICS, RunDirectory};
-use dipf_data::{DataError, files};
+use dipf_data::{DataError, Observer, Setting, files, message};
 use dipf_eval::{Baseline, Figures, RunResult, Scores, Status, SweepResults, VariantResults};
 use dipf_model::Compute;
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering};
 
 const PLAN: &str = "sweep.json";
 
@@ -52,7 +52,7 @@ impl Metrics {
 }
 
 /// A sweep, and the folder that it works in. A run is named by its own folder within that.
-pub struct Sweep {
+pub struct SweepFolder {
     folder: PathBuf,
     plan: Plan,
 }
@@ -61,22 +61,24 @@ fn run_name(variant: &Variant, seed: u64) -> String {
     format!("runs/{}/seed-{seed}", variant.folder())
 }
 
-impl Sweep {
+impl SweepFolder {
     /// Checks every combination, and that `folder` is free or holds a part of this sweep. It writes nothing.
     /// Without a `compute`, memory is left for the runs to check.
     ///
     /// # Errors
     /// If any combination is unfit, or the folder is taken.
-    pub fn plan(grid: &Grid, folder: &Path, compute: Option<&Compute>, warn: &mut dyn FnMut(String)) -> Result<Self> {
+    pub fn plan(grid: &Grid, folder: &Path, compute: Option<&Compute>, observer: &dyn Observer) -> Result<Self> {
         let shown = folder.display();
         let earlier = folder.join(PLAN).exists().then(|| Plan::read(&folder.join(PLAN))).transpose()?;
         let is_free = earlier.is_some() || RunDirectory::is_empty(folder) && !folder.is_file();
-        ensure(is_free, format!("{shown} holds files that are not a sweep's; choose another --out"))?;
-        let plan = Plan::new(grid, compute, warn)?;
+        ensure(
+            is_free,
+            message![format!("{shown} holds files that are not a sweep's; choose another "), Setting::Out],
+        )?;
+        let plan = Plan::new(grid, compute, observer)?;
         if let Some(conflict) = earlier.map(|earlier| plan.conflict(&earlier)).transpose()?.flatten() {
-            return Err(TrainError::Refused(format!(
-                "{shown} holds another sweep: {conflict}. A sweep can only gain values and seeds; choose another --out"
-            )));
+            let cause = format!("{shown} holds another sweep: {conflict}. A sweep can only gain values and seeds");
+            return Err(TrainError::refused(message![cause, "; choose another ", Setting::Out]));
         }
         Ok(Self { folder: std::path::absolute(folder).map_err(DataError::io("write to", folder))?, plan })
     }
@@ -149,13 +151,14 @@ impl Sweep {
     ///
     /// # Errors
     /// If the plan has no such run, its data has changed, or as [`Run::train`].
-    pub fn train(
-        &self,
-        run: &str,
-        compute: &Compute,
-        stop: &AtomicBool,
-        tell: &mut dyn FnMut(Event),
-    ) -> Result<Ending> {
+    pub fn train(&self, run: &str, compute: &Compute, observer: &dyn Observer) -> Result<Ending> {
+        match self.attempt(run, compute, observer) {
+            Err(TrainError::Data(DataError::Cancelled)) => Ok(Ending::Interrupted),
+            ending => ending,
+        }
+    }
+
+    fn attempt(&self, run: &str, compute: &Compute, observer: &dyn Observer) -> Result<Ending> {
         let found = self.runs().find(|&(variant, seed)| run_name(variant, seed) == run);
         let (variant, seed) = found.ok_or_else(|| TrainError::Refused(format!("the sweep has no run {run}")))?;
         if self.metrics(run).is_some() {
@@ -163,7 +166,8 @@ impl Sweep {
         }
         let folder = self.folder.join(run);
         let existing = if RunDirectory::is_run(&folder) { Existing::Resume } else { Existing::Refuse };
-        let mut opened = Run::open(variant.config()?.with_seed(seed), folder, existing, compute)?;
+        let config = variant.config()?.with_seed(seed);
+        let mut opened = Run::open(config, Inputs::default(), &folder, existing, compute, observer)?;
         let splits = opened.splits();
         let is_same_file = splits.fingerprint() == variant.data && splits.test.fingerprint() == variant.test;
         let systems = splits.origin.system.as_ref().zip(variant.system.as_ref());
@@ -172,14 +176,14 @@ impl Sweep {
                 && systems.is_none_or(|(now, before)| before.describes_the_same(now)),
             "its data or its system has changed since the sweep began",
         )?;
-        if opened.train(stop, tell)? == Ending::Interrupted || stop.load(Ordering::Relaxed) {
+        if opened.train(observer)? == Ending::Interrupted || observer.should_stop() {
             return Ok(Ending::Interrupted);
         }
         // The known-model filters are slow, and the same for every run on a test set.
         let is_first = self.plan.seeds.first() == Some(&seed)
             && self.plan.test_sets().iter().any(|first| first.values == variant.values);
         let baselines = if is_first { Baselines::All } else { Baselines::ModelFree };
-        opened.finish_beside(baselines, &mut |note| tell(Event::Note(note)))?;
+        opened.finish_beside(baselines, observer)?;
         Ok(Ending::Finished)
     }
 
@@ -194,7 +198,7 @@ impl Sweep {
             for &seed in &self.plan.seeds {
                 let folder = run_name(variant, seed);
                 let metrics = self.metrics(&folder);
-                for Filter { name, scores } in metrics.iter().flat_map(|own| own.filters.iter().skip(1)) {
+                for Filter { name, scores } in metrics.iter().flat_map(|found| found.filters.iter().skip(1)) {
                     if !baselines.iter().any(|known| known.test_set == test_set && known.name == *name) {
                         baselines.push(Baseline { name: name.clone(), test_set, scores: *scores });
                     }

@@ -4,5 +4,5 @@ mod folder;
 mod grid;
 mod plan;
 
-pub use folder::Sweep;
+pub use folder::SweepFolder;
 pub use grid::{Axis, Grid};

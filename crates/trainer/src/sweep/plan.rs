@@ -4,8 +4,9 @@ use super::grid::{Combination, Grid};
 use crate::config::Config;
 use crate::error::{Result, TrainError, ensure};
 use crate::run;
-use dipf_data::{DataError, SystemSource, files};
+use dipf_data::{DataError, Observer, files};
 use dipf_model::Compute;
+use dipf_systems::SystemSource;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -78,7 +79,7 @@ impl Variant {
 
 impl Plan {
     /// Checks every combination as its run will. Without a `compute`, memory is left for the runs to check.
-    pub fn new(grid: &Grid, compute: Option<&Compute>, warn: &mut dyn FnMut(String)) -> Result<Self> {
+    pub fn new(grid: &Grid, compute: Option<&Compute>, observer: &dyn Observer) -> Result<Self> {
         let combinations = grid.combinations()?;
         let first = combinations[0].config.seed;
         let mut variants: Vec<Variant> = Vec::new();
@@ -95,11 +96,11 @@ impl Plan {
                 );
                 return Err(grid.blame(&values, TrainError::Refused(cause)));
             }
-            let splits = run::check(&config, compute).map_err(|cause| grid.blame(&values, cause))?;
+            let splits = run::check(&config, compute, observer).map_err(|cause| grid.blame(&values, cause))?;
             for note in &splits.notes {
                 if !notes.contains(note) {
                     notes.push(note.clone());
-                    warn(note.clone());
+                    observer.warn(note.clone());
                 }
             }
             variants.push(Variant {

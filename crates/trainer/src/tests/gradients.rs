@@ -8,7 +8,9 @@ use rand::RngExt;
 fn each_differentiable_part_has_the_gradient_of_finite_differences() {
     // These estimate the gradient of an expectation, which no single run's differences show.
     let is_pathwise = |settings: &Vec<String>| {
-        !["stop-gradient", "marginal", "components = 3", "'kernel'"].iter().any(|kind| settings[0].contains(kind))
+        !["stop-gradient", "marginal", "components = 3", "'kernel'", "tuning"]
+            .iter()
+            .any(|kind| settings[0].contains(kind))
     };
     let calibration =
         ["model.proposal.kind=forward-filter", "model.likelihood.kind=known", "model.learn.sensor_noise=0.01"];

@@ -26,10 +26,10 @@ impl Flow {
     }
 
     fn spline(&self, parameters: &Tensor<3>, earlier: &[Tensor<3>]) -> Spline {
-        let own = columns(parameters.clone(), earlier.len() * self.spline_width, self.spline_width);
-        let Some(last) = earlier.len().checked_sub(1) else { return Spline::new(own) };
-        let input = Tensor::cat([std::slice::from_ref(&own), earlier].concat(), 2);
-        Spline::new(own + self.couplings[last].forward(input, None))
+        let base = columns(parameters.clone(), earlier.len() * self.spline_width, self.spline_width);
+        let Some(last) = earlier.len().checked_sub(1) else { return Spline::new(base) };
+        let input = Tensor::cat([std::slice::from_ref(&base), earlier].concat(), 2);
+        Spline::new(base + self.couplings[last].forward(input, None))
     }
 
     /// The noise behind `values`, and each entry's log-density given those before it:

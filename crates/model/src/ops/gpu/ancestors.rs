@@ -71,7 +71,9 @@ pub fn systematic(weights: &Tensor<3>, shifts: &Tensor<3>) -> Option<Tensor<3>> 
     let Grid { count, dim } = Grid::of_groups(&reached, series, UNITS);
     scan::launch(&reached.client, count, dim, buffer(&given[0]), buffer(&reached), series, particles);
     let Grid { count, dim } = Grid::of_units(&parents, size(&parents));
-    let [sums, shifts, found] = [&reached, &given[1], &parents].map(buffer);
+    let sums = buffer(&reached);
+    let shifts = buffer(&given[1]);
+    let found = buffer(&parents);
     search::launch(&parents.client, count, dim, sums, shifts, found, particles, size(&parents));
     Some(constant(parents))
 }
@@ -106,12 +108,16 @@ pub fn pick(values: &Tensor<3>, parents: &Tensor<3>) -> Option<Tensor<3>> {
     let [_, particles, width] = values.dims();
     let picked = empty_like(&operands.values[0]);
     let Grid { count, dim } = Grid::of_units(&picked, size(&picked));
-    let [values, parents, found] = [&operands.values[0], &operands.values[1], &picked].map(buffer);
+    let values = buffer(&operands.values[0]);
+    let parents = buffer(&operands.values[1]);
+    let found = buffer(&picked);
     gather::launch(&picked.client, count, dim, values, parents, found, particles, width, size(&picked));
     Some(operands.attach(picked, move |given, upstream| {
         let gradient = empty_like(&upstream);
         let Grid { count, dim } = Grid::of_units(&gradient, size(&gradient));
-        let [upstream, parents, found] = [&upstream, &given[1], &gradient].map(buffer);
+        let upstream = buffer(&upstream);
+        let parents = buffer(&given[1]);
+        let found = buffer(&gradient);
         sum_children::launch(&gradient.client, count, dim, upstream, parents, found, particles, width, size(&gradient));
         vec![gradient]
     }))

@@ -16,7 +16,10 @@ fn choose(values: &[f32], bounds: &[f32], inside: &[f32], result: &mut [f32], ou
 fn chosen(given: &[CubeTensor], inside: &CubeTensor, outside: f32) -> CubeTensor {
     let result = empty_like(inside);
     let Grid { count, dim } = Grid::of_units(&result, size(&result));
-    let [values, bounds, inside, written] = [&given[0], &given[1], inside, &result].map(buffer);
+    let values = buffer(&given[0]);
+    let bounds = buffer(&given[1]);
+    let inside = buffer(inside);
+    let written = buffer(&result);
     choose::launch(
         &result.client,
         count,

@@ -11,7 +11,7 @@ const LAP: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 struct Widths {
-    own: usize,
+    per_particle: usize,
     shared: usize,
     outputs: usize,
     is_activated: bool,
@@ -35,10 +35,11 @@ fn forward(
     if row < count {
         let mut total = bias[output];
         for k in 0..widths.shared {
-            total += context[row / particles * widths.shared + k] * weight[(k + widths.own) * widths.outputs + output];
+            total += context[row / particles * widths.shared + k]
+                * weight[(k + widths.per_particle) * widths.outputs + output];
         }
-        for k in 0..widths.own {
-            total += rows[row * widths.own + k] * weight[k * widths.outputs + output];
+        for k in 0..widths.per_particle {
+            total += rows[row * widths.per_particle + k] * weight[k * widths.outputs + output];
         }
         if comptime!(widths.is_activated) {
             let open = 1.0 / (1.0 + f32::exp(f32::min(-total, 30.0)));
@@ -64,8 +65,8 @@ fn of_rows(
     count: usize,
     #[comptime] widths: Widths,
 ) {
-    let row = ABSOLUTE_POS / widths.own;
-    let input = ABSOLUTE_POS % widths.own;
+    let row = ABSOLUTE_POS / widths.per_particle;
+    let input = ABSOLUTE_POS % widths.per_particle;
     if row < count {
         let mut total = 0.0f32;
         for output in 0..widths.outputs {
@@ -90,7 +91,7 @@ fn of_parameters(
     #[comptime] widths: Widths,
 ) {
     let mut sums = Shared::<[f32]>::new_slice(UNITS);
-    let inputs = comptime!(widths.own + widths.shared);
+    let inputs = comptime!(widths.per_particle + widths.shared);
     let blocks = comptime!(widths.outputs.div_ceil(SIDE));
     let unit = UNIT_POS as usize;
     let input = CUBE_POS / blocks;
@@ -104,10 +105,10 @@ fn of_parameters(
                 let row = first + k * SIDE;
                 if row < count {
                     let mut factor = 1.0f32;
-                    if input < widths.own {
-                        factor = rows[row * widths.own + input];
+                    if input < widths.per_particle {
+                        factor = rows[row * widths.per_particle + input];
                     } else if input < inputs {
-                        factor = context[row / particles * widths.shared + input - widths.own];
+                        factor = context[row / particles * widths.shared + input - widths.per_particle];
                     }
                     total += factor * delta(upstream, slopes, row * widths.outputs + output, widths);
                 }
@@ -137,7 +138,7 @@ pub fn affine(
     is_activated: bool,
 ) -> Option<Tensor<3>> {
     let mut operands = Operands::of([rows])?;
-    let [batch, particles, own] = rows.dims();
+    let [batch, particles, per_particle] = rows.dims();
     if let Some(context) = context.filter(|context| context.is_tracked()) {
         let joined = Tensor::cat(vec![rows.clone(), context.clone().expand([batch, particles, context.dims()[2]])], 2);
         return affine(&joined, None, weight, bias, is_activated);
@@ -148,25 +149,36 @@ pub fn affine(
         operands.push(context)?;
     }
     let [inputs, outputs] = weight.dims();
-    let widths = Widths { own, shared: inputs - own, outputs, is_activated };
+    let widths = Widths { per_particle, shared: inputs - per_particle, outputs, is_activated };
     let total = batch * particles;
     let given = &operands.values;
     let result = empty(&given[0], [batch, particles, outputs]);
     let slopes = empty(&result, [if is_activated { size(&result) } else { 1 }]);
     let Grid { count, dim } = Grid::of_units(&result, size(&result));
-    let [rows, context, weight, bias, found, kept] =
-        [&given[0], context_among(given), &given[1], &given[2], &result, &slopes].map(buffer);
+    let rows = buffer(&given[0]);
+    let context = buffer(context_among(given));
+    let weight = buffer(&given[1]);
+    let bias = buffer(&given[2]);
+    let found = buffer(&result);
+    let kept = buffer(&slopes);
     forward::launch(&result.client, count, dim, rows, context, weight, bias, found, kept, total, particles, widths);
 
     Some(operands.attach(result, move |given, upstream| {
         let gradients: Vec<_> = given[..3].iter().map(empty_like).collect();
         let client = &upstream.client;
-        let Grid { count, dim } = Grid::of_units(&upstream, total * own);
-        let [above, kept, weight, found] = [&upstream, &slopes, &given[1], &gradients[0]].map(buffer);
+        let Grid { count, dim } = Grid::of_units(&upstream, total * per_particle);
+        let above = buffer(&upstream);
+        let kept = buffer(&slopes);
+        let weight = buffer(&given[1]);
+        let found = buffer(&gradients[0]);
         of_rows::launch(client, count, dim, above, kept, weight, found, total, widths);
         let Grid { count, dim } = Grid::of_groups(&upstream, (inputs + 1) * outputs.div_ceil(SIDE), UNITS);
-        let [above, kept, rows, context, weight, bias] =
-            [&upstream, &slopes, &given[0], context_among(given), &gradients[1], &gradients[2]].map(buffer);
+        let above = buffer(&upstream);
+        let kept = buffer(&slopes);
+        let rows = buffer(&given[0]);
+        let context = buffer(context_among(given));
+        let weight = buffer(&gradients[1]);
+        let bias = buffer(&gradients[2]);
         of_parameters::launch(client, count, dim, above, kept, rows, context, weight, bias, total, particles, widths);
         gradients
     }))

@@ -315,7 +315,9 @@ pub fn log_density(
         let gradients: Vec<_> = given[..2].iter().map(empty_like).collect();
         let Grid { count, dim } = Grid::of_units(&upstream, rows);
         let [parameters, values, mask] = inputs(given);
-        let [above, found, of_values] = [&upstream, &gradients[0], &gradients[1]].map(buffer);
+        let above = buffer(&upstream);
+        let found = buffer(&gradients[0]);
+        let of_values = buffer(&gradients[1]);
         density_backward::launch(
             &upstream.client,
             count,
@@ -339,12 +341,17 @@ pub fn sample(mixture: Mixture, parameters: &Tensor<3>, noise: &Tensor<3>) -> Op
     let rows = noise.dims()[0] * noise.dims()[1];
     let draws = empty_like(&operands.values[1]);
     let Grid { count, dim } = Grid::of_units(&draws, rows);
-    let [parameters, noise, found] = [&operands.values[0], &operands.values[1], &draws].map(buffer);
+    let parameters = buffer(&operands.values[0]);
+    let noise = buffer(&operands.values[1]);
+    let found = buffer(&draws);
     draw::launch(&draws.client, count, dim, parameters, noise, found, rows, form);
     Some(operands.attach(draws, move |given, upstream| {
         let gradient = empty_like(&given[0]);
         let Grid { count, dim } = Grid::of_units(&gradient, rows);
-        let [parameters, noise, above, found] = [&given[0], &given[1], &upstream, &gradient].map(buffer);
+        let parameters = buffer(&given[0]);
+        let noise = buffer(&given[1]);
+        let above = buffer(&upstream);
+        let found = buffer(&gradient);
         draw_backward::launch(&gradient.client, count, dim, parameters, noise, above, found, rows, form);
         vec![gradient]
     }))

@@ -19,22 +19,22 @@ fn forward(
         let mut group = Group::new(units);
         let first = CUBE_POS * particles + UNIT_POS as usize;
         let end = (CUBE_POS + 1) * particles;
-        let mut own = f32::min_value();
+        let mut partial = f32::min_value();
         for i in range_stepped(first, end, units) {
-            own = f32::max(own, log_likelihoods[i]);
+            partial = f32::max(partial, log_likelihoods[i]);
         }
-        let likeliest = group.largest(own);
-        own = f32::min_value();
+        let likeliest = group.largest(partial);
+        partial = f32::min_value();
         for i in range_stepped(first, end, units) {
             updated[i] = log_weights[i] + (log_likelihoods[i] - likeliest);
-            own = f32::max(own, updated[i]);
+            partial = f32::max(partial, updated[i]);
         }
-        let heaviest = group.largest(own);
-        own = 0.0;
+        let heaviest = group.largest(partial);
+        partial = 0.0;
         for i in range_stepped(first, end, units) {
-            own += f32::exp(updated[i] - heaviest);
+            partial += f32::exp(updated[i] - heaviest);
         }
-        let normaliser = f32::ln(group.sum(own)) + heaviest;
+        let normaliser = f32::ln(group.sum(partial)) + heaviest;
         for i in range_stepped(first, end, units) {
             updated[i] -= normaliser;
         }
@@ -63,12 +63,12 @@ fn backward(
                 gradient[i] = f32::exp(updated[i]) * upstream[CUBE_POS];
             }
         } else {
-            let mut own = 0.0f32;
+            let mut partial = 0.0f32;
             for i in range_stepped(first, end, units) {
-                own += upstream[i];
+                partial += upstream[i];
             }
             let mut group = Group::new(units);
-            let total = group.sum(own);
+            let total = group.sum(partial);
             for i in range_stepped(first, end, units) {
                 gradient[i] = upstream[i] - f32::exp(updated[i]) * total;
             }
@@ -84,14 +84,19 @@ pub fn reweigh(log_weights: &Tensor<3>, log_likelihoods: &Tensor<3>) -> Option<[
     let updated = empty_like(&operands.values[0]);
     let evidence = empty(&updated, [series, 1, 1]);
     let Grid { count, dim } = Grid::of_groups(&updated, series, units);
-    let [old, likelihoods, new, sums] = [&operands.values[0], &operands.values[1], &updated, &evidence].map(buffer);
+    let old = buffer(&operands.values[0]);
+    let likelihoods = buffer(&operands.values[1]);
+    let new = buffer(&updated);
+    let sums = buffer(&evidence);
     forward::launch(&updated.client, count, dim, old, likelihoods, new, sums, series, particles, units);
     let adjoint = |is_of_evidence: bool| {
         let updated = updated.clone();
         move |_: &[CubeTensor], upstream: CubeTensor| {
             let gradient = empty_like(&updated);
             let Grid { count, dim } = Grid::of_groups(&updated, series, units);
-            let [new, upstream, found] = [&updated, &upstream, &gradient].map(buffer);
+            let new = buffer(&updated);
+            let upstream = buffer(&upstream);
+            let found = buffer(&gradient);
             backward::launch(
                 &updated.client,
                 count,

@@ -32,8 +32,8 @@ impl Categorical {
         let mut first = 0;
         let mut parts = Vec::new();
         for &size in &self.sizes {
-            let own = columns(logits.clone(), first, size);
-            parts.push(own.clone() - log_sum_exp(own, 2));
+            let of_mode = columns(logits.clone(), first, size);
+            parts.push(of_mode.clone() - log_sum_exp(of_mode, 2));
             first += size;
         }
         Tensor::cat(parts, 2)

@@ -8,7 +8,7 @@ use crate::ops::columns;
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct LinearLikelihoodConfig {}
 
@@ -45,7 +45,8 @@ impl ActionSampler for LinearSensor {
     fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3> {
         let local = input.linearise_at(self, input.action().zeros_like());
         let means = local.residuals(particles).neg();
-        let [usual, outlying] = [0, 1].map(|j| columns(local.variances.clone(), j, 1));
+        let usual = columns(local.variances.clone(), 0, 1);
+        let outlying = columns(local.variances.clone(), 1, 1);
         let variances = usual.clone() + (outlying - usual) / (local.logits.neg().exp() + 1.0);
         repeated(means, &noise) + noise * variances.sqrt().transpose()
     }

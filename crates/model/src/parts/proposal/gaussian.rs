@@ -38,6 +38,13 @@ impl Default for GaussianProposalConfig {
     }
 }
 
+impl GaussianProposalConfig {
+    pub(super) fn without_parent(is_full: bool) -> Self {
+        let covariance = if is_full { Covariance::Full } else { Covariance::Diagonal };
+        Self { parent: false, memory: 0, covariance, ..Self::default() }
+    }
+}
+
 impl ProposalInit for GaussianProposalConfig {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>> {
         limits::check("model.proposal.components", self.components, 64)?;

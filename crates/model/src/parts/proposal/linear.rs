@@ -26,7 +26,7 @@ const BOUND: f32 = 1e4;
 #[serde(default, deny_unknown_fields)]
 pub struct LinearProposalConfig {
     /// Components of s that no label names, such as the velocity behind labels of position.
-    memory: usize,
+    pub(super) memory: usize,
 }
 
 impl ProposalInit for LinearProposalConfig {
@@ -181,8 +181,9 @@ impl Proposal for LinearProposal {
         let mut gaussians = Gaussians { means, root: root.reshape([batch, n, n]) };
         let draw =
             |gaussians: Gaussians| (gaussians.means + noise.matmul(gaussians.root.transpose())).clamp(-BOUND, BOUND);
-        let Some(sensor) = self.sensor.as_ref().filter(|_| !input.is_bootstrap) else {
-            return Ok(Proposed { particles: draw(gaussians), log_correction: None });
+        let sensor = match &self.sensor {
+            Some(sensor) if !input.is_bootstrap => sensor,
+            _ => return Ok(Proposed { particles: draw(gaussians), log_correction: None }),
         };
 
         let local = input.linearise(sensor);

@@ -9,6 +9,9 @@ mod linear;
 mod look_ahead;
 mod memory;
 mod neural;
+mod tracker;
+
+pub(crate) use tracker::{Record, RoughSystem, Tracker, TrackerConfig};
 
 use crate::batch::{LabelledBatch, StepInput};
 use crate::device::Compute;
@@ -26,6 +29,7 @@ config_enum! {
         ForwardFilter(forward_filter::ForwardFilterConfig),
         Linear(linear::LinearProposalConfig),
         Known(known::KnownProposalConfig),
+        Tracker(TrackerConfig),
     }
 }
 
@@ -35,11 +39,26 @@ impl Default for ProposalConfig {
     }
 }
 
+impl ProposalConfig {
+    pub(crate) fn linear(memory: usize) -> Self {
+        Self::Linear(linear::LinearProposalConfig { memory })
+    }
+
+    pub(crate) fn without_parent(is_full: bool) -> Self {
+        Self::Gaussian(gaussian::GaussianProposalConfig::without_parent(is_full))
+    }
+}
+
 pub trait ProposalInit {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Proposal>>;
 
     /// Its settings, if it is the locally linear one.
     fn as_linear(&self) -> Option<&linear::LinearProposalConfig> {
+        None
+    }
+
+    /// Its settings, if its particles are trackers.
+    fn as_tracker(&self) -> Option<&TrackerConfig> {
         None
     }
 
@@ -109,6 +128,11 @@ pub enum Forcing {
 pub trait Proposal: Send + Sync {
     /// How many numbers a particle carries besides x̂. All start at zero.
     fn carried(&self) -> usize;
+
+    /// How many numbers a particle needs within a step on a GPU, if its step is one kernel.
+    fn registers(&self, _is_training: bool) -> usize {
+        0
+    }
 
     /// Whether a particle depends on its parent, so that later actions tell of earlier ones.
     fn sees_parent(&self) -> bool {

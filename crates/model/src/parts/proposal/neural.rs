@@ -53,7 +53,7 @@ impl<D: Density + 'static> Neural<D> {
         let proposal =
             if sees_action { Some(density(builder, "guide", inputs + widths.action_features)?) } else { None };
         let memory = if memory > 0 { Some(Memory::new(builder, memory)?) } else { None };
-        let periods = builder.periods().filter(|_| transition.noise().normals == widths.estimate);
+        let periods = if transition.noise().normals == widths.estimate { builder.periods() } else { None };
         Ok(Box::new(Self {
             transition,
             proposal,
@@ -123,8 +123,8 @@ impl<D: Density + 'static> Neural<D> {
         let bootstrap = self.draw_bootstrap(prior, noise);
         let unguided = guided.clone().neg() + 1.0;
         let corrections = [
-            drawn.log_correction.map(|own| own * guided.clone()),
-            bootstrap.log_correction.map(|own| own * unguided.clone()),
+            drawn.log_correction.map(|correction| correction * guided.clone()),
+            bootstrap.log_correction.map(|correction| correction * unguided.clone()),
         ];
         Proposed {
             particles: drawn.particles * guided + bootstrap.particles * unguided,
@@ -199,22 +199,22 @@ impl<D: Density + 'static> Proposal for Neural<D> {
     ) -> Result<Pairwise> {
         let noise = context.noise(parents.dims()[1], self.transition.noise());
         let prior = self.given(&self.transition, &parents, input.context());
-        let guide = self.proposal.as_ref().filter(|_| !input.is_bootstrap);
+        let guide = if input.is_bootstrap { None } else { self.proposal.as_ref() };
         let drawn = match guide {
             Some(guide) => {
-                let own = guide.sample(self.given(guide, &parents, input.context_and_action()), noise.clone());
-                self.where_guided(unweighted(own), prior, noise, input)
+                let guided = guide.sample(self.given(guide, &parents, input.context_and_action()), noise.clone());
+                self.where_guided(unweighted(guided), prior, noise, input)
             }
             None => self.draw_bootstrap(prior, noise),
         };
         let priors = self.given(&self.transition, &candidates, input.context());
         let transition = self.pairwise(&self.transition, &drawn.particles, priors);
         let proposal = guide.map(|guide| {
-            let own =
+            let log_proposal =
                 self.pairwise(guide, &drawn.particles, self.given(guide, &candidates, input.context_and_action()));
             match input.completeness() {
-                Some(guided) => own * guided.clone() + transition.clone() * (guided.neg() + 1.0),
-                None => own,
+                Some(guided) => log_proposal * guided.clone() + transition.clone() * (guided.neg() + 1.0),
+                None => log_proposal,
             }
         });
         Ok(Pairwise { drawn: Proposed { particles: self.estimates(drawn.particles), ..drawn }, transition, proposal })
@@ -243,11 +243,11 @@ impl<D: Density + 'static> Proposal for Neural<D> {
         let mut best_informed = prior;
         if let Some(proposal) = &self.proposal {
             best_informed = self.given(proposal, &parents, input.context_and_action());
-            let mut own = self.log_density(proposal, best_informed.clone(), targets, mask.clone());
+            let mut log_proposal = self.log_density(proposal, best_informed.clone(), targets, mask.clone());
             if let Some(guided) = input.completeness() {
-                own = own * guided;
+                log_proposal = log_proposal * guided;
             }
-            log_density = log_density + own;
+            log_density = log_density + log_proposal;
         }
         let mut completed = None;
         if let Some(presence) = mask {

@@ -11,6 +11,7 @@ mod transformer;
 mod transport;
 
 pub use adaptive::below_threshold;
+pub use stop_gradient::StopGradient;
 pub use systematic::Systematic;
 
 use crate::error::Result;

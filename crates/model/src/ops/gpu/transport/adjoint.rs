@@ -2,7 +2,7 @@
 //! the plan's column sums, and then the backward pass of a softmax.
 
 use super::cloud::{
-    COLUMN, COLUMN_SUM, Cloud, DIRECTION, HALFWAY, IMAGE, Layout, POSITION, RESIDUAL, ROW, SCALE, WIDEST,
+    COLUMN, COLUMN_SUM, DIRECTION, HALFWAY, IMAGE, Layout, POSITION, RESIDUAL, ROW, SCALE, TiledCloud, WIDEST,
 };
 use crate::ops::gpu::group::Group;
 use cubecl::prelude::*;
@@ -10,7 +10,13 @@ use dipf_kernels::DAMPING;
 
 /// The gradient of the values at fixed potentials, and the right side of the solve.
 #[cube]
-fn direct(upstream: &[f32], records: &mut [f32], of_values: &mut [f32], cloud: &mut Cloud, #[comptime] layout: Layout) {
+fn direct(
+    upstream: &[f32],
+    records: &mut [f32],
+    of_values: &mut [f32],
+    cloud: &mut TiledCloud,
+    #[comptime] layout: Layout,
+) {
     let unit = UNIT_POS as usize;
     let of_row = comptime!(layout.of_row());
     for i in range_stepped(unit, cloud.count, layout.units) {
@@ -24,30 +30,37 @@ fn direct(upstream: &[f32], records: &mut [f32], of_values: &mut [f32], cloud: &
         records[cloud.at(comptime!(of_row + layout.width + 1), i)] = 1.0;
     }
     for first in range_stepped(0, cloud.padded, layout.units) {
-        let own = first + unit;
-        let sums = cloud.product(&*records, own, COLUMN, of_row, comptime!(layout.width + 2));
-        if own < cloud.count {
+        let particle = first + unit;
+        let sums = cloud.product(&*records, particle, COLUMN, of_row, comptime!(layout.width + 2));
+        if particle < cloud.count {
             let mut residual = sums[layout.width];
             #[unroll]
             for axis in 0..layout.width {
-                of_values[(CUBE_POS * cloud.count + own) * layout.width + axis] = sums[axis];
-                residual += sums[axis] * records[cloud.at(axis + comptime!(layout.of_column()), own)];
+                of_values[(CUBE_POS * cloud.count + particle) * layout.width + axis] = sums[axis];
+                residual += sums[axis] * records[cloud.at(axis + comptime!(layout.of_column()), particle)];
             }
-            records[cloud.at(RESIDUAL, own)] = residual;
-            records[cloud.at(COLUMN_SUM, own)] = f32::max(sums[comptime!(layout.width + 1)], 1e-12);
-            records[cloud.at(DIRECTION, own)] = 0.0;
-            records[cloud.at(comptime!(of_row - 1), own)] = 0.0;
+            records[cloud.at(RESIDUAL, particle)] = residual;
+            records[cloud.at(COLUMN_SUM, particle)] = f32::max(sums[comptime!(layout.width + 1)], 1e-12);
+            records[cloud.at(DIRECTION, particle)] = 0.0;
+            records[cloud.at(comptime!(of_row - 1), particle)] = 0.0;
         }
     }
 }
 
 /// Sets field `to` to the plan, or for the columns its transpose, times field `from`.
 #[cube]
-fn multiply(records: &mut [f32], cloud: &mut Cloud, side: usize, from: usize, to: usize, #[comptime] layout: Layout) {
+fn multiply(
+    records: &mut [f32],
+    cloud: &mut TiledCloud,
+    side: usize,
+    from: usize,
+    to: usize,
+    #[comptime] layout: Layout,
+) {
     for first in range_stepped(0, cloud.padded, layout.units) {
-        let own = first + UNIT_POS as usize;
-        let sums = cloud.product(&*records, own, side, from, 1usize);
-        records[cloud.at(to, own)] = sums[0];
+        let particle = first + UNIT_POS as usize;
+        let sums = cloud.product(&*records, particle, side, from, 1usize);
+        records[cloud.at(to, particle)] = sums[0];
     }
 }
 
@@ -55,7 +68,7 @@ fn multiply(records: &mut [f32], cloud: &mut Cloud, side: usize, from: usize, to
 #[cube]
 fn solve(
     records: &mut [f32],
-    cloud: &mut Cloud,
+    cloud: &mut TiledCloud,
     group: &mut Group,
     tolerance: f32,
     cap: usize,
@@ -63,24 +76,24 @@ fn solve(
 ) {
     let unit = UNIT_POS as usize;
     let negative_multiplier = comptime!(layout.of_row() - 1);
-    let mut own = 0.0f32;
+    let mut partial = 0.0f32;
     for i in range_stepped(unit, cloud.count, layout.units) {
-        own = f32::max(own, f32::abs(records[cloud.at(RESIDUAL, i)]));
+        partial = f32::max(partial, f32::abs(records[cloud.at(RESIDUAL, i)]));
     }
     // Solving at unit size keeps the squares below from underflowing.
-    let size = f32::max(group.largest(own), 1e-30);
+    let size = f32::max(group.largest(partial), 1e-30);
     for i in range_stepped(unit, cloud.count, layout.units) {
         records[cloud.at(RESIDUAL, i)] /= size;
     }
     let mut previous = 1.0f32;
     let mut enough = 0.0f32;
     for iteration in 0..cap {
-        own = 0.0;
+        partial = 0.0;
         for i in range_stepped(unit, cloud.count, layout.units) {
             let residual = records[cloud.at(RESIDUAL, i)];
-            own += residual * residual / records[cloud.at(COLUMN_SUM, i)];
+            partial += residual * residual / records[cloud.at(COLUMN_SUM, i)];
         }
-        let error = group.sum(own);
+        let error = group.sum(partial);
         if iteration == 0 {
             enough = error * tolerance * tolerance;
         }
@@ -95,15 +108,15 @@ fn solve(
         for side in 0..2usize {
             multiply(records, cloud, side, side + DIRECTION, side + HALFWAY, layout);
         }
-        own = 0.0;
+        partial = 0.0;
         for i in range_stepped(unit, cloud.count, layout.units) {
             let direction = records[cloud.at(DIRECTION, i)];
             let image =
                 records[cloud.at(COLUMN_SUM, i)] * direction * comptime!(1.0 + DAMPING) - records[cloud.at(IMAGE, i)];
             records[cloud.at(IMAGE, i)] = image;
-            own += direction * image;
+            partial += direction * image;
         }
-        let curvature = group.sum(own);
+        let curvature = group.sum(partial);
         if curvature <= 0.0 {
             break;
         }
@@ -116,11 +129,11 @@ fn solve(
         previous = error;
     }
     // Of the solutions that differ by a constant, this one suits normalised weights.
-    own = 0.0;
+    partial = 0.0;
     for i in range_stepped(unit, cloud.count, layout.units) {
-        own += records[cloud.at(negative_multiplier, i)] * records[cloud.at(COLUMN_SUM, i)];
+        partial += records[cloud.at(negative_multiplier, i)] * records[cloud.at(COLUMN_SUM, i)];
     }
-    let mean = group.sum(own) / f32::cast_from(cloud.count);
+    let mean = group.sum(partial) / f32::cast_from(cloud.count);
     for i in range_stepped(unit, cloud.count, layout.units) {
         records[cloud.at(negative_multiplier, i)] -= mean;
     }
@@ -131,7 +144,7 @@ fn solve(
 fn through_costs(
     records: &[f32],
     of_values: &mut [f32],
-    cloud: &mut Cloud,
+    cloud: &mut TiledCloud,
     group: &mut Group,
     #[comptime] layout: Layout,
 ) {
@@ -141,13 +154,13 @@ fn through_costs(
     let mut own_of_log_scale = 0.0f32;
     for side in 0..2usize {
         for first in range_stepped(0, cloud.padded, layout.units) {
-            let own = first + unit;
-            let pull = cloud.pull(records, own, side);
-            if own < cloud.count {
+            let particle = first + unit;
+            let pull = cloud.pull(records, particle, side);
+            if particle < cloud.count {
                 #[unroll]
                 for axis in 0..layout.dimension {
-                    of_values[(CUBE_POS * cloud.count + own) * layout.width + axis] += scale * pull[axis] * 2.0;
-                    own_of_log_scale += pull[axis] * records[cloud.at(axis + POSITION, own)] * 2.0;
+                    of_values[(CUBE_POS * cloud.count + particle) * layout.width + axis] += scale * pull[axis] * 2.0;
+                    own_of_log_scale += pull[axis] * records[cloud.at(axis + POSITION, particle)] * 2.0;
                 }
             }
         }
@@ -182,7 +195,7 @@ pub fn adjoint(
         let unit = UNIT_POS as usize;
         let negative_multiplier = comptime!(layout.of_row() - 1);
         let mut group = Group::new(layout.units);
-        let mut cloud = Cloud::new(count, layout);
+        let mut cloud = TiledCloud::new(count, layout);
         direct(upstream, records, of_values, &mut cloud, layout);
         solve(records, &mut cloud, &mut group, tolerance, cap, layout);
         multiply(records, &mut cloud, ROW, negative_multiplier, HALFWAY, layout);

@@ -60,7 +60,7 @@ impl Layout {
 
 /// All units must call its sums together, each for a particle of its own.
 #[derive(CubeType)]
-pub struct Cloud {
+pub struct TiledCloud {
     tile: Shared<[f32]>,
     pub count: usize,
     /// The count, rounded up so that every unit has as many records.
@@ -70,21 +70,21 @@ pub struct Cloud {
 }
 
 #[cube]
-impl Cloud {
-    pub fn new(count: usize, #[comptime] layout: Layout) -> Cloud {
+impl TiledCloud {
+    pub fn new(count: usize, #[comptime] layout: Layout) -> TiledCloud {
         let tile = Shared::<[f32]>::new_slice(comptime!(layout.tile * layout.tiled_fields()));
-        Cloud { tile, count, padded: count.div_ceil(layout.units) * layout.units, layout }
+        TiledCloud { tile, count, padded: count.div_ceil(layout.units) * layout.units, layout }
     }
 
     pub fn at(&self, field: usize, particle: usize) -> usize {
         (CUBE_POS * comptime!(self.layout.fields()) + field) * self.padded + particle
     }
 
-    fn vector(&self, records: &[f32], own: usize, field: usize, #[comptime] length: usize) -> Array<f32> {
+    fn vector(&self, records: &[f32], particle: usize, field: usize, #[comptime] length: usize) -> Array<f32> {
         let mut vector = Array::<f32>::new(length);
         #[unroll]
         for k in 0..length {
-            vector[k] = records[self.at(field + k, own)];
+            vector[k] = records[self.at(field + k, particle)];
         }
         vector
     }
@@ -127,9 +127,9 @@ impl Cloud {
     }
 
     /// log Σ exp(the other side's potential − cost).
-    pub fn soft_maximum(&mut self, records: &[f32], own: usize, side: usize) -> f32 {
+    pub fn soft_maximum(&mut self, records: &[f32], particle: usize, side: usize) -> f32 {
         let layout = comptime!(self.layout);
-        let position = self.vector(records, own, POSITION, layout.dimension);
+        let position = self.vector(records, particle, POSITION, layout.dimension);
         let mut largest = f32::new(EXCLUDED);
         let mut total = 0.0f32;
         let mut logits = Array::<f32>::new(BLOCK);
@@ -156,14 +156,14 @@ impl Cloud {
     pub fn product(
         &mut self,
         records: &[f32],
-        own: usize,
+        particle: usize,
         side: usize,
         field: usize,
         #[comptime] length: usize,
     ) -> Array<f32> {
         let layout = comptime!(self.layout);
-        let position = self.vector(records, own, POSITION, layout.dimension);
-        let potential = records[self.at(side, own)];
+        let position = self.vector(records, particle, POSITION, layout.dimension);
+        let potential = records[self.at(side, particle)];
         let mut sums = zeros(length);
         for start in range_stepped(0, self.count, layout.tile) {
             self.load(records, start, side, field, length);
@@ -183,13 +183,13 @@ impl Cloud {
     }
 
     /// Σ (the logit's gradient) · (the other's position − its own), along its row or its column.
-    pub fn pull(&mut self, records: &[f32], own: usize, side: usize) -> Array<f32> {
+    pub fn pull(&mut self, records: &[f32], particle: usize, side: usize) -> Array<f32> {
         let layout = comptime!(self.layout);
         let length = comptime!(layout.width + 2);
-        let position = self.vector(records, own, POSITION, layout.dimension);
-        let potential = records[self.at(side, own)];
+        let position = self.vector(records, particle, POSITION, layout.dimension);
+        let potential = records[self.at(side, particle)];
         let of_column = comptime!(layout.of_column());
-        let factors = self.vector(records, own, (COLUMN - side) * length + of_column, length);
+        let factors = self.vector(records, particle, (COLUMN - side) * length + of_column, length);
         let mut sums = zeros(layout.dimension);
         for start in range_stepped(0, self.count, layout.tile) {
             self.load(records, start, side, side * length + of_column, length);

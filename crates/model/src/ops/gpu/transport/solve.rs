@@ -1,6 +1,6 @@
 //! Sinkhorn's iteration in logs, which stops on the device.
 
-use super::cloud::{COLUMN, Cloud, EXCLUDED, Layout, POSITION, ROW, SCALE, TARGET, WIDEST};
+use super::cloud::{COLUMN, EXCLUDED, Layout, POSITION, ROW, SCALE, TARGET, TiledCloud, WIDEST};
 use super::start::warm_start;
 use crate::ops::gpu::group::Group;
 use cubecl::prelude::*;
@@ -16,7 +16,7 @@ fn load_values(
     values: &[f32],
     records: &mut [f32],
     moved: &mut [f32],
-    cloud: &Cloud,
+    cloud: &TiledCloud,
     group: &mut Group,
     epsilon: f32,
     #[comptime] layout: Layout,
@@ -66,22 +66,22 @@ fn load_values(
 fn load_weights(
     log_weights: &[f32],
     records: &mut [f32],
-    cloud: &Cloud,
+    cloud: &TiledCloud,
     group: &mut Group,
     #[comptime] layout: Layout,
 ) {
     let unit = UNIT_POS as usize;
     let first = CUBE_POS * cloud.count;
-    let mut own = f32::min_value();
+    let mut partial = f32::min_value();
     for i in range_stepped(unit, cloud.count, layout.units) {
-        own = f32::max(own, log_weights[first + i]);
+        partial = f32::max(partial, log_weights[first + i]);
     }
-    let heaviest = group.largest(own);
-    own = 0.0;
+    let heaviest = group.largest(partial);
+    partial = 0.0;
     for i in range_stepped(unit, cloud.count, layout.units) {
-        own += f32::exp(log_weights[first + i] - heaviest);
+        partial += f32::exp(log_weights[first + i] - heaviest);
     }
-    let normaliser = f32::ln(group.sum(own));
+    let normaliser = f32::ln(group.sum(partial));
     for i in range_stepped(unit, cloud.padded, layout.units) {
         let mut row = f32::new(EXCLUDED);
         let mut column = f32::new(EXCLUDED);
@@ -105,7 +105,7 @@ fn load_weights(
 #[cube]
 fn iterate(
     records: &mut [f32],
-    cloud: &mut Cloud,
+    cloud: &mut TiledCloud,
     group: &mut Group,
     tolerance: f32,
     cap: usize,
@@ -118,13 +118,13 @@ fn iterate(
         let is_started = turn > 0;
 
         for first in range_stepped(0, cloud.padded, layout.units) {
-            let own = first + UNIT_POS as usize;
-            let reached = cloud.soft_maximum(&*records, own, side);
-            let target = records[cloud.at(side + TARGET, own)];
+            let particle = first + UNIT_POS as usize;
+            let reached = cloud.soft_maximum(&*records, particle, side);
+            let target = records[cloud.at(side + TARGET, particle)];
             if target > EXCLUDED {
-                let shortfall = target - reached - records[cloud.at(side, own)];
+                let shortfall = target - reached - records[cloud.at(side, particle)];
                 let extra = select(is_started, f32::clamp(shortfall, -LN_2, LN_2) * EXTRA, 0.0);
-                records[cloud.at(side, own)] = target - reached + extra;
+                records[cloud.at(side, particle)] = target - reached + extra;
                 // The columns' error after their update, and the rows' before theirs.
                 let excess = select(side == ROW, f32::min(-shortfall, 30.0), extra);
                 error += f32::abs(f32::exp(target + excess) - f32::exp(target));
@@ -162,7 +162,7 @@ pub fn solve(
     if CUBE_POS < clouds {
         let unit = UNIT_POS as usize;
         let mut group = Group::new(layout.units);
-        let mut cloud = Cloud::new(count, layout);
+        let mut cloud = TiledCloud::new(count, layout);
         for i in range_stepped(unit, cloud.padded, layout.units) {
             for field in 0..comptime!(layout.fields()) {
                 records[cloud.at(field, i)] = 0.0;
@@ -175,15 +175,16 @@ pub fn solve(
 
         // The rows are made exact, whatever the outcome.
         for first in range_stepped(0, cloud.padded, layout.units) {
-            let own = first + unit;
-            let sums = cloud.product(&*records, own, ROW, comptime!(layout.of_column()), comptime!(layout.width + 1));
-            if own < count {
-                records[cloud.at(ROW, own)] -= f32::ln(sums[layout.width]);
+            let particle = first + unit;
+            let sums =
+                cloud.product(&*records, particle, ROW, comptime!(layout.of_column()), comptime!(layout.width + 1));
+            if particle < count {
+                records[cloud.at(ROW, particle)] -= f32::ln(sums[layout.width]);
                 #[unroll]
                 for axis in 0..layout.width {
                     let offset = sums[axis] / sums[layout.width];
-                    records[cloud.at(axis + comptime!(layout.moved()), own)] = offset;
-                    moved[(CUBE_POS * count + own) * layout.width + axis] += offset;
+                    records[cloud.at(axis + comptime!(layout.moved()), particle)] = offset;
+                    moved[(CUBE_POS * count + particle) * layout.width + axis] += offset;
                 }
             }
         }

@@ -1,0 +1,13 @@
+//! What the command and the Python package share: they name systems, filters, devices and configs by text.
+
+mod configs;
+mod device;
+mod named_filter;
+mod names;
+
+pub use crate::jobs::filter::{Collector, Reading, Step, Stepper, Subject};
+pub use configs::{Changes, Starting};
+pub use device::Device;
+pub use dipf_data::{Origin, Outline, Sources, Stretch};
+pub use named_filter::NamedFilter;
+pub use names::{choice, named_config, open_system};

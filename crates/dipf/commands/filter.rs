@@ -1,0 +1,141 @@
+use super::console;
+use super::options::{ColumnFlags, Global, Parameters, count};
+use crate::client::{NamedFilter, choice};
+use crate::error::{Error, Result};
+use crate::jobs::filter::{Sink, Sinks};
+use crate::jobs::{is_same_place, spare};
+use dipf_data::{Setting, Table};
+use dipf_filters::{ForwardKind, Outputs, Resampling, Start};
+use dipf_model::Compute;
+use std::path::{Path, PathBuf};
+
+/// Run a filter over a dataset, and write its estimates
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  dipf filter growth.csv --with ipf --system growth --assume pf --out estimates.csv
+  dipf filter log.csv --with runs/mine --smooth --actions
+  tail -f -n +1 live.csv | dipf filter - --with runs/quickstart")]
+pub struct Filter {
+    /// The dataset: files or a folder, or - to filter standard input row by row
+    #[arg(value_name = "DATA.csv", required = true)]
+    data: Vec<PathBuf>,
+    /// A checkpoint; an inverse filter (own-state, ikf, iekf, iukf, ickf, iqkf, ipf, ipf-guided, ipf-auxiliary,
+    /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf, fixed-gain, imm)
+    #[arg(long, value_name = "FILTER")]
+    with: String,
+    /// The system that a known-model filter is given: growth, bearing, gamma, linear, radar, or a TOML file
+    #[arg(long, value_name = "S")]
+    system: Option<String>,
+    #[command(flatten)]
+    parameters: Parameters,
+    /// The forward filter that the I-PF takes the attacker to run [default: the paper's choice]
+    #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
+    assume: Option<ForwardKind>,
+    /// An inverse filter's start: paper, or known for the attacker's own [default: paper]
+    #[arg(long, value_parser = choice::<Start>)]
+    start: Option<Start>,
+    /// The number of particles [default: the system's or the checkpoint's]
+    #[arg(long, value_name = "N", value_parser = count)]
+    particles: Option<usize>,
+    /// The λ of a forward or assumed ukf or upf [default: 0.5 and 2]
+    #[arg(long, value_name = "X", allow_negative_numbers = true)]
+    lambda: Option<f64>,
+    /// The I-PF's resampling: multinomial, systematic, stratified or residual [default: multinomial]
+    #[arg(long, value_name = "SCHEME", value_parser = choice::<Resampling>)]
+    resampling: Option<Resampling>,
+    /// Have the I-PF resample only when its ESS is below this share of its particles
+    #[arg(long, value_name = "SHARE")]
+    ess_threshold: Option<f64>,
+    /// The paper's γ: the I-PF draws again while the action's mean likelihood is below it
+    #[arg(long, alias = "gamma", value_name = "X")]
+    threshold: Option<f64>,
+    /// Give each estimate from the whole series, and not only from the steps so far
+    #[arg(long)]
+    smooth: bool,
+    /// Add the distribution of each action before it is seen; rows without an action forecast further ahead
+    #[arg(long)]
+    actions: bool,
+    /// Add the covariance that the attacker's own filter has; for the known-model inverse filters and learned trackers
+    #[arg(long, alias = "attacker-cov")]
+    attacker_covariance: bool,
+    /// Add the probability that the attacker missed the target at each step; for a learned tracker
+    #[arg(long)]
+    missed: bool,
+    /// Also write the weighted particles of each step
+    #[arg(long, value_name = "FILE.csv")]
+    particles_out: Option<PathBuf>,
+    /// The seed of the filter's noise
+    #[arg(long, default_value = "0", value_name = "N")]
+    seed: u64,
+    /// The estimates [default: standard output]
+    #[arg(long, value_name = "FILE.csv")]
+    out: Option<PathBuf>,
+    #[command(flatten)]
+    columns: ColumnFlags,
+}
+
+impl Filter {
+    pub fn run(self, global: &Global, compute: Compute) -> Result {
+        let is_stream = self.data == [Path::new("-")] && !self.smooth;
+        let table = if is_stream { None } else { Some(self.columns.table(&self.data)?) };
+        self.check_outputs(table.as_ref())?;
+        let terminal = global.terminal();
+        let subject =
+            self.named().job(&terminal)?.outputs(self.outputs()).seed(self.seed).compute(compute).prepare()?;
+        let names = self.columns.names()?;
+        let write = |estimates: Sink, particles: Option<Sink>| {
+            // Reborrowed, so that both sinks have one lifetime.
+            let estimates = Sink { out: &mut *estimates.out, name: estimates.name };
+            let particles = particles.map(|sink| Sink { out: &mut *sink.out, name: sink.name });
+            let sinks = Sinks { estimates, particles };
+            Ok(match &table {
+                Some(table) => subject.write(table, sinks, &terminal),
+                None => subject.follow(std::io::stdin().lock(), &names, sinks, &terminal),
+            }?)
+        };
+        console::write_to(self.out.as_deref(), |out, name| {
+            let estimates = Sink { out, name };
+            match &self.particles_out {
+                Some(file) => console::write_to(Some(file), |out, name| write(estimates, Some(Sink { out, name }))),
+                None => write(estimates, None),
+            }
+        })
+    }
+
+    fn check_outputs(&self, table: Option<&Table>) -> Result {
+        let is_input = |file: &Path| table.is_some_and(|table| table.includes(file));
+        spare(Setting::Out, self.out.as_deref(), is_input)?;
+        spare(Setting::ParticlesOut, self.particles_out.as_deref(), is_input)?;
+        let estimates = self.out.as_deref().unwrap_or(Path::new("-"));
+        if self.particles_out.as_ref().is_some_and(|file| is_same_place(file, estimates)) {
+            return Err(Error::usage("the estimates and --particles-out need a file each"));
+        }
+        Ok(())
+    }
+
+    fn named(&self) -> NamedFilter {
+        NamedFilter {
+            name: self.with.clone(),
+            system: self.system.clone(),
+            parameters: self.parameters.values.clone(),
+            source: None,
+            assume: self.assume,
+            start: self.start,
+            particles: self.particles,
+            lambda: self.lambda,
+            resampling: self.resampling,
+            ess_threshold: self.ess_threshold,
+            threshold: self.threshold,
+        }
+    }
+
+    fn outputs(&self) -> Outputs {
+        let mut outputs = Outputs::default();
+        outputs.smooth = self.smooth;
+        outputs.actions = self.actions;
+        outputs.attacker_covariance = self.attacker_covariance;
+        outputs.missed = self.missed;
+        outputs.particles = self.particles_out.is_some();
+        outputs
+    }
+}

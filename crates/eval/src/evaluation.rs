@@ -1,0 +1,209 @@
+//! The figures of several filters on the same series, and their tables.
+
+use crate::breakdown::{Breakdown, Component};
+use crate::metrics::{Assessment, Criterion, Scores};
+use crate::report::{Table, figure, paragraphs};
+use dipf_data::{Dataset, Message, Remedy, Signal};
+use dipf_filters::{Estimate, ForwardKind};
+use serde::Serialize;
+
+/// A checkpoint's score less the best one's, on the same series.
+#[derive(Debug, Clone, Serialize)]
+pub(crate) struct PairedDifference {
+    pub name: String,
+    pub best: String,
+    pub score: Criterion,
+    pub difference: f64,
+    pub standard_error: Option<f64>,
+}
+
+/// Which baseline a row is. Its name does not say, since a user may give any filter any name.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    BestInformed,
+    OwnState,
+    Other,
+}
+
+/// One filter's row of a comparison.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Compared {
+    /// The filter.
+    pub name: String,
+    /// The attacker's filter that it takes for granted, where nothing says that the data had that one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub assumes: Option<ForwardKind>,
+    /// Its figures.
+    #[serde(flatten)]
+    pub scores: Scores,
+    /// The wall-clock time that it took over all series.
+    pub seconds: f64,
+    #[serde(skip)]
+    pub(crate) role: Role,
+    /// Of x̂.
+    pub(crate) components: Breakdown,
+    /// Of the forecasts, where the data has no labels.
+    #[serde(skip_serializing_if = "Breakdown::is_empty")]
+    pub(crate) actions: Breakdown,
+    #[serde(skip)]
+    pub(crate) assessment: Assessment,
+    #[serde(skip)]
+    pub(crate) examples: Vec<Vec<Estimate>>,
+}
+
+impl Compared {
+    pub(crate) fn breakdown(&self, signal: Signal) -> &Breakdown {
+        if signal == Signal::Action { &self.actions } else { &self.components }
+    }
+}
+
+/// How several filters did on the same series. It displays as a table.
+#[derive(Debug, Clone, Serialize)]
+pub struct Evaluation {
+    series: usize,
+    pub(crate) filters: Vec<Compared>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) differences: Vec<PairedDifference>,
+    pub(crate) notes: Vec<Message>,
+    /// What the filters are scored on: x̂ if any row has a label, and else the action.
+    #[serde(skip)]
+    pub(crate) scored: Signal,
+    #[serde(skip)]
+    width: usize,
+}
+
+fn fixed(value: Option<f64>, places: usize) -> String {
+    value.map_or("-".into(), |value| format!("{value:.places$}"))
+}
+
+impl Evaluation {
+    pub(crate) fn of(data: &Dataset) -> Self {
+        let has_labels = data.label_counts().iter().any(|&count| count > 0);
+        let scored = if has_labels { Signal::Estimate } else { Signal::Action };
+        Self {
+            series: data.series().len(),
+            filters: Vec::new(),
+            differences: Vec::new(),
+            notes: Vec::new(),
+            scored,
+            width: data.layout().width(scored),
+        }
+    }
+
+    /// The learned filters first, and then the baselines.
+    pub fn rows(&self) -> &[Compared] {
+        &self.filters
+    }
+
+    /// What stands below its table.
+    pub fn notes(&self) -> &[Message] {
+        &self.notes
+    }
+
+    /// With the remedies in its notes as `word` puts them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn worded(mut self, word: impl Fn(&Remedy) -> String) -> Self {
+        for note in &mut self.notes {
+            *note = note.worded(&word).into();
+        }
+        self
+    }
+
+    /// What it displays, as part of a page.
+    #[doc(hidden)]
+    pub fn html(&self) -> String {
+        let tables: String = [self.table()].iter().chain(&self.forecast_table()).map(Table::html).collect();
+        format!("{tables}<p>on {} series</p>\n{}", self.series, paragraphs(&self.notes))
+    }
+
+    fn forecast_table(&self) -> Option<Table> {
+        if self.scored == Signal::Action { self.component_table() } else { None }
+    }
+
+    pub(crate) fn difference_table(&self) -> Option<Table> {
+        let first = self.differences.first()?;
+        let title = format!("{} less that of {}", first.score.name(), first.best);
+        let cells = |paired: &PairedDifference| {
+            vec![paired.name.clone(), figure(paired.difference, 3), figure(paired.standard_error, 2)]
+        };
+        Some(Table::new(&["checkpoint", &title, "± s.e."], self.differences.iter().map(cells).collect()))
+    }
+
+    pub(crate) fn table(&self) -> Table {
+        let header =
+            ["filter", "RMSE", "± s.e.", "NCI", "signed NCI", "coverage", "variance/MSE", "log-lik", "seconds"];
+        let cells = |row: &Compared| {
+            let Scores { rmse, rmse_standard_error, nci, signed_nci, coverage, mean_variance, log_likelihood } =
+                row.scores;
+            let share =
+                mean_variance.zip(rmse.filter(|&rmse| rmse > 0.0)).map(|(variance, rmse)| variance / (rmse * rmse));
+            vec![
+                row.assumes
+                    .map_or(row.name.clone(), |attacker| format!("{} (if the attacker is {attacker})", row.name)),
+                figure(rmse, 4),
+                figure(rmse_standard_error, 2),
+                fixed(nci, 1),
+                fixed(signed_nci, 1),
+                fixed(coverage, 3),
+                figure(share, 3),
+                figure(log_likelihood, 4),
+                fixed(Some(row.seconds), 2),
+            ]
+        };
+        Table::new(&header, self.filters.iter().map(cells).collect())
+    }
+
+    /// A row for each component of what is scored, and each filter that says anything of it.
+    pub(crate) fn component_table(&self) -> Option<Table> {
+        let signal = self.scored;
+        let mut rows = Vec::new();
+        for i in 0..self.width {
+            for row in &self.filters {
+                let Some(Component { name, rmse, coverage, accuracy, .. }) = row.breakdown(signal).components.get(i)
+                else {
+                    continue;
+                };
+                rows.push(vec![
+                    name.escape_debug().to_string(),
+                    row.name.clone(),
+                    figure(*rmse, 4),
+                    fixed(*coverage, 3),
+                    fixed(*accuracy, 3),
+                ]);
+            }
+        }
+        let mut header = vec![
+            if signal == Signal::Action { "forecast of" } else { "component" },
+            "filter",
+            "RMSE",
+            "coverage",
+            "accuracy",
+        ];
+        if rows.iter().all(|row| row[4] == "-") {
+            header.pop();
+            for row in &mut rows {
+                row.pop();
+            }
+        }
+        (!rows.is_empty()).then(|| Table::new(&header, rows))
+    }
+}
+
+impl std::fmt::Display for Evaluation {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(out, "{}", self.table())?;
+        if let Some(forecasts) = self.forecast_table() {
+            write!(out, "\n{forecasts}")?;
+        }
+        if let Some(differences) = self.difference_table() {
+            write!(out, "\n{differences}")?;
+        }
+        write!(out, "on {} series", self.series)?;
+        for note in &self.notes {
+            write!(out, "\n{note}")?;
+        }
+        Ok(())
+    }
+}
