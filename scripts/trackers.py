@@ -19,7 +19,9 @@ from common import DIPF, ONE_THREAD, PROJECT, in_parallel, output, print_table, 
 
 SYSTEMS = PROJECT / "configs" / "systems"
 TRAINING_SEEDS = (11, 12, 13)
-TEST_SEED = 104
+TEST_SEED = 106
+# The default resampler was chosen on these series, so no other table has them.
+VALIDATION_SEED = 104
 PUSH = 5.0
 # The rows from the start of the push on, counted from 0, over which a forecast sees no action.
 HIDDEN = slice(30, 45)
@@ -107,21 +109,32 @@ def train(folder: Path, log: Path, rough: Path, *flags: object) -> Run:
     return Run(folder, json.loads(cost.read_text()), metrics.get("warnings", []))
 
 
+def score(run: Run, test: Path, reference: float) -> tuple[float, float]:
+    """The ratio of the RMSEs, and the coverage."""
+    row = scores(run.folder, "--data", test, "--quick")["learned"]
+    return row["rmse"] / reference, row["coverage"]
+
+
+def cell(runs: list[Run], test: Path, reference: float) -> str:
+    ratios, coverages = zip(*(score(run, test, reference) for run in runs), strict=True)
+    return f"**{mean(ratios):.3f}** ({min(ratios):.2f} to {max(ratios):.2f}), {mean(coverages):.3f}"
+
+
 class Problem:
     """An attacker, with fresh series and the RMSE on them of the I-PF that is told everything."""
 
-    def __init__(self, out: Path, name: str) -> None:
+    def __init__(self, out: Path, name: str, fresh: int = TEST_SEED) -> None:
         self.out, self.name = out, name
         self.trained_on = "radar" if name == "push" else name
         self.rough = SYSTEMS / ("rough-line.toml" if name in ON_A_LINE else "rough-radar.toml")
-        self.data = simulate(name, 500, TEST_SEED)
-        self.test = write(self.data, out / f"{name}-test.csv", "x|xhat|a")
+        self.data = simulate(name, 500, fresh)
+        self.test = write(self.data, out / f"{name}-test-{fresh}.csv", "x|xhat|a")
         self.logs = {
             (series, seed): write(simulate(self.trained_on, series, seed), self.log(series, seed), columns)
             for series, columns in [(200, "x|a"), (10, "x|xhat|a")]
             for seed in TRAINING_SEEDS
         }
-        known = out / f"{name}-reference.json"
+        known = out / f"{name}-reference-{fresh}.json"
         if not known.exists():
             known.write_text(json.dumps(rmse(np.asarray(self.ipf().filter(self.data, quiet=True).mean), self.data)))
         self.reference: float = json.loads(known.read_text())
@@ -139,11 +152,6 @@ class Problem:
         log = self.log(series, seed)
         flags = [] if resampler is None else settings(f"model.resampler.kind={resampler}")
         return train(log.with_name(f"{log.stem}-{resampler or 'auto'}"), log, self.rough, *flags)
-
-    def score(self, run: Run) -> tuple[float, float]:
-        """The ratio of the RMSEs, and the coverage."""
-        row = scores(run.folder, "--data", self.test, "--quick")["learned"]
-        return row["rmse"] / self.reference, row["coverage"]
 
     def without_category(self, log: Path) -> Path:
         """The rough system has none, and the known-model filters would refuse it."""
@@ -169,8 +177,7 @@ class Problem:
 
 def summarised(problem: Problem, series: int) -> tuple[str, list[Run]]:
     runs = [problem.run(series, seed) for seed in TRAINING_SEEDS]
-    ratios, coverages = zip(*map(problem.score, runs), strict=True)
-    return f"**{mean(ratios):.3f}** ({min(ratios):.2f} to {max(ratios):.2f}), {mean(coverages):.3f}", runs
+    return cell(runs, problem.test, problem.reference), runs
 
 
 def problems(out: Path, names: Iterable[str]) -> list[Problem]:
@@ -247,23 +254,26 @@ def systems(out: Path) -> None:
         best = ["ikf"] if name == "uneven" else ["ipf-guided", "--assume", attacker, "--particles", 1000]
         table = filtered(test, *best, "--system", system, "--start", "known")
         reference = rmse(table.filter(regex="^mean_").to_numpy(), data)
-        log = dipf.simulate(system, attacker=attacker, series=200, seed=TRAINING_SEEDS[0], quiet=True)
-        folder = out / f"{name}-{TRAINING_SEEDS[0]}"
-        run = train(folder, write(log, folder.with_suffix(".csv"), "x|u|a"), rough)
-        found = scores(run.folder, "--data", test, "--quick")["learned"]
-        figures = [f"{reference:.3g}", f"{found['rmse'] / reference:.3f}", f"{found['coverage']:.3f}"]
-        return [name, *figures, "yes" if run.warnings else "no", f"{run.seconds:.0f}"]
 
-    header = ["System", "Best informed", "Ratio", "Coverage", "Warns", "Seconds"]
+        def trained(seed: int) -> Run:
+            log = dipf.simulate(system, attacker=attacker, series=200, seed=seed, quiet=True)
+            return train(out / f"{name}-{seed}", write(log, out / f"{name}-{seed}.csv", "x|u|a"), rough)
+
+        runs = [trained(seed) for seed in TRAINING_SEEDS]
+        warned = sum(bool(run.warnings) for run in runs)
+        seconds = max(run.seconds for run in runs)
+        return [name, f"{reference:.3g}", cell(runs, test, reference), f"{warned}", f"{seconds:.0f}"]
+
+    header = ["System", "Best informed", "200 series, no labels", "Runs that warn", "Seconds"]
     print_table(header, in_parallel(row, ["turn", "bearing", "uneven"]))
 
 
 def resamplers(out: Path) -> None:
-    problem = Problem(out, "clutter")
+    problem = Problem(out, "clutter", VALIDATION_SEED)
 
     def row(resampler: str) -> list[str]:
         runs = [problem.run(200, seed, resampler) for seed in TRAINING_SEEDS]
-        ratios = [problem.score(run)[0] for run in runs]
+        ratios = [score(run, problem.test, problem.reference)[0] for run in runs]
         error = stdev(ratios) / len(ratios) ** 0.5
         return [resampler, f"{mean(ratios):.3f} ± {error:.3f}", f"{mean(run.seconds for run in runs):.0f}"]
 

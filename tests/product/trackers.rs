@@ -6,21 +6,18 @@ use dipf::{Compute, Estimator, Model, Seed, Signal, Simulate, SystemSource, Trai
 const ROUGH: &str = "--system @configs/systems/rough-line.toml";
 const BRIEF: &str = "--set stages.0.steps=3 --set stages.0.batch=4";
 
-/// A Kalman filter that misses three scans in ten, and shows its waveform.
+/// A Kalman filter that misses scans, and shows its waveform.
 const MISSING: &str = r#"
 steps = 30
 state = { matrix = [[1, 1], [0, 1]], noise = { kind = "gaussian", covariance = [[0.034, 0.05], [0.05, 0.1]] } }
 observation = { matrix = [[1, 0]], noise = { kind = "gaussian", variance = [4] } }
 action = { matrix = [[1, 0]], noise = { kind = "gaussian", variance = [0.25] } }
-detection.probability = "0.7"
 categories = [{ values = ["track", "search"], probabilities = ["misses < 1", "misses >= 1"] }]
 start.defender = { mean = [0, 0], variance = [1, 1] }
 "#;
 
 /// `all.csv` has labels, `log.csv` has none, and `test.csv` is fresh.
-fn logs(simulation: &str, series: usize) -> Workdir {
-    let work = Workdir::new();
-    work.write("missing.toml", MISSING);
+fn logs(work: Workdir, simulation: &str, series: usize) -> Workdir {
     work.run(&format!("simulate {simulation} --series {series} --out all.csv"));
     work.run(&format!("simulate {simulation} --series 100 --seed 1 --out test.csv"));
     work.rewrite("all.csv", "log.csv", |name, _, cell| if name.starts_with("xhat") { "" } else { cell }.into());
@@ -28,7 +25,13 @@ fn logs(simulation: &str, series: usize) -> Workdir {
 }
 
 fn kalman(series: usize) -> Workdir {
-    logs("--system linear --attacker kf --steps 20", series)
+    logs(Workdir::new(), "--system linear --attacker kf --steps 20", series)
+}
+
+fn missing(detection: f64) -> Workdir {
+    let work = Workdir::new();
+    work.write("missing.toml", format!("detection.probability = '{detection}'{MISSING}"));
+    logs(work, "--system missing.toml", 100)
 }
 
 fn mean(values: &[f64]) -> f64 {
@@ -70,7 +73,7 @@ fn from_wrong_noises_and_no_labels_it_matches_the_exact_filter_and_is_quiet() {
 
 #[test]
 fn it_learns_how_often_the_attacker_coasts_and_reads_its_waveform() {
-    let work = logs("--system missing.toml", 100);
+    let work = missing(0.7);
     let summary = work.json(&format!("train --data log.csv {ROUGH} --set stages.0.steps=200 --out run"));
     assert!((summary["attacker"]["coasts"].as_f64().unwrap() - 0.3).abs() < 0.05, "{summary}");
     let missed = column(&work.run("filter test.csv --with run --missed"), "missed");
@@ -83,10 +86,7 @@ fn it_learns_how_often_the_attacker_coasts_and_reads_its_waveform() {
 
 #[test]
 fn a_label_that_is_rarer_than_coasting_is_not_taken_for_it() {
-    let work = Workdir::new();
-    work.write("sparing.toml", MISSING.replace(r#""0.7""#, r#""0.35""#));
-    work.run("simulate --system sparing.toml --series 100 --out all.csv");
-    work.rewrite("all.csv", "log.csv", |name, _, cell| if name.starts_with("xhat") { "" } else { cell }.into());
+    let work = missing(0.35);
     let options = "--set stages.0.steps=200 --set model.proposal.memory=4";
     let summary = work.json(&format!("train --data log.csv {ROUGH} {options} --out run"));
     assert!((summary["attacker"]["coasts"].as_f64().unwrap() - 0.65).abs() < 0.05, "{summary}");
@@ -115,7 +115,7 @@ fn a_wrong_g_is_warned_of_for_good() {
 
 #[test]
 fn with_labels_a_wrong_system_loses_to_a_generic_structure() {
-    let work = logs("--system linear --attacker kf --steps 10", 20);
+    let work = logs(Workdir::new(), "--system linear --attacker kf --steps 10", 20);
     work.rewrite("all.csv", "scaled.csv", |name, _, cell| {
         if name == "a_0" { (-2.0 * cell.parse::<f64>().unwrap()).to_string() } else { cell.into() }
     });

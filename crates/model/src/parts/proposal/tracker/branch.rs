@@ -118,9 +118,15 @@ fn log_shares<'t>(design: &Design, scan: &Scan<'t>, controls: &Controls<'t>) -> 
         Kind::Jump => Expr::ZERO,
         Kind::Restart => RESTING_RESTART.into(),
     };
+    // Behind a gate or a Gaussian beam the log-odds fall as a square. A network levels off where its data ends.
+    let falloff: Expr =
+        scan.squared_misses().into_iter().zip(&scan.constants.falloff).map(|(square, &slope)| square * slope).sum();
+    let log_odds = |(kind, &own): (&Kind, &Expr<'t>)| {
+        let departure = if *kind == Kind::Update { own - falloff } else { own };
+        (resting(kind) + LEAST_ODDS).ln() + departure
+    };
     let kinds = Kind::all(design);
-    let odds: Vec<Expr> =
-        kinds.iter().zip(&controls.odds).map(|(kind, &own)| (resting(kind) + LEAST_ODDS).ln() + own).collect();
+    let odds: Vec<Expr> = kinds.iter().zip(&controls.odds).map(log_odds).collect();
     let learned = normalised(&odds);
     if !design.config.departures {
         return learned;

@@ -12,6 +12,8 @@ const LARGEST_CONTROL: f64 = 3.0;
 const SHAPE_PACE: f64 = 0.25;
 /// Free gains learn so much more slowly. The actions hardly show some, and a wrong one makes every update unstable.
 const GAIN_PACE: f64 = 0.03;
+/// A falloff multiplies squares of up to 50, so it takes short steps.
+const FALLOFF_PACE: f64 = 0.3;
 /// A label can all but decide a scan, so its effects have far to go, and learn this much faster.
 const LABEL_PACE: f64 = 3.0;
 
@@ -31,6 +33,8 @@ pub struct Constants<'t> {
     pub action_noise: Vec<Expr<'t>>,
     /// The log-odds that an action is from the heavy tail.
     pub tail: Expr<'t>,
+    /// How fast the log-odds of an update fall with each of a scan's squared misses.
+    pub falloff: Vec<Expr<'t>>,
     /// How far the tuning moves the process noise.
     pub tuning: Vec<Expr<'t>>,
     /// How far the first estimate lies from the rough start towards the truth.
@@ -78,6 +82,7 @@ impl<'t> Constants<'t> {
             plot_noise: take("plot_noise", design.p()),
             action_noise: take("action_noise", design.q()),
             tail: take("tail", 1)[0],
+            falloff: take("falloff", 1 + design.p()).into_iter().map(|weight| weight * FALLOFF_PACE).collect(),
             tuning: take("tuning", usize::from(design.config.tuning)),
             handover: pooled(&take("handover", 1 + n)),
             start_error: pooled(&take("start_error", 1 + n)),

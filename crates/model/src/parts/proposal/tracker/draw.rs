@@ -142,12 +142,14 @@ pub fn step<'t>(tracer: &'t Tracer, design: &Design, records: bool) -> Vec<Expr<
     let estimate = Gaussian { mean, covariance: choice.matrix(|b| &branches[b].belief.estimate.covariance) };
     let belief = Belief { estimate, detected: choice.number(|b| branches[b].belief.detected) };
     let residual = Residual::of(design, &scan, &belief);
-    let log_weight = choice.number(|b| branches[b].log_share)
-        + labels.log_weights.iter().copied().sum::<Expr>()
-        + residual.log_density(design, &scan)
-        - log_guide;
+    let log_weight =
+        choice.number(|b| branches[b].log_share) + labels.log_weight + residual.log_density(design, &scan) - log_guide;
 
     let flag_of = |kind: Kind| choice.number(|b| f64::from(branches[b].kind == kind).into());
+    let sensor = Sensor::new(&scan, &controls);
+    let is_ignored = sensor.is_ignored(&scan);
+    let strayed = flag_of(Kind::Stray) + flag_of(Kind::Jump);
+    let coasted = flag_of(Kind::Coast) + (flag_of(Kind::Update) + strayed) * is_ignored;
     let taken =
         &choice.matrix(|b| &branches[b].innovation) + &(&choice.matrix(|b| &branches[b].innovation_spread) * &epsilon);
     let drifted =
@@ -155,7 +157,7 @@ pub fn step<'t>(tracer: &'t Tracer, design: &Design, records: bool) -> Vec<Expr<
     let child = Particle {
         mean: belief.estimate.mean.clone(),
         root: belief.estimate.covariance.cholesky(),
-        misses: (scan.parent.misses + 1.0) * flag_of(Kind::Coast),
+        misses: (scan.parent.misses + 1.0) * coasted,
         tuning: scan.parent.tuning.iter().zip(&drift).map(drifted).collect(),
         history: labels.after(&scan.parent.history),
         memory: remembered(design, &scan, &[&choice.0[..], &[(1.0 + taken.squared_norm().held()).ln()]].concat()),
@@ -170,15 +172,12 @@ pub fn step<'t>(tracer: &'t Tracer, design: &Design, records: bool) -> Vec<Expr<
     }
     results.push(log_weight.or_else(is_sound, IMPOSSIBLE));
     if records {
-        let sensor = Sensor::new(&scan, &controls);
         let tail = sigmoid(scan.constants.tail + RESTING_TAIL) * design.departing(TAIL_DOF / (TAIL_DOF - 2.0) - 1.0);
-        let is_ignored = sensor.is_ignored(&scan);
-        let stray = flag_of(Kind::Stray) + flag_of(Kind::Jump);
         let record = Record {
             covariance: belief.estimate.covariance.entries().to_vec(),
             conduct: vec![
-                flag_of(Kind::Coast) + (flag_of(Kind::Update) + stray) * is_ignored,
-                stray * (1.0 - is_ignored),
+                coasted,
+                strayed * (1.0 - is_ignored),
                 flag_of(Kind::Restart),
                 scan.squared_distance().sqrt(),
             ],

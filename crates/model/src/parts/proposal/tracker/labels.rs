@@ -14,18 +14,17 @@ pub fn normals(design: &Design) -> usize {
 }
 
 /// Each vector has an entry for each label of each category.
-#[derive(Default)]
 pub struct Labels<'t> {
     pub probabilities: Vec<Expr<'t>>,
     /// 1 for those that were seen, or drawn in place of missing ones.
     pub flags: Vec<Expr<'t>>,
-    /// Each category's term of the log-weight.
-    pub log_weights: Vec<Expr<'t>>,
+    /// The log-probability of those that were seen.
+    pub log_weight: Expr<'t>,
 }
 
 impl<'t> Labels<'t> {
     pub fn pick(design: &Design, row: &Row<'t>, odds: &[Expr<'t>], normals: &[Expr<'t>]) -> Self {
-        let mut labels = Self::default();
+        let mut labels = Self { probabilities: Vec::new(), flags: Vec::new(), log_weight: Expr::ZERO };
         for (&count, pair) in design.categories.iter().zip(normals.chunks(2)) {
             let own = labels.flags.len()..labels.flags.len() + count;
             let seen = &row.labels[own.clone()];
@@ -38,7 +37,7 @@ impl<'t> Labels<'t> {
             let taken = Choice(seen.iter().zip(drawn.0).map(|(seen, drawn)| seen.or_else(is_seen, drawn)).collect());
             // A drawn label weighs 1, but keeps the gradient of its probability.
             let log = taken.number(|label| logs[label]);
-            labels.log_weights.push(log - log.held().when(1.0 - is_seen));
+            labels.log_weight = labels.log_weight + (log - log.held().when(1.0 - is_seen));
             labels.probabilities.extend(shares);
             labels.flags.extend(taken.0);
         }

@@ -80,6 +80,16 @@ impl<'t> Scan<'t> {
         (&self.track.expected.covariance + &self.assumed.learned).cholesky().solve(&self.miss).squared_norm()
     }
 
+    /// The squared distance, and each component's square over its noise. A gate acts on the first, and a beam on the others.
+    pub fn squared_misses(&self) -> Vec<Expr<'t>> {
+        let components = (0..self.miss.rows()).map(|i| self.miss[i].square() / self.assumed.learned[(i, i)]);
+        [self.squared_distance()]
+            .into_iter()
+            .chain(components)
+            .map(|square| square.clamp(0.0, LARGEST_FEATURE.exp()))
+            .collect()
+    }
+
     /// Ratios that have no unit and no place, so that what is learned on one path holds on any.
     pub fn features(&self, design: &Design) -> Vec<Expr<'t>> {
         let mut ratios = vec![1.0 + self.squared_distance()];
