@@ -118,7 +118,7 @@ proptest! {
 #[test]
 fn a_tracker_of_version_3_gives_the_estimates_that_it_gave() {
     let found =
-        Workdir::new().run("filter @tests/fixtures/v3/log.csv --with @tests/fixtures/v3/tracker --particles 20000");
+        Workdir::new().run("filter @tests/fixtures/v3/log.csv --with @tests/fixtures/v3/tracker --particles 100000");
     let stored = std::fs::read_to_string(project("tests/fixtures/v3/estimates.csv")).unwrap();
     // Another CPU's rounding may redraw the particles.
     for name in ["mean_0", "mean_1", "cov_0_0", "log_lik"] {
