@@ -100,6 +100,24 @@ class Servo(Kalman):
         return state[:, KEPT]
 
 
+class Drift(Kalman):
+    """The defender measures the action with a bias that wanders slowly."""
+
+    action_deviation = 0.3
+    extra = 1
+
+    def start(self, x: Floats, rng: Generator) -> Floats:
+        state = super().start(x, rng)
+        state[:, KEPT] = rng.normal(0, 3, len(x))
+        return state
+
+    def step(self, state: Floats, x: Floats, u: Floats, rng: Generator) -> Floats:
+        return np.column_stack([super().step(state, x, u, rng), rng.normal(0.995 * state[:, KEPT], 0.3)])
+
+    def aim(self, state: Floats) -> Floats:
+        return state[:, 0] + state[:, KEPT]
+
+
 class Clutter(Kalman):
     """PDA among false alarms, with missed detections. It starts anew after five scans without the target."""
 
@@ -173,4 +191,4 @@ class Crowd(Kalman):
         return np.column_stack([*track, state[:, KEPT]])
 
 
-ON_A_LINE = {"kalman": Kalman(), "servo": Servo(), "clutter": Clutter(), "cognitive": Cognitive(), "crowd": Crowd()}
+ON_A_LINE = {kind.__name__.lower(): kind() for kind in (Kalman, Servo, Drift, Clutter, Cognitive, Crowd)}

@@ -24,6 +24,7 @@ from common import (
 
 PRESETS = ["growth-pf", "growth-ekf", "bearing-ekf", "gamma-ekf", "gamma-upf", "linear-ekf"]
 FRESH = ["--series", "2000", "--seed", "100"]
+SET_SEEDS = range(201, 206)
 Rows = Iterator[list[str]]
 
 
@@ -55,6 +56,17 @@ def presets(runs: Path) -> Rows:
     yield from in_parallel(partial(preset_row, runs), PRESETS)
 
 
+def ratios_by_set(preset: str) -> list[str]:
+    checkpoint = PROJECT / "checkpoints" / preset
+    sets = [scores(checkpoint, "--series", 2000, "--seed", seed) for seed in SET_SEEDS]
+    return [f"`{preset}`", *(f"{rows['learned']['rmse'] / rows['best-informed']['rmse']:.2f}" for rows in sets)]
+
+
+def sets(_: Path) -> Rows:
+    yield ["Checkpoint", *(f"Seed {seed}" for seed in SET_SEEDS)]
+    yield from in_parallel(ratios_by_set, [*PRESETS, "fielded-radar"])
+
+
 def linear_25(runs: Path) -> Rows:
     yield ["Particles", "Squared distance from the Kalman filter's mean"]
     system = ["--system", PROJECT / "configs" / "systems" / "linear-25.toml", "--quiet"]
@@ -68,7 +80,7 @@ def linear_25(runs: Path) -> Rows:
 
 
 def main() -> None:
-    tables = {"presets": presets, "linear-25": linear_25}
+    tables = {"presets": presets, "sets": sets, "linear-25": linear_25}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
     parser.add_argument("--runs", type=Path, default=Path("runs/results"), help="where the runs are kept")

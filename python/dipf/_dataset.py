@@ -41,6 +41,7 @@ class Columns(Marks, total=False):
 
     series: str
     step: str
+    group: str
     time: Names
     x: Names
     u: Names
@@ -76,6 +77,7 @@ class Dataset:
     Each is an array of [series, step, component], or a list with one [step, component] for each series. NaN is
     missing. `time` is [series, step], in seconds or as dates. `names` are the series' own, which key a filter's
     noise; they default to "0", "1" and so on. Marks such as `degrees="a_0"` name components as a file's header does.
+    `group` has one entry for each series, such as its flight: training keeps a group on one side of every split.
 
     A dataset copies what it is given, and never changes. Its `x`, `u`, `y`, `xhat` and `a` give the arrays back.
 
@@ -101,6 +103,7 @@ class Dataset:
         a: Given | None = None,
         time: Given | None = None,
         names: Iterable[object] | None = None,
+        group: Iterable[object] | None = None,
         **marks: Unpack[Marks],
     ) -> None:
         signals = zip(_SIGNALS, (x, u, y, xhat, a), strict=True)
@@ -123,8 +126,14 @@ class Dataset:
                 rows = _arrays.Rows([_arrays.numbers(name, chunk) for chunk in rows.chunks], rows.lengths)
             components = enumerate(rows.joined().T)
             columns += [(f"{name}_{i}", _arrays.cells(name, column)) for i, column in components]
+        if group is not None:
+            groups = [str(one) for one in group]
+            if len(groups) != len(lengths):
+                raise ValueError(f"group= has {len(groups)} entries, and there are {len(lengths)} series")
+            columns.append(("group", _arrays.cells("group", np.repeat(np.array(groups, dtype=object), lengths))))
         # A time that was asked for must be refused if it cannot be read, and not passed over.
-        roles = _as_json({**marks, "time": None if time is None else "time"}, [*Marks.__annotations__, "time"])
+        keys = {"time": None if time is None else "time", "group": None if group is None else "group"}
+        roles = _as_json({**marks, **keys}, [*Marks.__annotations__, *keys])
         self._data = _native.data_of_columns(list(zip(series_names, lengths, strict=True)), columns, roles, None)
 
     @classmethod
@@ -330,13 +339,14 @@ def paths_in(data: object) -> list[str] | None:
     return _paths(all_paths) if all(isinstance(path, str | os.PathLike) for path in all_paths) else None
 
 
-def as_dataset(data: Data, model: _native.Model | None = None) -> Dataset:
+def as_dataset(data: Data, model: _native.Model | None = None, group: str | None = None) -> Dataset:
     """A frame's or a file's columns have their standard names, or those that the `model` was trained with."""
     if isinstance(data, Dataset):
         return data
+    roles = _as_json({"group": group}, Columns.__annotations__)
     if paths := paths_in(data):
-        return Dataset._of(_native.Data.read(paths, "{}", model))
+        return Dataset._of(_native.Data.read(paths, roles, model))
     if not _frames.is_frame(data):
         raise TypeError(f"expected a dipf.Dataset, a DataFrame or a path, not {type(data).__name__}")
     frame: Any = data
-    return Dataset._of_frame(frame, "{}", model)
+    return Dataset._of_frame(frame, roles, model)

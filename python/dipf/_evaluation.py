@@ -34,6 +34,12 @@ class Scores:
     mean_variance: float | None
     log_likelihood: float | None
     seconds: float
+    median_error: float | None = None
+    p95_error: float | None = None
+    coverage_interval: list[float] | None = None
+    """At 95%, with the group of series as the unit."""
+    worst_series: list[dict[str, Any]] = field(default_factory=list)
+    """The name and RMSE of each, the worst first."""
     components: list[dict[str, Any]] = field(default_factory=list)
     """The name, RMSE and coverage of each component of `xhat`."""
     actions: list[dict[str, Any]] = field(default_factory=list)
@@ -91,7 +97,7 @@ class Evaluation(Result, Mapping[str, Scores]):
         import pandas
 
         rows = pandas.DataFrame([asdict(scores) for scores in self.values()], pandas.Index(list(self), name="filter"))
-        return rows.drop(columns=["components", "actions"]).astype(float)
+        return rows.drop(columns=["coverage_interval", "worst_series", "components", "actions"]).astype(float)
 
 
 def evaluate(

@@ -42,6 +42,7 @@ def train(
     out: StrPath | None = None,
     config: StrPath | None = None,
     system: StrPath | None = None,
+    group: str | None = None,
     set: Mapping[str, object] | None = None,
     parameters: Parameters | None = None,
     seed: int | None = None,
@@ -61,6 +62,9 @@ def train(
 
     `system` is a rough idea of the attacker, as a built-in system or a TOML file. A tracker is learned on it, which
     needs no labels and uses any that there are.
+
+    `group` names the column that says which series belong together, such as their flight. They stay on one side of
+    every split.
 
     `callback` sees each validation, and stops the run by returning `True`. An exception from it stops the run too,
     and is raised again. So does Ctrl-C. A stopped run is saved, and goes on with `resume=True`.
@@ -82,7 +86,11 @@ def train(
         raise ValueError("adapt= needs data=")
     # Files go to the run unread, since the config may be what names their columns.
     paths = paths_in(data)
-    dataset = None if data is None or paths else as_dataset(data, None if adapt is None else _native.Model.open(adapt))
+    dataset = None
+    if data is not None and not paths:
+        dataset = as_dataset(data, None if adapt is None else _native.Model.open(adapt), group)
+    if group is not None:
+        set = {**(set or {}), "data.columns.group": group}
 
     def validated(step: int, stage: str, *scores: float | None) -> bool:
         return callback is not None and bool(callback(Validation(step, stage, *scores)))

@@ -94,3 +94,18 @@ def test_a_rough_system_gives_a_tracker_that_needs_no_labels_and_pickles():
     assert found.mean.shape == (12, 10, 4) and ((found.missed >= 0) & (found.missed <= 1)).all()
     assert_array_equal(pickle.loads(pickle.dumps(model)).filter(log, missed=True).missed, found.missed)
     assert model.start().step(x=log.x[0, 0], a=log.a[0, 0]).mean.shape == (4,)
+
+
+@pytest.mark.parametrize("form", ["arrays", "frame", "file"])
+def test_a_group_stays_on_one_side(growth, short, read, form):
+    flights = [f"flight {number % 10}" for number in range(30)]
+    frame = dipf.Dataset(x=growth.x, a=growth.a, xhat=growth.xhat).to_pandas()
+    frame["flight"] = [flight for flight in flights for _ in range(12)]
+    frame.to_csv("log.csv", index=False)
+    if form == "arrays":
+        dipf.train(dipf.Dataset(x=growth.x, a=growth.a, xhat=growth.xhat, group=flights), set=short, out="run")
+    else:
+        dipf.train(frame if form == "frame" else "log.csv", group="flight", set=short, out="run")
+    held_out = set(read("run/test.csv")["series"].astype(int))
+    assert len(held_out) == 3
+    assert len({number % 10 for number in held_out}) == 1

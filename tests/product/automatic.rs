@@ -13,11 +13,10 @@ fn a_radar_at_an_unknown_site_is_learned_and_the_picks_are_told_and_stored() {
     let workdir = Workdir::new();
     let system = "@configs/systems/hidden-site.toml";
     workdir.run(&format!("simulate --system {system} --series 150 --out log.csv"));
-    workdir.says(
-        "train --data log.csv --angles a_1",
-        0,
-        &["picked the linear", "the range of (x_0 - 29", "the bearing of"],
-    );
+    let [_, said] = workdir.outputs("train --data log.csv --angles a_1", 0);
+    assert!(said.contains("picked the linear") && said.contains("the bearing of"), "{said}");
+    let east: f64 = said.split_once("the range of (x_0 - ").unwrap().1.split_once(',').unwrap().0.parse().unwrap();
+    assert!((east - 3000.0).abs() < 10.0, "{said}");
     let config = workdir.read("runs/log/config.toml");
     assert!(config.contains("auto = false") && config.contains("kind = \"linear\""), "{config}");
     workdir.run(&format!("simulate --system {system} --series 100 --seed 1 --out fresh.csv"));

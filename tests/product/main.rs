@@ -7,9 +7,12 @@ mod commands;
 mod configs;
 mod devices;
 mod exact;
+mod extremes;
 mod familiarity;
 #[cfg(unix)]
 mod faults;
+mod few_series;
+mod glitches;
 mod jobs;
 mod labels;
 mod learned;

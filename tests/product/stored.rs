@@ -127,3 +127,14 @@ fn a_tracker_of_version_3_gives_the_estimates_that_it_gave() {
         }
     }
 }
+
+#[test]
+fn a_kalman_filter_of_version_4_gives_the_estimates_that_it_gave() {
+    let found = Workdir::new().run("filter @tests/fixtures/v4/log.csv --with @tests/fixtures/v4/constant");
+    let stored = std::fs::read_to_string(project("tests/fixtures/v4/estimates.csv")).unwrap();
+    for name in ["mean_0", "mean_1", "cov_0_0", "cov_0_1", "log_lik"] {
+        let [found, stored] = [&found, &stored].map(|table| column(table, name));
+        assert_eq!(found.len(), stored.len());
+        assert!(found.iter().zip(&stored).all(|(found, stored)| (found - stored).abs() < 1e-4), "{name}: {found:?}");
+    }
+}

@@ -20,12 +20,21 @@ pub struct Series {
     /// The file's own times, if they are to be copied.
     stamps: Vec<String>,
     pub(crate) scans: Vec<Scan>,
+    /// Where that is not its track.
+    pub(crate) group: Option<String>,
 }
 
 impl Series {
     /// A series without steps.
     pub fn new(name: impl Into<String>) -> Self {
-        Self { name: name.into(), steps: 0, values: Default::default(), stamps: Vec::new(), scans: Vec::new() }
+        Self {
+            name: name.into(),
+            steps: 0,
+            values: Default::default(),
+            stamps: Vec::new(),
+            scans: Vec::new(),
+            group: None,
+        }
     }
 
     /// Adds a step, given each signal's row. A signal keeps one width throughout.

@@ -7,7 +7,7 @@ use dipf_eval::{Comparison, Evaluation, Provenance, Report};
 use dipf_filters::{ForwardKind, Seed};
 use dipf_model::{Compute, LearnedFilter, Model, Origin};
 use dipf_systems::AnySystem;
-use dipf_trainer::{Learned, training_curves};
+use dipf_trainer::{Learned, picked, training_curves};
 use std::path::{Path, PathBuf};
 
 const DEFAULT_SERIES: usize = 1000;
@@ -148,7 +148,12 @@ impl Evaluate {
 
         let name =
             if rivals.is_empty() { None } else { self.checkpoint.as_ref().map(|path| path.display().to_string()) };
-        let learned = Learned { name: name.as_deref().unwrap_or("learned"), model: &self.model, filter: &filter };
+        let learned = Learned {
+            name: name.as_deref().unwrap_or("learned"),
+            model: &self.model,
+            filter: &filter,
+            folds: &test.folds,
+        };
         let mut first = learned.score(&test.data, test.names.clone(), seed, observer)?;
         let attacker = if self.quick { None } else { origin.attacker };
         first.add_baselines(system.as_ref(), attacker, observer)?;
@@ -158,7 +163,12 @@ impl Evaluate {
         let mut others = Vec::new();
         for Rival { name, model, filter, test: as_read } in &rivals {
             warnings.add(Some(name), as_read.warnings.clone());
-            let scored = Learned { name, model, filter }.score(&as_read.data, test.names.clone(), seed, observer)?;
+            let scored = Learned { name, model, filter, folds: &as_read.folds }.score(
+                &as_read.data,
+                test.names.clone(),
+                seed,
+                observer,
+            )?;
             warnings.add(Some(name), scored.warnings);
             others.push(scored.comparison);
         }
@@ -234,6 +244,7 @@ impl Evaluate {
     ) -> Result {
         let Some(file) = &self.report else { return Ok(()) };
         let checkpoint = self.checkpoint.as_deref();
+        let picked = checkpoint.map(picked).transpose()?.flatten();
         let report = Report {
             title: "A dipf evaluation",
             provenance: Provenance {
@@ -241,6 +252,7 @@ impl Evaluate {
                 system: system.map(AnySystem::describe),
                 checkpoint: checkpoint.map(|path| path.display().to_string()),
             },
+            picked: picked.as_deref(),
             warnings: &warnings.worded,
             findings: self.model.profile().and_then(Profile::findings),
             comparison: Some(comparison),

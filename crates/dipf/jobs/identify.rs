@@ -1,7 +1,7 @@
 use super::checks::{is_same_place, spare};
 use super::setters::setters;
 use crate::error::{Error, Result};
-use dipf_data::{Observer, Schema, Setting, Table, files, message};
+use dipf_data::{Glitches, Observer, Schema, Setting, Signal, Table, files, message};
 use dipf_eval::{Identification, Inquiry, Provenance};
 use dipf_filters::{ForwardKind, ForwardSettings, Seed, System};
 use dipf_systems::SystemSource;
@@ -60,9 +60,15 @@ impl Identify {
         let system = self.system.build()?;
         self.check(&*system, table)?;
         let mut reader = table.rows(Some(&Schema::of_system(system.spec())))?;
-        let data = reader.dataset()?;
+        let mut data = reader.dataset()?;
         observer.progress(reader.understanding());
         observer.warn_of(reader.notes());
+        observer.warn_of(Glitches::screen(
+            &mut data,
+            &[Signal::State, Signal::Action],
+            &table.name(),
+            &reader.column_names(),
+        ));
 
         let mut inquiry = Inquiry::new(self.system.clone());
         inquiry.assume.clone_from(&self.assume);

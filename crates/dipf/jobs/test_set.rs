@@ -1,11 +1,11 @@
 //! The series that a model is scored on.
 
 use crate::error::{Error, Result};
-use dipf_data::{ColumnNames, Dataset, Message, Observer, Setting, Signal, Table, message};
+use dipf_data::{ColumnNames, Dataset, Glitches, Message, Observer, Setting, Signal, Table, message};
 use dipf_filters::Seed;
 use dipf_model::{Model, Origin};
 use dipf_systems::AnySystem;
-use dipf_trainer::{TEST_PREFIX, has_labels, held_out_file, simulated};
+use dipf_trainer::{Folds, TEST_PREFIX, folds_of, has_labels, held_out_file, read_series, simulated};
 use std::path::Path;
 
 pub struct TestSet {
@@ -17,6 +17,8 @@ pub struct TestSet {
     /// What a table was taken for.
     pub understanding: Option<String>,
     pub warnings: Vec<Message>,
+    /// Those that held it out, if it is a cross-validated run's own.
+    pub folds: Folds,
 }
 
 impl TestSet {
@@ -27,6 +29,9 @@ impl TestSet {
         let data = reader.dataset()?;
         let description = table.name();
         let mut warnings = reader.notes();
+        // A label that is far out may be the attacker's own blunder, which a score must not hide.
+        let wild = Glitches::find(&data, &[Signal::Estimate]).describe(&data, &reader.column_names());
+        warnings.extend(wild.map(|found| format!("{description} has {found}. They are scored as they stand").into()));
         if !has_labels(&data) {
             warnings.push(
                 format!("{description} has no `xhat_` labels, so only the forecasts of the actions can be scored")
@@ -39,25 +44,24 @@ impl TestSet {
             description,
             understanding: Some(reader.understanding()),
             warnings,
+            folds: Folds::default(),
         })
     }
 
     /// The series that the run of `checkpoint` kept from its `model`.
     pub fn held_out(checkpoint: Option<&Path>, model: &Model) -> Result<Self> {
-        let Some(file) = checkpoint.and_then(held_out_file) else {
-            let name = checkpoint.map_or("the model".into(), |path| path.display().to_string());
-            let cause = format!("{name} cannot simulate its data, so it needs series to be scored on: pass ");
-            return Err(Error::Invalid(message![cause, Setting::Data]));
+        let folds = checkpoint.map(folds_of).transpose()?.unwrap_or_default();
+        let (data, description) = match (folds.series(), checkpoint.and_then(held_out_file)) {
+            (Some(data), _) => (data, "the series that the run's folds held out".to_owned()),
+            (None, Some(file)) => (read_series(&file, model)?, format!("{}, which the run held out", file.display())),
+            (None, None) => {
+                let name = checkpoint.map_or("the model".into(), |path| path.display().to_string());
+                let cause = format!("{name} cannot simulate its data, so it needs series to be scored on: pass ");
+                return Err(Error::Invalid(message![cause, Setting::Data]));
+            }
         };
-        // Its columns have their standard names, and the run has already judged its angles.
-        let table = Table::read(&[&file])?.settled(None)?;
-        Ok(Self {
-            data: table.rows(Some(&model.schema()))?.trusting_angles().dataset()?,
-            names: model.origin().columns.clone(),
-            description: format!("{}, which the run held out", file.display()),
-            understanding: None,
-            warnings: Vec::new(),
-        })
+        let names = model.origin().columns.clone();
+        Ok(Self { data, names, description, understanding: None, warnings: Vec::new(), folds })
     }
 
     /// So many new series, if the `origin` is a simulation.
@@ -78,6 +82,7 @@ impl TestSet {
             description: simulated(origin),
             understanding: None,
             warnings: simulator.take_warnings().into_iter().map(Message::from).collect(),
+            folds: Folds::default(),
         }))
     }
 
@@ -109,6 +114,7 @@ impl TestSet {
             description: self.description.clone(),
             understanding: None,
             warnings: if is_alike { Vec::new() } else { vec![unlike.into()] },
+            folds: Folds::default(),
         })
     }
 }

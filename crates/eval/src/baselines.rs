@@ -2,7 +2,9 @@
 
 use crate::Comparison;
 use crate::evaluation::Role;
-use dipf_data::{DataError, Dataset, Remedy, Signal, message};
+use crate::inverted::{ActionMap, InvertedAction};
+use crate::out_of_fold::OutOfFold;
+use dipf_data::{DataError, Dataset, Remedy, Ridge, Signal, message};
 use dipf_filters::{
     Attacker, Dependence, Estimate, Estimator, FilterError, ForwardKind, InverseFilter, InverseKind, InverseSettings,
     KnownModel, OwnState, Resampling, Seed, Start, System,
@@ -135,6 +137,43 @@ impl Comparison<'_> {
             if let Err(cause) = filter.and_then(|filter| self.add_as(role, name, &filter)) {
                 self.note(format!("{name} is left out: {cause}"));
             }
+        }
+    }
+
+    /// One that fails on this data is left out, with a note.
+    fn add_control(&mut self, name: &str, control: &dyn Estimator) {
+        if let Err(cause) = self.add_as(Role::Control, name, control) {
+            self.note(format!("{name} is left out: {cause}"));
+        }
+    }
+
+    /// Adds the ridge regression that was `fitted` to the first filter's own series. Without one, each half of these
+    /// series gets one that is fitted to the other.
+    #[doc(hidden)]
+    pub fn add_ridge(&mut self, fitted: Option<&dyn Estimator>) {
+        let groups = self.data.labelled_groups();
+        if let Some(ridge) = fitted.filter(|_| !groups.is_empty()) {
+            return self.add_control("ridge", ridge);
+        }
+        let mut halves = OutOfFold::default();
+        let first: Vec<usize> = groups.into_iter().step_by(2).flatten().collect();
+        let sides = [self.data.except(&first), self.data.select(first)];
+        for (fitted, scored) in sides.iter().zip(sides.iter().rev()) {
+            let Some(ridge) = Ridge::fit(fitted) else { return };
+            halves.add(ridge, scored.series().iter().map(|series| series.name()));
+        }
+        self.add_control("ridge", &halves);
+        self.note("ridge is fitted to each half of these series, and scored on the other");
+    }
+
+    /// Adds the action turned back into a state by its `map`, where x has a column for each of x̂.
+    #[doc(hidden)]
+    pub fn add_inverted_action(&mut self, map: ActionMap) {
+        let data = self.data;
+        let components: Option<Vec<usize>> = data.counterparts().into_iter().collect();
+        let components = components.filter(|_| self.evaluation.scored == Signal::Estimate);
+        if let Some(control) = components.and_then(|components| InvertedAction::new(map, components, data.layout())) {
+            self.add_control("inverted-action", &control);
         }
     }
 

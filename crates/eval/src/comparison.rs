@@ -2,6 +2,7 @@ use crate::breakdown::Breakdown;
 use crate::evaluation::{Compared, Evaluation, PairedDifference, Role};
 use crate::metrics::{Assessment, Criterion};
 use crate::running::run_on;
+use crate::spread::Spread;
 use dipf_data::{
     ColumnNames, DataError, Dataset, Message, Observer, Profile, Remedy, Setting, Signal, StepWarnings, message,
 };
@@ -13,6 +14,8 @@ use std::time::Instant;
 /// The series whose estimates are kept, to be drawn, and their steps.
 const EXAMPLES: usize = 2;
 const EXAMPLE_STEPS: usize = 120;
+/// A bad series may go wrong late.
+const WORST_STEPS: usize = 1000;
 
 /// Several inverse filters, scored on the same series. It displays as a table.
 #[derive(Clone, Serialize)]
@@ -59,7 +62,9 @@ impl<'a> Comparison<'a> {
         names.labels(if borrows { Signal::State } else { signal }, width)
     }
 
-    pub(crate) fn note(&mut self, note: impl Into<Message>) {
+    /// Adds a line below its table.
+    #[doc(hidden)]
+    pub fn note(&mut self, note: impl Into<Message>) {
         self.evaluation.notes.push(note.into());
     }
 
@@ -147,6 +152,10 @@ impl<'a> Comparison<'a> {
         };
         let components = breakdown(Signal::Estimate);
         let actions = breakdown(Signal::Action);
+        let spread = Spread::new(self.data, &assessment);
+        let drawn = spread.worst_series.iter().filter(|_| self.evaluation.filters.is_empty());
+        let worst_examples =
+            drawn.map(|one| estimates[one.position].iter().take(WORST_STEPS).cloned().collect()).collect();
         estimates.truncate(EXAMPLES);
         for example in &mut estimates {
             example.truncate(EXAMPLE_STEPS);
@@ -159,11 +168,13 @@ impl<'a> Comparison<'a> {
             assumes: None,
             role: Role::Other,
             scores: assessment.scores,
+            spread,
             seconds,
             components,
             actions,
             assessment,
             examples: estimates,
+            worst_examples,
         });
         Ok(warnings)
     }

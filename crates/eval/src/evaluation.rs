@@ -3,6 +3,7 @@
 use crate::breakdown::{Breakdown, Component};
 use crate::metrics::{Assessment, Criterion, Scores};
 use crate::report::{Table, figure, paragraphs};
+use crate::spread::Spread;
 use dipf_data::{Dataset, Message, Remedy, Signal};
 use dipf_filters::{Estimate, ForwardKind};
 use serde::Serialize;
@@ -22,6 +23,8 @@ pub(crate) struct PairedDifference {
 pub(crate) enum Role {
     BestInformed,
     OwnState,
+    /// It is simple, and a learned filter should beat it.
+    Control,
     Other,
 }
 
@@ -37,6 +40,8 @@ pub struct Compared {
     /// Its figures.
     #[serde(flatten)]
     pub scores: Scores,
+    #[serde(flatten)]
+    pub(crate) spread: Spread,
     /// The wall-clock time that it took over all series.
     pub seconds: f64,
     #[serde(skip)]
@@ -50,6 +55,9 @@ pub struct Compared {
     pub(crate) assessment: Assessment,
     #[serde(skip)]
     pub(crate) examples: Vec<Vec<Estimate>>,
+    /// The estimates of its worst series, if it is the first row.
+    #[serde(skip)]
+    pub(crate) worst_examples: Vec<Vec<Estimate>>,
 }
 
 impl Compared {
@@ -114,12 +122,34 @@ impl Evaluation {
     /// What it displays, as part of a page.
     #[doc(hidden)]
     pub fn html(&self) -> String {
-        let tables: String = [self.table()].iter().chain(&self.forecast_table()).map(Table::html).collect();
+        let tables: String = [Some(self.table()), self.spread_table(), self.forecast_table()]
+            .iter()
+            .flatten()
+            .map(Table::html)
+            .collect();
         format!("{tables}<p>on {} series</p>\n{}", self.series, paragraphs(&self.notes))
     }
 
     fn forecast_table(&self) -> Option<Table> {
         if self.scored == Signal::Action { self.component_table() } else { None }
+    }
+
+    pub(crate) fn spread_table(&self) -> Option<Table> {
+        let cells = |row: &Compared| {
+            let Spread { median_error, p95_error, worst_series, coverage_interval, .. } = &row.spread;
+            let worst =
+                worst_series.iter().map(|one| format!("{} ({})", one.series.escape_debug(), figure(one.rmse, 3)));
+            Some(vec![
+                row.name.clone(),
+                figure((*median_error)?, 4),
+                figure(*p95_error, 4),
+                coverage_interval.map_or("-".into(), |[low, high]| format!("{low:.3} to {high:.3}")),
+                worst.collect::<Vec<_>>().join(", "),
+            ])
+        };
+        let rows: Vec<_> = self.filters.iter().filter_map(cells).collect();
+        let header = ["error of", "median", "95th percentile", "coverage's interval", "worst series (RMSE)"];
+        (!rows.is_empty()).then(|| Table::new(&header, rows))
     }
 
     pub(crate) fn difference_table(&self) -> Option<Table> {
@@ -194,11 +224,8 @@ impl Evaluation {
 impl std::fmt::Display for Evaluation {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(out, "{}", self.table())?;
-        if let Some(forecasts) = self.forecast_table() {
-            write!(out, "\n{forecasts}")?;
-        }
-        if let Some(differences) = self.difference_table() {
-            write!(out, "\n{differences}")?;
+        for table in [self.forecast_table(), self.difference_table(), self.spread_table()].into_iter().flatten() {
+            write!(out, "\n{table}")?;
         }
         write!(out, "on {} series", self.series)?;
         for note in &self.notes {

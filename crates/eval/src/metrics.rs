@@ -112,6 +112,12 @@ impl Averages {
         self.by_series.iter().map(|one| (one.sum - mean * one.count as f64) * unit).collect()
     }
 
+    /// The same, with each of the `groups` of series as one.
+    pub fn by_groups(&self, groups: &[Vec<usize>]) -> Self {
+        let joined = |group: &Vec<usize>| group.iter().map(|&i| self.by_series[i]).fold(Mean::default(), Mean::with);
+        Self { by_series: groups.iter().map(joined).collect(), by_step: self.by_step.clone() }
+    }
+
     pub fn standard_error(&self) -> Option<f64> {
         Some(self.influences().iter().map(|pull| pull * pull).sum::<f64>().sqrt()).filter(|error| error.is_finite())
     }
@@ -136,6 +142,9 @@ impl Averages {
 pub(crate) struct Assessment {
     pub scores: Scores,
     pub squared_error: Averages,
+    /// The length of each step's.
+    pub errors: Vec<f64>,
+    pub coverage: Averages,
     /// The first component's error, over its true size.
     pub relative_error: Averages,
     pub nci: Averages,
@@ -157,7 +166,8 @@ impl Assessment {
         let mut relative_error = Averages::new(data);
         let mut nci = Averages::new(data);
         let mut signed_nci = Averages::new(data);
-        let mut coverage = Mean::default();
+        let mut errors = Vec::new();
+        let mut coverage = Averages::new(data);
         let mut variance = Mean::default();
         let mut log_likelihood = Averages::new(data);
         let angles = data.layout().angles(truth);
@@ -189,13 +199,15 @@ impl Assessment {
                 }
                 let error = DVector::from_fn(n, |i, _| angle::difference(estimate.mean[i], actual[i], angles[i]));
                 let present = || (0..n).filter(|&i| !actual[i].is_nan());
-                squared_error.add(series, index, present().map(|i| weights[i] * error[i].powi(2)).sum());
+                let square: f64 = present().map(|i| weights[i] * error[i].powi(2)).sum();
+                squared_error.add(series, index, square);
+                errors.push(square.sqrt());
                 if !actual[0].is_nan() {
                     relative_error.add(series, index, (error[0] / actual[0]).abs());
                 }
                 let Some(covariance) = &estimate.covariance else { continue };
                 for i in present() {
-                    coverage.add(f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i]));
+                    coverage.add(series, index, f64::from(error[i].powi(2) <= 4.0 * covariance[i * n + i]));
                 }
                 variance.add(present().map(|i| weights[i] * covariance[i * n + i]).sum());
                 if present().count() == n {
@@ -215,11 +227,11 @@ impl Assessment {
                 .map(|(rmse, error)| error / (2.0 * rmse).max(1e-300)),
             nci: nci.overall(),
             signed_nci: signed_nci.overall(),
-            coverage: coverage.value(),
+            coverage: coverage.overall(),
             mean_variance: variance.value(),
             log_likelihood: log_likelihood.overall(),
         };
-        Self { scores, squared_error, relative_error, nci, signed_nci, log_likelihood }
+        Self { scores, squared_error, errors, coverage, relative_error, nci, signed_nci, log_likelihood }
     }
 
     /// Each series' pull on the score, by the delta method for the RMSE.

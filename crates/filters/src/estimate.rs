@@ -136,6 +136,8 @@ pub enum Warning {
     PrecisionLost,
     /// The target is farther from the attacker's prediction than training showed it.
     UnseenInnovation,
+    /// An action or a state lay so far out that it was taken for a glitch.
+    WildValue,
 }
 
 impl fmt::Display for Warning {
@@ -161,6 +163,7 @@ impl fmt::Display for Warning {
                 out,
                 "the target is farther from the attacker's prediction than training showed it, so what the attacker does there is a guess; train on logs with such manoeuvres or lost tracks"
             ),
+            Self::WildValue => write!(out, "a value lies so far out that it is taken for a glitch"),
             Self::PrecisionLost => {
                 write!(
                     out,

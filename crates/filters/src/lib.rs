@@ -68,6 +68,6 @@ pub use outputs::Outputs;
 pub use random::{Seed, Stream};
 pub use resampling::Resampling;
 #[doc(hidden)]
-pub use smoothing::{Generation, ParticleSmoother};
+pub use smoothing::{Generation, KalmanSmoother, ParticleSmoother};
 pub use streaming::{Estimator, InverseFilter, Visible};
 pub use system::{Attacker, Spec, System};

@@ -32,7 +32,7 @@ pub use attention::Attention;
 pub use dense::{Affine, Dense, DenseGradients, DenseInput};
 pub use gate::{gate, gate_backward};
 pub use gru::Gru;
-pub use kalman::Kalman;
+pub use kalman::{Belief, Kalman};
 pub use mixture::{LOG_SCALE_RANGE, Mixture, Spread, Tail};
 pub use rows::{copy_columns, pick_rows};
 pub use simd::instruction_set;

@@ -8,10 +8,17 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// Each version only adds keys to the one before, and a missing key means what that one did.
-const FORMAT: u32 = 3;
-/// Only a tracker's checkpoint needs the latest. All else is written so that earlier versions can read it too.
-const USUAL_FORMAT: u32 = 2;
+/// Each version only adds keys to the one before, and a missing key means what that one did. A file gets the
+/// earliest that has all its keys, so that earlier versions of dipf can read it too.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Format {
+    Usual = 2,
+    Tracker = 3,
+    /// With constant linear parts, their Kalman filter, or a band that was widened.
+    Widened = 4,
+}
+
+const FORMAT: u32 = Format::Widened as u32;
 /// One key, since safetensors writes several in no fixed order.
 const KEY: &str = "dipf";
 
@@ -68,17 +75,16 @@ impl<T: Serialize> Archive<T> {
     /// # Errors
     /// If writing fails.
     pub fn write(&self, path: &Path) -> Result<(), DataError> {
-        self.write_for(false, path)
+        self.write_for(Format::Usual, path)
     }
 
-    pub(crate) fn write_for(&self, is_tracker: bool, path: &Path) -> Result<(), DataError> {
-        files::write(path, self.encode(is_tracker).map_err(|cause| DataError::content(path.display(), cause))?)
+    pub(crate) fn write_for(&self, format: Format, path: &Path) -> Result<(), DataError> {
+        files::write(path, self.encode(format).map_err(|cause| DataError::content(path.display(), cause))?)
     }
 
-    pub(crate) fn encode(&self, is_tracker: bool) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
+    pub(crate) fn encode(&self, format: Format) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
         let description = serde_json::to_string(&self.description)?;
-        let format = if is_tracker { FORMAT } else { USUAL_FORMAT };
-        let envelope = Envelope { format, crc32: checksum(&description, &self.arrays), description };
+        let envelope = Envelope { format: format as u32, crc32: checksum(&description, &self.arrays), description };
         let bytes: Vec<Vec<u8>> = self.arrays.values().map(little_endian).collect();
         let mut views = Vec::new();
         for ((name, array), bytes) in self.arrays.iter().zip(&bytes) {

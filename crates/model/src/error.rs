@@ -35,3 +35,9 @@ impl From<ModelError> for FilterError {
         }
     }
 }
+
+impl ModelError {
+    pub(crate) fn nonlinear() -> Self {
+        Self::Invalid("this model's parts are not both linear".into())
+    }
+}

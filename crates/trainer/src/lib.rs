@@ -31,9 +31,9 @@ pub use bench::{DeviceCheck, Timing, Workload};
 pub use config::Config;
 pub use data::{Inputs, TEST_PREFIX, has_labels};
 pub use error::TrainError;
-pub use evaluation::{Learned, Scored, held_out_file, simulated, training_curves};
+pub use evaluation::{Learned, Scored, folds_of, held_out_file, picked, simulated, training_curves};
 pub use run::{Ending, Run, Summary, train};
-pub use store::Existing;
+pub use store::{Existing, Folds, read_series};
 pub use sweep::{Axis, Grid, SweepFolder};
 
 #[cfg(test)]

@@ -53,6 +53,11 @@ impl ColumnProfile {
         }
     }
 
+    pub fn is_wild(&self, previous: f64, value: f64) -> bool {
+        let range = self.high - self.low;
+        !self.is_angle && range > 0.0 && (value - previous).abs() > range && self.is_stray(value)
+    }
+
     fn is_stray(&self, value: f64) -> bool {
         let margin = MARGIN * (self.high - self.low) + 1e-6 * self.high.abs();
         let is_within = |value: f64| (self.low - margin..=self.high + margin).contains(&value);

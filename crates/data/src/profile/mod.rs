@@ -6,7 +6,7 @@ mod likelihood;
 
 pub use findings::{Findings, GateRow, NoiseFinding};
 
-use crate::{Dataset, Series, Signal};
+use crate::{Dataset, Ridge, Series, Signal};
 use columns::{ColumnProfile, ColumnTally};
 use dipf_filters::Estimate;
 use likelihood::{LikelihoodProfile, LikelihoodTally};
@@ -31,6 +31,9 @@ pub struct Profile {
     /// How the actions were unlike its forecasts, if they were.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     misfit: Option<String>,
+    /// The control that was fitted to the same series.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    ridge: Option<Ridge>,
 }
 
 impl Profile {
@@ -51,7 +54,35 @@ impl Profile {
             likelihood: None,
             findings: None,
             misfit: None,
+            ridge: None,
         }
+    }
+
+    /// The profile of a filter that goes on from an `earlier` one. What that one never learned stays so, unless
+    /// the `training` series label it.
+    #[must_use]
+    pub fn after(self, earlier: Option<&Self>, training: &Dataset) -> Self {
+        let Some(earlier) = earlier else { return self };
+        let counts = training.label_counts();
+        let stays = |i: &usize| counts.get(*i).is_none_or(|&count| count == 0);
+        let unlabelled = earlier.unlabelled.iter().copied().filter(stays).collect();
+        Self { unlabelled, ridge: earlier.ridge.clone(), ..self }
+    }
+
+    /// Adds the control, if there is one.
+    #[must_use]
+    pub fn with_ridge(self, ridge: Option<Ridge>) -> Self {
+        Self { ridge: ridge.or(self.ridge), ..self }
+    }
+
+    /// The ridge regression that was fitted to the filter's own series, if they had labels.
+    pub fn ridge(&self) -> Option<&Ridge> {
+        self.ridge.as_ref()
+    }
+
+    /// Whether this component of x lies far outside its training range, and has crossed all of that since the step before.
+    pub fn is_wild_state(&self, component: usize, previous: f64, value: f64) -> bool {
+        self.columns[0].get(component).is_some_and(|column| column.is_wild(previous, value))
     }
 
     /// The profile of a tracker. Its system says what x̂ is, and holds beyond the columns' ranges.

@@ -24,21 +24,22 @@ pub enum GapAsInput {
 }
 
 /// Every row, series by series and in order.
-pub(crate) struct Sorted(Vec<Group>);
+pub(crate) struct Sorted(Vec<Gathered>);
 
 impl Sorted {
     pub fn stretches(&self) -> Vec<Stretch> {
-        self.0.iter().map(|group| Stretch { name: group.name.clone(), steps: group.places.len() }).collect()
+        self.0.iter().map(|one| Stretch { name: one.name.clone(), steps: one.places.len() }).collect()
     }
 
     pub fn lines(&self) -> Vec<usize> {
-        self.0.iter().flat_map(|group| &group.places).map(|place| place.line).collect()
+        self.0.iter().flat_map(|one| &one.places).map(|place| place.line).collect()
     }
 }
 
 /// A series' rows. Their values stay in the table's order.
-struct Group {
+struct Gathered {
     name: String,
+    group: String,
     places: Vec<Place>,
     values: Vec<f64>,
 }
@@ -58,12 +59,16 @@ impl RowReader<'_> {
     /// # Errors
     /// As [`advance`](Self::advance), and if a series repeats or skips a step or the rows exceed the memory.
     pub fn dataset(&mut self) -> Result<Dataset, DataError> {
-        let groups = self.sorted()?;
-        self.assemble(groups)
+        let gathered = self.sorted()?;
+        self.assemble(gathered)
     }
 
-    /// As [`dataset`](Self::dataset) in a fraction of its memory, if each series' rows come together and in order.
+    /// As [`dataset`](Self::dataset) in a fraction of its memory, if each series' rows come together and in order
+    /// and there are no groups to check.
     pub(crate) fn dataset_if_in_order(&mut self) -> Result<Option<Dataset>, DataError> {
+        if self.part.placement.group.is_some() {
+            return Ok(None);
+        }
         let mut all = Vec::<Series>::new();
         let keep = |row: &Row, is_first: bool| {
             if is_first {
@@ -85,17 +90,17 @@ impl RowReader<'_> {
     /// # Errors
     /// As [`dataset`](Self::dataset), and if gaps that it would add can be read in two ways.
     pub fn training_set(&mut self, gap: GapAsInput) -> Result<Dataset, DataError> {
-        let groups = self.sorted()?;
+        let gathered = self.sorted()?;
         let mut gaps = Gaps::default();
         let mut goes_back = false;
-        for pair in groups.0.iter().flat_map(|group| group.places.windows(2)) {
+        for pair in gathered.0.iter().flat_map(|one| one.places.windows(2)) {
             if let Some((earlier, later)) = pair[0].time.zip(pair[1].time) {
                 gaps.add(later - earlier);
                 goes_back |= later < earlier;
             }
         }
         if self.layout.time_step().is_some() {
-            return self.assemble(groups);
+            return self.assemble(gathered);
         }
         let usual = if self.timing.given_up.is_some() || goes_back { None } else { gaps.usual() };
         let is_disputed = match self.timing.dispute.take() {
@@ -110,50 +115,59 @@ impl RowReader<'_> {
             GapAsInput::Never if is_disputed => None,
             GapAsInput::Never => usual.map(|usual| TimeStep { usual, is_input: false }),
         });
-        self.assemble(groups)
+        self.assemble(gathered)
     }
 
     pub(crate) fn sorted(&mut self) -> Result<Sorted, DataError> {
         let mut positions = HashMap::new();
-        let mut groups = Vec::<Group>::new();
+        let mut gathered = Vec::<Gathered>::new();
         let width: usize = Signal::ALL.iter().map(|&signal| self.layout.width(signal)).sum();
         let mut rows = 0_usize;
         while self.advance()? {
             let row = &self.row;
             let position = positions.get(&row.series).copied().unwrap_or_else(|| {
-                positions.insert(row.series.clone(), groups.len());
-                groups.push(Group { name: row.series.clone(), places: Vec::new(), values: Vec::new() });
-                groups.len() - 1
+                positions.insert(row.series.clone(), gathered.len());
+                gathered.push(Gathered {
+                    name: row.series.clone(),
+                    group: row.group.clone(),
+                    places: Vec::new(),
+                    values: Vec::new(),
+                });
+                gathered.len() - 1
             });
-            let group = &mut groups[position];
+            let one = &mut gathered[position];
+            if one.group != row.group {
+                let [series, before, now] = [&row.series, &one.group, &row.group].map(|text| quoted(text));
+                return Err(self.error(format!("series {series} was in the group {before}, and is now in {now}")));
+            }
             let stamp = if self.keeps_stamps { row.stamp.as_str() } else { "" }.into();
-            group.places.push(Place {
+            one.places.push(Place {
                 step: row.step,
                 time: row.time,
                 stamp,
                 file: self.file,
                 line: row.line,
-                offset: group.values.len(),
+                offset: one.values.len(),
             });
-            group.values.extend(row.values.iter().flatten());
+            one.values.extend(row.values.iter().flatten());
             rows += 1;
             if rows.is_multiple_of(1 << 20) {
                 memory::check(&format!("holding {}", self.name), (rows * (16 * width + 80)) as f64, "split the file")?;
             }
         }
-        for group in &mut groups {
+        for one in &mut gathered {
             match self.part.placement.step {
-                Some(_) => group.places.sort_by_key(|place| place.step),
-                None if self.timing.given_up.is_none() => self.sort_by_time(group)?,
+                Some(_) => one.places.sort_by_key(|place| place.step),
+                None if self.timing.given_up.is_none() => self.sort_by_time(one)?,
                 None => {}
             }
         }
-        Ok(Sorted(groups))
+        Ok(Sorted(gathered))
     }
 
     /// Rows of one time keep the file's direction, so they need a file that has one.
-    fn sort_by_time(&mut self, group: &mut Group) -> Result<(), DataError> {
-        let places = &mut group.places;
+    fn sort_by_time(&mut self, one: &mut Gathered) -> Result<(), DataError> {
+        let places = &mut one.places;
         if places.is_sorted_by(|a, b| a.time <= b.time) {
             return Ok(());
         }
@@ -162,7 +176,7 @@ impl RowReader<'_> {
             return Ok(());
         }
         places.sort_by(|a, b| a.time.unwrap_or(0.0).total_cmp(&b.time.unwrap_or(0.0)));
-        let series = quoted(&group.name);
+        let series = quoted(&one.name);
         if let Some(pair) = places.windows(2).find(|pair| pair[0].time == pair[1].time) {
             self.go_to(&pair[1]);
             let earlier = self.part.table.describe_line(pair[0].line);
@@ -186,18 +200,19 @@ impl RowReader<'_> {
         self.row.stamp = place.stamp.to_string();
     }
 
-    pub(crate) fn assemble(&mut self, Sorted(groups): Sorted) -> Result<Dataset, DataError> {
+    pub(crate) fn assemble(&mut self, Sorted(gathered): Sorted) -> Result<Dataset, DataError> {
         self.first_step =
-            groups.iter().flat_map(|group| &group.places).filter_map(|place| place.step).min().map(|step| step.min(1));
+            gathered.iter().flat_map(|one| &one.places).filter_map(|place| place.step).min().map(|step| step.min(1));
         let end = self.part.table.line();
         let mut all = Vec::new();
-        for group in groups {
-            let mut series = Series::new(&group.name);
+        for one in gathered {
+            let mut series = Series::new(&one.name);
+            series.group = Some(one.group).filter(|group| !group.is_empty());
             let mut progress = Progress::default();
-            self.row.series = group.name;
-            for place in &group.places {
+            self.row.series = one.name;
+            for place in &one.places {
                 self.go_to(place);
-                let mut rest = &group.values[place.offset..];
+                let mut rest = &one.values[place.offset..];
                 for (&signal, values) in Signal::ALL.iter().zip(&mut self.row.values) {
                     let taken;
                     (taken, rest) = rest.split_at(self.layout.columns(signal));

@@ -13,6 +13,9 @@ pub struct ColumnNames {
     pub series: Option<String>,
     /// The step number.
     pub step: Option<String>,
+    /// What series that are not independent share, such as their flight. Training keeps those on one side of every split.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
     /// The defender's state.
     pub x: Vec<String>,
     /// The known inputs.
@@ -73,13 +76,14 @@ impl ColumnNames {
         match role.trim() {
             "series" => self.series = Some(names.to_owned()),
             "step" => self.step = Some(names.to_owned()),
+            "group" => self.group = Some(names.to_owned()),
             "time" => self.time = Some(names.to_owned()),
             "x" => self.x = list(),
             "u" => self.u = list(),
             "y" => self.y = list(),
             "xhat" => self.xhat = list(),
             "a" => self.a = list(),
-            other => return Err(format!("`{other}` is not one of series, step, time, x, u, y, xhat and a")),
+            other => return Err(format!("`{other}` is not one of series, step, time, group, x, u, y, xhat and a")),
         }
         Ok(())
     }
@@ -95,6 +99,7 @@ impl ColumnNames {
             time_format: spelling.time_format.clone(),
             series: self.series.or(base.series.clone()),
             step: self.step.or(base.step.clone()),
+            group: self.group.or(base.group.clone()),
             time: self.time.or(base.time.clone()),
             decimal: self.decimal.or(base.decimal.clone()),
             x: list(self.x, &base.x),
@@ -142,6 +147,7 @@ impl ColumnNames {
             .flat_map(|&signal| self.of(signal))
             .chain(&self.series)
             .chain(&self.step)
+            .chain(&self.group)
             .chain(&self.categories);
         let standard = |signal: &Signal| number_after(name, &format!("{}_", signal.prefix())).is_some();
         matches!(name, "series" | "step")
@@ -177,6 +183,7 @@ impl ColumnNames {
         Self {
             series: one(&self.series, &remembered.series),
             step: one(&self.step, &remembered.step),
+            group: self.group.clone(),
             x: list(Signal::State),
             u: list(Signal::Input),
             y: list(Signal::Observation),

@@ -28,6 +28,8 @@ pub struct Row {
     pub stamp: String,
     /// The line on which the row begins.
     pub line: usize,
+    /// Empty unless the user has named that column.
+    pub(super) group: String,
     /// In seconds since the first row of all.
     pub(super) time: Option<f64>,
     pub(super) values: [Vec<f64>; 5],
@@ -94,7 +96,7 @@ impl<'a> Part<'a> {
         Ok(Self { table, placement: columns, names, stem: stem.to_owned() })
     }
 
-    /// Reads the current record's series and step.
+    /// Reads the current record's series, group and step.
     pub fn place(&mut self, row: &mut Row) -> Result<(), DataError> {
         let table = &mut self.table;
         row.line = table.line();
@@ -104,6 +106,12 @@ impl<'a> Part<'a> {
             }
             Some(column) => (*table.label(column)).clone_into(&mut row.series),
             None => row.series.clone_from(&self.stem),
+        }
+        if let Some(column) = self.placement.group {
+            if table.text(column).is_empty() {
+                return Err(table.error_in(column, "the row has no group".into()));
+            }
+            (*table.label(column)).clone_into(&mut row.group);
         }
         row.step = None;
         if let Some(column) = self.placement.step {

@@ -44,6 +44,7 @@ impl Mark {
 pub(crate) struct Placement {
     pub series: Option<usize>,
     pub step: Option<usize>,
+    pub group: Option<usize>,
     pub signals: [Vec<usize>; 5],
     pub time: Option<TimeColumn>,
     /// The widths, and which actions are labels.
@@ -63,7 +64,7 @@ pub(crate) fn in_use(header: &[String], names: &ColumnNames) -> Result<Vec<usize
             message!["no column is called x_0, a_0 or the like; name yours with ", remedies],
         ));
     }
-    used.extend(placement.series.into_iter().chain(placement.step));
+    used.extend(placement.series.into_iter().chain(placement.step).chain(placement.group));
     used.extend(placement.time.iter().flat_map(|time| time.parts.iter().copied().chain(time.date)));
     used.sort_unstable();
     used.dedup();
@@ -114,6 +115,7 @@ impl ColumnNames {
                 );
             }
         }
+        let group = self.group.as_deref().map(|name| finder.shared(name)).transpose()?;
         if self.time.is_none() {
             time = TimeColumn::usual(header, &finder.taken, step.is_none(), Remedy::column)?;
         }
@@ -144,7 +146,7 @@ impl ColumnNames {
                 }
             }
         }
-        Ok(Placement { series, step, signals, time, layout, marks })
+        Ok(Placement { series, step, group, signals, time, layout, marks })
     }
 }
 
@@ -193,6 +195,15 @@ impl Finder {
             }
             (Some(only), None) => Ok(only),
             (None, _) => Err(format!("there is no column `{name}`")),
+        }
+    }
+
+    /// As [`required`](Self::required), for a column that may have another role too.
+    fn shared(&mut self, name: &str) -> Result<usize, String> {
+        let plain = plain_name(name);
+        match (0..self.names.len()).find(|&i| self.names[i] == plain && self.taken[i]) {
+            Some(taken) => Ok(taken),
+            None => self.required(name),
         }
     }
 

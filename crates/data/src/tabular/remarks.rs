@@ -17,6 +17,7 @@ impl RowReader<'_> {
         ColumnNames {
             series: placement.series.map(name),
             step: placement.step.map(name),
+            group: placement.group.map(name),
             time: placement.time.as_ref().map(|time| time.name(&**table)),
             x: of(Signal::State),
             u: of(Signal::Input),
@@ -39,7 +40,9 @@ impl RowReader<'_> {
     fn roles(&self) -> String {
         let names = self.column_names();
         let mut roles = Vec::new();
-        for (role, name) in [("series", &names.series), ("step", &names.step), ("time", &names.time)] {
+        for (role, name) in
+            [("series", &names.series), ("group", &names.group), ("step", &names.step), ("time", &names.time)]
+        {
             roles.extend(name.iter().map(|name| format!("{role}={}", name.escape_debug())));
         }
         for &signal in Signal::ALL {

@@ -8,8 +8,6 @@ use dipf_filters::{Estimate, angle};
 
 /// The rows of a density's picture.
 const BINS: usize = 48;
-/// A column is another's rate if it correlates so well with that one's changes.
-const RATE: f64 = 0.7;
 
 /// One component of x̂ or of the action, in one series.
 pub struct Example<'a> {
@@ -156,22 +154,9 @@ impl Example<'_> {
 pub fn plane(data: &Dataset) -> Option<[usize; 2]> {
     let angles = data.layout().angles(Signal::State);
     let columns: Vec<usize> = (0..angles.len().min(12)).filter(|&i| !angles[i]).collect();
-    let is_rate_of = |rate: usize, position: usize| {
-        let mut sums = [0.0; 3];
-        for series in data.series().iter().take(50) {
-            for index in 1..series.steps().min(200) {
-                let before = series.row(Signal::State, index - 1);
-                let after = series.row(Signal::State, index);
-                let change = after[position] - before[position];
-                let speed = before[rate] + after[rate];
-                sums = [sums[0] + change * speed, sums[1] + change * change, sums[2] + speed * speed];
-            }
-        }
-        rate != position && sums[0] > RATE * (sums[1] * sums[2]).sqrt()
-    };
     let having = |test: &dyn Fn(usize) -> bool| columns.iter().copied().filter(|&i| test(i)).collect::<Vec<_>>();
-    let positions = having(&|i| columns.iter().any(|&rate| is_rate_of(rate, i)));
-    let others = having(&|i| !columns.iter().any(|&position| is_rate_of(i, position)));
+    let positions = having(&|i| columns.iter().any(|&rate| data.is_rate_of(rate, i)));
+    let others = having(&|i| !columns.iter().any(|&position| data.is_rate_of(i, position)));
     positions.first_chunk().or(others.first_chunk()).copied()
 }
 

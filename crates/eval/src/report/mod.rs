@@ -61,6 +61,8 @@ pub struct Report<'a> {
     pub title: &'a str,
     /// What was evaluated, and on what.
     pub provenance: Provenance,
+    /// What the run picked, in words, if it did.
+    pub picked: Option<&'a str>,
     /// What the user was warned of.
     pub warnings: &'a [String],
     /// What it has learned of the attacker, if it is a tracker.
@@ -79,6 +81,9 @@ impl Report<'_> {
     pub fn write(&self, path: &Path, observer: &dyn Observer) -> Result<(), DataError> {
         let mut page = Page::new(self.title);
         self.provenance.add_to(&mut page);
+        if let Some(picked) = self.picked {
+            page.fact("Picked", picked);
+        }
         for warning in self.warnings {
             page.warning(warning);
         }
@@ -121,6 +126,10 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
     for note in comparison.evaluation.notes() {
         page.paragraph(&observer.phrase(note));
     }
+    if let Some(table) = comparison.evaluation.spread_table() {
+        page.heading("The usual error and the rare one");
+        page.table(&table);
+    }
     if let Some(table) = comparison.evaluation.difference_table() {
         page.heading("Differences, paired by series");
         page.table(&table);
@@ -138,6 +147,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
         "share that an interval should hold",
         "share that it holds",
     );
+    let mut quantiles = Chart::new("The median is at 0.5, and the 95th percentile at 0.95", "share of steps", "error");
     nci.log_y = false;
     calibration.log_y = false;
     let component = |name: String| Chart::new(format!("Error in {name}"), "step", "RMSE");
@@ -148,6 +158,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
     for row in comparison.rows() {
         error.line(&row.name, by_step(row.assessment.squared_error.curve().into_iter().map(f64::sqrt)));
         nci.line(&row.name, by_step(row.assessment.signed_nci.curve()));
+        quantiles.line(&row.name, row.spread.quantiles.clone());
         let breakdown = row.breakdown(signal);
         calibration.line(&row.name, breakdown.calibration.clone());
         for (chart, component) in components.iter_mut().zip(&breakdown.components) {
@@ -158,6 +169,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
         calibration.reference("calibrated", vec![(0.0, 0.0), (1.0, 1.0)]);
     }
     page.charts("Over time", &[error, nci].into_iter().chain(components).collect::<Vec<_>>())?;
+    page.charts("The error that a share of steps stay below", &[quantiles])?;
     page.charts("Calibration", &[calibration])
 }
 
@@ -180,16 +192,21 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
     let mut plans = Vec::new();
     let mut forecasts = Vec::new();
 
+    let example_of = |series, estimates, component: usize| Example {
+        series,
+        estimates,
+        layout,
+        signal: Signal::Estimate,
+        component,
+        name: &names[component],
+        counterpart: counterparts.get(component).copied().flatten(),
+    };
+    let mut worst = Vec::new();
+    for (one, estimates) in row.spread.worst_series.iter().zip(&row.worst_examples) {
+        worst.extend(drawn.iter().map(|&i| example_of(&data.series()[one.position], estimates, i).band()));
+    }
     for (series, estimates) in data.series().iter().zip(&row.examples) {
-        let example = |component: usize| Example {
-            series,
-            estimates,
-            layout,
-            signal: Signal::Estimate,
-            component,
-            name: &names[component],
-            counterpart: counterparts.get(component).copied().flatten(),
-        };
+        let example = |component: usize| example_of(series, estimates, component);
         bands.extend(drawn.iter().map(|&i| example(i).band()));
         densities.extend(drawn.iter().map(|&i| example(i).density()));
         plans.extend(plane.map(|[east, north]| example(east).plan(&example(north))));
@@ -202,5 +219,6 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
     page.charts("Example forecasts", &forecasts)?;
     page.charts("Plan view", &plans)?;
     page.charts("Example series", &bands)?;
+    page.charts("The worst series", &worst)?;
     page.charts("The posterior's density over time", &densities)
 }

@@ -9,7 +9,7 @@ pub struct Belief {
     covariance: Vec<f64>,
     scratch: Vec<f64>,
     /// The factor of the last [`limit`](Self::limit).
-    pub shrunk: f64,
+    pub(super) shrunk: f64,
 }
 
 #[inline]
@@ -42,22 +42,40 @@ fn split(dynamics: &[f32], n: usize) -> [&[f32]; 3] {
 }
 
 impl Belief {
+    /// A state of `n` components that is known to be zero.
     pub fn zero(n: usize) -> Self {
         Self { mean: vec![0.0; n], covariance: vec![0.0; n * n], scratch: vec![0.0; 3 * n], shrunk: 1.0 }
     }
 
-    pub fn clear(&mut self) {
+    /// The mean.
+    pub fn mean(&self) -> &[f64] {
+        &self.mean
+    }
+
+    /// The covariance.
+    pub fn covariance(&self) -> &[f64] {
+        &self.covariance
+    }
+
+    /// Multiplies the covariance alone by `factor`.
+    pub fn inflate(&mut self, factor: f64) {
+        for entry in &mut self.covariance {
+            *entry *= factor;
+        }
+    }
+
+    pub(super) fn clear(&mut self) {
         self.mean.fill(0.0);
         self.covariance.fill(0.0);
     }
 
-    pub fn add(&mut self, other: &Self) {
+    pub(super) fn add(&mut self, other: &Self) {
         add_scaled(&mut self.mean, 1.0, &other.mean);
         add_scaled(&mut self.covariance, 1.0, &other.covariance);
     }
 
     /// Multiplies the state by `factor`.
-    pub fn scale(&mut self, factor: f64) {
+    pub(super) fn scale(&mut self, factor: f64) {
         for mean in &mut self.mean {
             *mean *= factor;
         }
@@ -120,7 +138,7 @@ impl Belief {
 
     /// Turns the gradient of an update's result into that of the belief `before` it, and writes
     /// the measurement's.
-    pub fn undo_update(&mut self, before: &Self, measurement: &[f32], of_nll: f64, gradient: &mut [f32]) {
+    pub(super) fn undo_update(&mut self, before: &Self, measurement: &[f32], of_nll: f64, gradient: &mut [f32]) {
         let n = self.mean.len();
         let (cross, rest) = self.scratch.split_at_mut(n);
         let (of_cross, of_slope) = rest.split_at_mut(n);
@@ -146,7 +164,7 @@ impl Belief {
 
     /// Becomes the gradient of the belief `before` a prediction, given the prediction's, and
     /// writes that of the dynamics.
-    pub fn undo_predict(&mut self, adjoint: &Self, before: &Self, dynamics: &[f32], gradient: &mut [f32]) {
+    pub(super) fn undo_predict(&mut self, adjoint: &Self, before: &Self, dynamics: &[f32], gradient: &mut [f32]) {
         let n = self.mean.len();
         let [matrix, _, root] = split(dynamics, n);
         self.clear();
@@ -162,6 +180,12 @@ impl Belief {
                 gradient[i * n + j] = (adjoint.mean[i] * before.mean[j] + 2.0 * of_matrix[j]) as f32;
                 gradient[n * n + n + i * n + j] = (2.0 * of_root[j]) as f32;
                 add_scaled(&mut self.covariance[j * n..][..n], matrix[i * n + j].into(), pulled);
+            }
+        }
+        // No update damps the skew part that rounding leaves, so an unstable A would blow it up.
+        for i in 0..n {
+            for j in 0..i {
+                self.covariance[j * n + i] = self.covariance[i * n + j];
             }
         }
     }

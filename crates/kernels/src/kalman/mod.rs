@@ -6,7 +6,7 @@
 mod belief;
 mod innovation;
 
-use belief::Belief;
+pub use belief::Belief;
 
 /// A model, and its measurements on some series. Rows go step by step, and within a step by series.
 #[derive(Debug, Clone, Copy)]
@@ -111,5 +111,33 @@ impl Kalman {
             }
         }
         [of_dynamics, of_measurements]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_unstable_model_that_is_measured_has_the_gradient_of_finite_differences() {
+        const STEPS: usize = 100;
+        let kalman = Kalman { series: 1, dimension: 2, measurements: 2, kept: 2 };
+        let dynamics = [1.7, 0.6, -0.4, 1.5, 0.1, 0.0, 0.5, 0.1, 0.0, 0.4].repeat(STEPS);
+        let measured = |step: usize| {
+            let value = (step as f32).sin();
+            [1.0, 0.3, value, 0.2, 0.2, 0.0, 1.0, -0.2, 1.0, -value, 0.3, 0.3, 0.0, 1.0]
+        };
+        let measurements: Vec<f32> = (0..STEPS).flat_map(measured).collect();
+        let [gradient, _] = kalman.backward(&dynamics, &measurements, &[1.0; STEPS]);
+        // The first steps are the farthest from the end, where the backward pass starts.
+        for i in 0..20 {
+            let total = |nudge: f32| {
+                let mut nudged = dynamics.clone();
+                nudged[i] += nudge;
+                kalman.nll(&nudged, &measurements).into_iter().map(f64::from).sum::<f64>()
+            };
+            let slope = (total(1e-3) - total(-1e-3)) / 2e-3;
+            assert!((f64::from(gradient[i]) - slope).abs() < 5e-3, "{i}: {} for {slope}", gradient[i]);
+        }
     }
 }

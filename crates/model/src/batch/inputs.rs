@@ -56,7 +56,7 @@ impl<'a> Batch<'a> {
         let mut innovations = Vec::new();
         let mut jacobians = Vec::new();
         for offset in 0..length {
-            for &Window { series, rows: Range { start, end }, earlier_steps, starts } in windows {
+            for &Window { series, rows: Range { start, end }, earlier_steps, starts, ref blank } in windows {
                 let index = (start + offset).min(end - 1);
                 let is_padding = start + offset >= end;
                 let step = earlier_steps + index + 1;
@@ -74,10 +74,11 @@ impl<'a> Batch<'a> {
                 let first_label = labels.len();
                 scaling.split_action(series.action(index), &mut seen, &mut labels);
                 let flags = &mut labels[first_label..];
-                if is_padding {
+                let is_hidden = is_padding || blank.contains(&index);
+                if is_hidden {
                     flags.fill(0.0);
                 }
-                let status = if is_padding {
+                let status = if is_hidden {
                     ActionStatus::Missing(None)
                 } else {
                     scaling.action_status(&seen, &raw, needs.marginalises)

@@ -19,12 +19,25 @@ pub struct TrainingWindow<'a> {
     pub rows: Range<usize>,
     /// The key of its particles' noise.
     pub seed: Seed,
+    /// The rows whose actions are hidden.
+    pub blank: Range<usize>,
 }
 
 impl<'a> TrainingWindow<'a> {
+    /// With all its actions.
+    pub fn new(series: &'a Series, rows: Range<usize>, seed: Seed) -> Self {
+        Self { series, rows, seed, blank: 0..0 }
+    }
+
     /// The part of it that the defender sees.
     pub(crate) fn visible(&self) -> Window<'a> {
-        Window { series: self.series.visible(), rows: self.rows.clone(), earlier_steps: 0, starts: true }
+        Window {
+            series: self.series.visible(),
+            rows: self.rows.clone(),
+            earlier_steps: 0,
+            starts: true,
+            blank: self.blank.clone(),
+        }
     }
 }
 

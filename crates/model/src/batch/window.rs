@@ -11,6 +11,8 @@ pub(crate) struct Window<'a> {
     pub earlier_steps: usize,
     /// Whether the filter starts afresh at the first of the rows.
     pub starts: bool,
+    /// The rows whose actions are hidden.
+    pub blank: Range<usize>,
 }
 
 /// One step of one series.

@@ -2,6 +2,7 @@
 
 mod calibration;
 mod gru;
+pub(crate) mod kalman;
 mod moments;
 mod output;
 mod particle;

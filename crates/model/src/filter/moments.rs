@@ -7,6 +7,7 @@ use crate::scaling::Axis;
 use burn::tensor::Tensor;
 
 /// Each tensor is `[rows, 1, x̂]`, in scales and without any warp.
+#[derive(Clone)]
 pub(crate) struct Moments {
     pub means: Tensor<3>,
     pub variances: Tensor<3>,

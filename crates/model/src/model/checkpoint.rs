@@ -28,7 +28,7 @@ impl Model {
     /// # Errors
     /// If writing fails.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        Ok(self.archive().write_for(self.metadata.rough.is_some(), &folder.as_ref().join(FILE))?)
+        Ok(self.archive().write_for(self.config().format(), &folder.as_ref().join(FILE))?)
     }
 
     fn archive(&self) -> Archive<&Metadata> {
@@ -43,7 +43,7 @@ impl Model {
     /// The bytes of its checkpoint's file.
     #[doc(hidden)]
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.archive().encode(self.metadata.rough.is_some()).map_err(|cause| ModelError::Invalid(cause.to_string()))
+        self.archive().encode(self.config().format()).map_err(|cause| ModelError::Invalid(cause.to_string()))
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) gave.
@@ -91,6 +91,10 @@ impl Model {
         let width = |signal| metadata.layout.width(signal);
         let fits = metadata.scaling.fits(width(Signal::State), width(Signal::Input), width(Signal::Action));
         require(fits, "its scaling does not fit its widths")?;
+        let is_variance = |factor: &f64| factor.is_finite() && *factor > 0.0;
+        let factors = &metadata.variance_factors;
+        let fits = [0, metadata.scaling.estimate.len()].contains(&factors.len()) && factors.iter().all(is_variance);
+        require(fits, "its variance factors do not fit its x̂")?;
         let mut model = Self::drawn(metadata, Seed::new(0))?;
         for entry in &model.parameters.tensors {
             let array = arrays.remove(&entry.name).filter(|array| array.shape == entry.shape);

@@ -1,3 +1,4 @@
+use crate::archive::Format;
 use crate::batch::Needs;
 use crate::error::{Result, require};
 use crate::parts::likelihood::{BuildLikelihood, LikelihoodConfig, LikelihoodForm};
@@ -18,12 +19,14 @@ pub(crate) enum Kind {
     Gru,
 }
 
-/// Which resampler runs once training is over.
+/// What runs once training is over.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Filtering {
     Systematic,
     AsTrained,
+    /// The Kalman filter that the particles tend to, where the parts have one. Otherwise as `Systematic`.
+    Kalman,
 }
 
 /// A model's architecture: the `[model]` table of a config.
@@ -38,6 +41,9 @@ pub struct ModelConfig {
     pub(crate) summary: usize,
     /// Whether a network corrects the reported variance.
     pub(crate) calibrate: bool,
+    /// Whether the band is widened until it holds on series that the weights never saw.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) widen: bool,
     pub(crate) filtering: Filtering,
     pub(crate) ess_threshold: Option<f64>,
     pub(crate) features: Features,
@@ -58,6 +64,7 @@ impl Default for ModelConfig {
             skip: true,
             summary: 0,
             calibrate: false,
+            widen: false,
             filtering: Filtering::Systematic,
             ess_threshold: None,
             features: Features::default(),
@@ -89,6 +96,9 @@ pub struct Abilities {
     pub kernel: bool,
     /// It has a correction of the reported variance.
     pub calibrated: bool,
+    /// Its band is widened on held-out series.
+    #[doc(hidden)]
+    pub widened: bool,
     /// x̂ is the system's own hidden state, so the data needs no x.
     pub forward: bool,
     /// Its particles are trackers on a rough system.
@@ -128,6 +138,7 @@ impl ModelConfig {
             kalman: is_filter && form == LikelihoodForm::Linear && self.proposal.settings().as_linear().is_some(),
             kernel: is_filter && self.resampler.settings().has_kernel(),
             calibrated: self.calibrate,
+            widened: self.widen,
             forward: is_filter && self.proposal.settings().is_forward(),
             tracker: self.tracker().is_some(),
         }
@@ -135,6 +146,17 @@ impl ModelConfig {
 
     pub(crate) fn tracker(&self) -> Option<&TrackerConfig> {
         self.proposal.settings().as_tracker().filter(|_| self.kind == Kind::ParticleFilter)
+    }
+
+    pub(crate) fn format(&self) -> Format {
+        let has_later_keys = self.proposal.settings().as_linear().is_some_and(|linear| linear.is_of_format_4());
+        if self.widen || has_later_keys || self.filtering == Filtering::Kalman {
+            Format::Widened
+        } else if self.tracker().is_some() {
+            Format::Tracker
+        } else {
+            Format::Usual
+        }
     }
 
     pub(crate) fn needs(&self) -> Needs {

@@ -133,7 +133,7 @@ impl FilterModule {
     }
 
     /// Puts the `moments` of the actions that are numbers, and the probabilities of the `labels`, in their columns.
-    fn laid_out(&self, moments: Estimate, mut labels: &[f64]) -> Option<Forecast> {
+    pub(super) fn laid_out(&self, moments: Estimate, mut labels: &[f64]) -> Option<Forecast> {
         let moments = moments.checked().ok()?;
         let covariance = moments.covariance.unwrap_or_default();
         let layout = &self.metadata.layout;

@@ -1,7 +1,9 @@
 //! A trained model behind the interface that all inverse filters share.
 
 use super::config::Unroll;
+use super::exact::Exact;
 use super::module::{FilterModule, FilterState, Mode};
+use super::screen::{Screen, Screened};
 use super::smoothing::{Lineage, Smoothing};
 use super::widening::Widening;
 use crate::batch::Window;
@@ -45,6 +47,8 @@ struct Running<'a> {
     forecasting: Option<FilterContext>,
     /// One for each series, if it smooths.
     smoothings: Vec<Smoothing<'a>>,
+    /// What runs in place of the particles, if anything does.
+    exact: Option<Exact<'a>>,
 }
 
 impl LearnedFilter {
@@ -53,7 +57,14 @@ impl LearnedFilter {
     pub fn profile(&self) -> Option<dipf_data::Profile> {
         let metadata = &self.module.metadata;
         let profile = metadata.profile.clone()?;
-        Some(if self.particles < metadata.config.particles { profile.with_fewer_particles() } else { profile })
+        let has_fewer = self.particles < metadata.config.particles && !metadata.filters_by_kalman();
+        Some(if has_fewer { profile.with_fewer_particles() } else { profile })
+    }
+
+    /// The filter of another `model`, on this one's device and with as many particles.
+    #[doc(hidden)]
+    pub fn like(&self, model: &super::Model) -> Result<Self> {
+        model.filter(&self.module.compute, Some(self.particles))
     }
 
     fn begin(&self, seeds: Vec<Seed>) -> Running<'_> {
@@ -61,12 +72,14 @@ impl LearnedFilter {
         let compute = &self.module.compute;
         let Outputs { actions, particles, smooth, .. } = self.outputs;
         let forecasting = actions.then(|| FilterContext::new(compute, seeds.iter().map(|seed| seed.named("forecast"))));
-        let smoothed = if smooth { seeds.len() } else { 0 };
+        let by_kalman = self.module.metadata.filters_by_kalman();
+        let exact = by_kalman.then(|| Exact::new(&self.module, self.outputs, self.particles, &seeds));
+        let smoothed = if smooth && !by_kalman { seeds.len() } else { 0 };
         let smoothings = (0..smoothed).map(|_| Smoothing::new(&self.module, self.particles, particles)).collect();
         let mut context = FilterContext::new(compute, seeds);
         context.lineage = smooth.then(Vec::new);
         context.records = Some(Vec::new());
-        Running { learned: self, state, context, forecasting, smoothings }
+        Running { learned: self, state, context, forecasting, smoothings, exact }
     }
 
     fn check(&self, step: usize, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<(), FilterError> {
@@ -96,6 +109,18 @@ impl LearnedFilter {
         }
     }
 
+    fn run_screened(&self, group: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
+        let screened: Vec<Screened> = group.iter().map(|&series| Screened::of(&self.module.metadata, series)).collect();
+        let sound: Vec<Visible> = screened.iter().map(|one| one.series.visible()).collect();
+        let mut estimates = self.run_together(&sound, seed)?;
+        for (Screened { glitches, .. }, estimates) in screened.into_iter().zip(&mut estimates) {
+            for (index, glitch) in glitches {
+                glitch.report(&mut estimates[index]);
+            }
+        }
+        Ok(estimates)
+    }
+
     fn run_together(&self, group: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
         let mut running = self.begin(group.iter().map(|series| seed.for_filtering(series.name())).collect());
         let mut estimates: Vec<_> = group.iter().map(|series| Vec::with_capacity(series.steps())).collect();
@@ -104,7 +129,7 @@ impl LearnedFilter {
                 .iter()
                 .map(|&series| {
                     let rows = start.min(series.steps())..(start + STEPS_AT_ONCE).min(series.steps());
-                    Window { series, rows, earlier_steps: 0, starts: start == 0 }
+                    Window { series, rows, earlier_steps: 0, starts: start == 0, blank: 0..0 }
                 })
                 .collect();
             let found =
@@ -117,21 +142,37 @@ impl LearnedFilter {
                 }
             }
         }
-        for ((smoothing, so_far), series) in running.smoothings.into_iter().zip(&mut estimates).zip(group) {
-            smoothing.smooth(so_far);
-            *so_far = series.checked(std::mem::take(so_far))?;
+        if !self.outputs.smooth {
+            return Ok(estimates);
         }
-        Ok(estimates)
+        running.smooth(&mut estimates);
+        group.iter().zip(estimates).map(|(series, smoothed)| series.checked(smoothed)).collect()
     }
 }
 
 impl Running<'_> {
+    /// Turns the filter's `estimates` of each series into the smoother's.
+    fn smooth(mut self, estimates: &mut [Vec<Estimate>]) {
+        if let Some(exact) = &mut self.exact {
+            for (series, estimates) in estimates.iter_mut().enumerate() {
+                exact.smooth(series, estimates);
+            }
+        }
+        for (smoothing, estimates) in self.smoothings.into_iter().zip(estimates) {
+            smoothing.smooth(estimates);
+        }
+    }
+
     /// The estimate of each row, step by step; `None` for padding.
     fn advance(&mut self, windows: &[Window]) -> Result<Vec<Option<Estimate>>> {
         let module = &self.learned.module;
         let batch = module.batch(windows, &mut self.state);
-        // Only a resampler that copies leaves ancestors to follow.
-        let mode = if self.learned.outputs.smooth { Mode::Systematic } else { Mode::Filtering };
+        if let Some(exact) = &mut self.exact {
+            return exact.advance(&batch);
+        }
+        // A resampler that averages leaves no ancestors to follow.
+        let loses_ancestors = self.learned.outputs.smooth && module.kernel().is_none();
+        let mode = if loses_ancestors { Mode::Systematic } else { Mode::Filtering };
         let mut forecasts = Vec::new();
         let output =
             module.advance_watched(&mut self.state.cloud, &batch, mode, &mut self.context, &mut |cloud, input| {
@@ -150,7 +191,7 @@ impl Running<'_> {
         let mut points = Compute::read(&output.posterior.particles)?;
         let mut weights = Compute::read(&output.posterior.log_weights.clone().exp())?;
         let evidence = output.evidence.as_ref().map(Compute::read).transpose()?;
-        let widening = Widening::of(module, &output.posterior, &batch)?;
+        let widening = Widening::of(module, || module.moments(&output.posterior), &batch)?;
         let convergence = self.context.take_convergence()?;
         let is_normalised = module.metadata.config.abilities().evidence;
 
@@ -200,7 +241,8 @@ impl Running<'_> {
 impl Estimator for LearnedFilter {
     fn start(&self, seed: Seed) -> std::result::Result<Box<dyn InverseFilter + '_>, FilterError> {
         self.outputs.check_stepwise()?;
-        Ok(Box::new(Streaming { running: self.begin(vec![seed]), previous: Vec::new(), steps: 0 }))
+        let screen = Screen::new(&self.module.metadata);
+        Ok(Box::new(Streaming { running: self.begin(vec![seed]), screen, previous: Vec::new(), steps: 0 }))
     }
 
     fn run(&self, batch: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
@@ -219,7 +261,7 @@ impl Estimator for LearnedFilter {
         let alike = order.chunk_by(|&a, &b| batch[a].steps().ilog2() == batch[b].steps().ilog2());
         for places in alike.flat_map(|places| places.chunks(together.max(1))) {
             let group: Vec<Visible> = places.iter().map(|&i| batch[i]).collect();
-            for (&i, found) in places.iter().zip(self.run_together(&group, seed)?) {
+            for (&i, found) in places.iter().zip(self.run_screened(&group, seed)?) {
                 estimates[i] = found;
             }
         }
@@ -247,6 +289,7 @@ impl Estimator for LearnedFilter {
 /// One series, a step at a time.
 struct Streaming<'a> {
     running: Running<'a>,
+    screen: Screen<'a>,
     previous: Vec<f64>,
     steps: usize,
 }
@@ -254,15 +297,27 @@ struct Streaming<'a> {
 impl InverseFilter for Streaming<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> std::result::Result<Estimate, FilterError> {
         self.running.learned.check(self.steps + 1, state, input, action)?;
+        let mut state = state.to_vec();
+        let mut action = action.to_vec();
+        let glitch = self.screen.step(&mut state, input, &mut action);
         // A series of this row and the one before it, of which only x is read.
         let rows = self.steps.min(1) + 1;
-        let states = [&self.previous, state].concat();
+        let states = [&self.previous[..], &state].concat();
         let inputs = input.repeat(rows);
         let actions = action.repeat(rows);
         let series = Visible::new("", rows, &states, &inputs, &actions);
-        let window = Window { series, rows: rows - 1..rows, earlier_steps: self.steps + 1 - rows, starts: rows == 1 };
-        let estimate = self.running.advance(&[window])?.pop().flatten().ok_or(FilterError::Diverged)?;
-        self.previous = state.to_vec();
+        let window = Window {
+            series,
+            rows: rows - 1..rows,
+            earlier_steps: self.steps + 1 - rows,
+            starts: rows == 1,
+            blank: 0..0,
+        };
+        let mut estimate = self.running.advance(&[window])?.pop().flatten().ok_or(FilterError::Diverged)?;
+        if let Some(glitch) = glitch {
+            glitch.report(&mut estimate);
+        }
+        self.previous = state;
         self.steps += 1;
         estimate.checked()
     }

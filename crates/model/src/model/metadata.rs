@@ -1,4 +1,4 @@
-use super::config::ModelConfig;
+use super::config::{Filtering, ModelConfig};
 use crate::error::{ModelError, Result, require};
 use crate::nn::{BuildSettings, Widths};
 use crate::parts::proposal::RoughSystem;
@@ -52,6 +52,9 @@ pub(crate) struct Metadata {
     /// Only a tracker has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rough: Option<RoughSystem>,
+    /// What each component's reported variance is multiplied by. Empty for none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub variance_factors: Vec<f64>,
 }
 
 impl Metadata {
@@ -72,7 +75,16 @@ impl Metadata {
         )?;
         let scaling = Scaling::around_state(rough.scales(), &angles, data)?;
         let layout = data.layout().clone().with(Signal::Estimate, angles);
-        Ok(Self { config, origin, layout, scaling, profile: None, rough: Some(rough) })
+        Ok(Self { config, origin, layout, scaling, profile: None, rough: Some(rough), variance_factors: Vec::new() })
+    }
+
+    /// Whether it filters without particles. A warp or a category would make the parts nonlinear.
+    pub fn filters_by_kalman(&self) -> bool {
+        let Scaling { estimate, action, categories, .. } = &self.scaling;
+        self.config.filtering == Filtering::Kalman
+            && self.config.abilities().kalman
+            && categories.is_empty()
+            && estimate.iter().chain(action).all(|axis| !axis.is_warped)
     }
 
     /// The components of the action that are not labels.

@@ -2,12 +2,14 @@
 
 mod checkpoint;
 mod config;
+mod exact;
 mod forecasting;
 mod inference;
 mod memory;
 mod metadata;
 mod module;
 mod objectives;
+mod screen;
 mod smoothing;
 mod stored;
 mod structure;

@@ -134,8 +134,8 @@ impl FilterModule {
         let labelled = self.labelled_batch(windows, &mut self.start(windows.len(), 1));
         let unteachable = || ModelError::Invalid("this model has no parts that can be fitted alone".into());
         let Architecture::Particles { filter, .. } = &self.architecture else { return Err(unteachable()) };
-        if let Some(nll) = filter.proposal.kalman_nll(&labelled, Forcing::Teacher) {
-            return Ok(labelled.sum_where(self.with_label_nll(nll, &labelled), |row| !row.is_padding));
+        if let Some([loss]) = self.exact_losses(&labelled, [Forcing::Teacher]) {
+            return Ok(loss);
         }
         let forced = filter.proposal.teacher_forced_nll(&labelled).ok_or_else(unteachable)?;
         let likelihood = filter.likelihood.as_ref().ok_or_else(unteachable)?;
@@ -170,12 +170,24 @@ impl FilterModule {
     /// If they are not.
     pub fn kalman_loss(&self, windows: &[TrainingWindow]) -> Result<LossSum> {
         let labelled = self.labelled_batch(windows, &mut self.start(windows.len(), 1));
-        let nll = match &self.architecture {
-            Architecture::Particles { filter, .. } => filter.proposal.kalman_nll(&labelled, Forcing::Free),
-            Architecture::Gru(_) => None,
-        };
-        let nll = nll.ok_or(ModelError::Invalid("this model's parts are not both linear".into()))?;
-        Ok(labelled.sum_where(self.with_label_nll(nll, &labelled), |row| !row.is_padding))
+        let [loss] = self.exact_losses(&labelled, [Forcing::Free]).ok_or_else(ModelError::nonlinear)?;
+        Ok(loss)
+    }
+
+    /// [`individual_loss`](Self::individual_loss) and [`kalman_loss`](Self::kalman_loss), from one pass of the networks.
+    ///
+    /// # Errors
+    /// If the parts are not both linear.
+    #[doc(hidden)]
+    pub fn individual_and_kalman_losses(&self, windows: &[TrainingWindow]) -> Result<[LossSum; 2]> {
+        let labelled = self.labelled_batch(windows, &mut self.start(windows.len(), 1));
+        self.exact_losses(&labelled, [Forcing::Teacher, Forcing::Free]).ok_or_else(ModelError::nonlinear)
+    }
+
+    fn exact_losses<const N: usize>(&self, labelled: &LabelledBatch, forcings: [Forcing; N]) -> Option<[LossSum; N]> {
+        let nlls: [Tensor<3>; N] =
+            self.particle_filter()?.proposal.kalman_nlls(labelled, &forcings)?.try_into().ok()?;
+        Some(nlls.map(|nll| labelled.sum_where(self.with_label_nll(nll, labelled), |row| !row.is_padding)))
     }
 
     /// ½ (log v + e²/v) for each label's error e and corrected variance v, which is least where v is
@@ -188,8 +200,14 @@ impl FilterModule {
             self.calibration.as_ref().ok_or(ModelError::Invalid("this model has no calibration".into()))?;
         let mut state = self.start(windows.len(), particles);
         let labelled = self.labelled_batch(windows, &mut state);
-        let output = self.advance(&mut state.cloud, &labelled.batch, Mode::Filtering, &mut self.context(windows))?;
-        let moments = self.moments(&output.posterior.detached());
+        let moments = if self.metadata.filters_by_kalman() {
+            self.run_kalman(&mut self.first_beliefs(windows.len()), &labelled.batch)?.moments
+        } else {
+            let mut context = self.context(windows);
+            self.moments(
+                &self.advance(&mut state.cloud, &labelled.batch, Mode::Filtering, &mut context)?.posterior.detached(),
+            )
+        };
         let correction = calibration.correct(&moments, &labelled.batch.whole());
         let variances = moments.variances.clone() * correction.factors + correction.added;
         let terms =

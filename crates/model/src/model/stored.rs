@@ -8,7 +8,7 @@ use crate::nn::{Builder, ParameterStore, Part};
 use crate::parts::proposal::RoughSystem;
 use crate::scaling::Scaling;
 use dipf_data::{Dataset, Layout, Profile, Schema, Signal, memory};
-use dipf_filters::{Estimator, Outputs, Seed, limits};
+use dipf_filters::{Estimator, Moment, Outputs, Seed, limits};
 use dipf_systems::SystemSource;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -46,6 +46,7 @@ impl Model {
                 scaling,
                 profile: None,
                 rough: None,
+                variance_factors: Vec::new(),
             },
             seed,
         )
@@ -67,8 +68,9 @@ impl Model {
             config.tracker().is_some() == rough.is_some(),
             "only a tracker can start from a tracker's checkpoint, and it can start from no other",
         )?;
-        let mut model =
-            Self::drawn(Metadata { config, origin, profile: None, rough, ..(*self.metadata).clone() }, seed)?;
+        let variance_factors = if config.widen { self.metadata.variance_factors.clone() } else { Vec::new() };
+        let metadata = Metadata { config, origin, profile: None, rough, variance_factors, ..(*self.metadata).clone() };
+        let mut model = Self::drawn(metadata, seed)?;
         let mut new = Vec::new();
         for entry in &model.parameters.tensors {
             match self.parameters.tensors.iter().find(|old| old.name == entry.name && old.shape == entry.shape) {
@@ -234,6 +236,27 @@ impl Model {
         Arc::make_mut(&mut self.metadata).profile = profile;
     }
 
+    /// Multiplies each component's reported variance by its factor, in place of any earlier ones.
+    #[doc(hidden)]
+    pub fn set_variance_factors(&mut self, factors: Vec<f64>) {
+        Arc::make_mut(&mut self.metadata).variance_factors = factors;
+    }
+
+    /// Whether the regressions and the geometry that were found explain any action by x.
+    #[doc(hidden)]
+    pub fn explains_actions(&self) -> bool {
+        let mut slopes = self.metadata.scaling.action.iter().flat_map(|axis| &axis.slopes);
+        self.layout().width(Signal::State) > 0 && slopes.any(|&slope| slope != 0.0)
+    }
+
+    /// What they make of each action that is a number, if the attacker takes the defender to be at `state`.
+    #[doc(hidden)]
+    pub fn expected_action(&self, state: &[f64], at: Moment) -> Vec<f64> {
+        let mut raw = Vec::new();
+        self.metadata.scaling.gather_row(state, state, at.input, at.step, &mut raw);
+        self.metadata.scaling.action.iter().map(|axis| axis.anchor(&raw)).collect()
+    }
+
     /// Every weight, as one vector.
     pub fn weights(&self) -> &[f32] {
         &self.parameters.values
@@ -242,7 +265,7 @@ impl Model {
     /// Takes `values` as its weights, except in the `frozen` parts.
     #[doc(hidden)]
     pub fn set_weights(&mut self, values: &[f32], frozen: &[Part]) {
-        for entry in self.parameters.tensors.iter().filter(|entry| !entry.part.is_among(frozen)) {
+        for entry in self.parameters.tensors.iter().filter(|entry| !entry.is_frozen(frozen)) {
             self.parameters.values[entry.range.clone()].copy_from_slice(&values[entry.range.clone()]);
         }
     }
@@ -250,7 +273,7 @@ impl Model {
     /// Whether any weight lies outside the `frozen` parts.
     #[doc(hidden)]
     pub fn can_learn(&self, frozen: &[Part]) -> bool {
-        self.parameters.tensors.iter().any(|entry| !entry.part.is_among(frozen))
+        self.parameters.tensors.iter().any(|entry| !entry.is_frozen(frozen))
     }
 
     /// The same model with learned parameter `number`, in the order of their names, times `factor`.

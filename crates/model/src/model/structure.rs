@@ -1,10 +1,13 @@
 //! The architectures that a run without a config chooses among.
 
-use super::config::ModelConfig;
+use super::config::{Filtering, ModelConfig};
 use crate::parts::likelihood::LikelihoodConfig;
 use crate::parts::proposal::ProposalConfig;
 use crate::parts::resampler::{ResamplerConfig, Systematic};
 use crate::scaling::Anchor;
+
+/// Where x̂ ranges far more widely than one step's noise, the usual variance of a label would hide that noise.
+const FINE_LABEL_VARIANCE: f64 = 1e-5;
 
 /// How each particle moves, with the sizes that suit the data.
 #[derive(Debug, Clone, Copy)]
@@ -13,6 +16,10 @@ pub enum Dynamics {
     Linear {
         /// The components of a particle beyond x̂.
         memory: usize,
+        /// Whether their matrices start out constant.
+        is_constant: bool,
+        /// Whether a label is taken to measure x̂ more finely than usual.
+        has_fine_labels: bool,
     },
     /// By mixtures from the recurrent summary alone.
     FromSummary {
@@ -34,17 +41,21 @@ pub struct Blueprint {
     pub summary: usize,
     /// Whether each component of x̂ is measured from whichever column of x is nearest.
     pub follows_nearest: bool,
+    /// Whether ranges and angles are sought that explain the actions.
+    pub seeks_geometry: bool,
 }
 
 impl ModelConfig {
     /// The same with these picks. It is calibrated, and has every feature that adapts to the data.
     #[doc(hidden)]
     #[must_use]
-    pub fn built_to(mut self, Blueprint { dynamics, hidden, summary, follows_nearest }: Blueprint) -> Self {
+    pub fn built_to(mut self, blueprint: Blueprint) -> Self {
+        let Blueprint { dynamics, hidden, summary, follows_nearest, seeks_geometry } = blueprint;
         self.hidden = vec![hidden; 2];
         self.summary = summary;
         self.calibrate = true;
-        self.features.geometry = true;
+        self.widen = true;
+        self.features.geometry = seeks_geometry;
         self.features.extrapolate = true;
         self.features.wrap = true;
         if follows_nearest {
@@ -52,9 +63,15 @@ impl ModelConfig {
         }
         self.likelihood = LikelihoodConfig::Mixture(Default::default());
         match dynamics {
-            Dynamics::Linear { memory } => {
+            Dynamics::Linear { memory, is_constant, has_fine_labels } => {
+                // The calibration's network would learn few series by heart.
+                self.calibrate = !is_constant;
+                if self.filtering == Filtering::Systematic {
+                    self.filtering = Filtering::Kalman;
+                }
                 self.features.warp = false;
-                self.proposal = ProposalConfig::linear(memory);
+                let label_variance = has_fine_labels.then_some(FINE_LABEL_VARIANCE);
+                self.proposal = ProposalConfig::linear(memory, is_constant, label_variance);
                 self.likelihood = LikelihoodConfig::Linear(Default::default());
             }
             Dynamics::FromSummary { is_full } => {

@@ -9,7 +9,7 @@ use dipf_systems::SystemSource;
 /// The sum of the posterior means and the log-likelihood, and its gradient.
 fn objective(model: &Model, data: &Dataset, particles: usize) -> (f64, Vec<f32>) {
     let windows: Vec<_> =
-        data.series().iter().take(2).map(|series| TrainingWindow { series, rows: 0..2, seed: Seed::new(1) }).collect();
+        data.series().iter().take(2).map(|series| TrainingWindow::new(series, 0..2, Seed::new(1))).collect();
     let module = model.network(&Compute::cpu(), &[]).unwrap();
     let rollout = module.rollout(&windows, Unroll { particles, truncate: 0 }).unwrap();
     let total = rollout.errors.sum() + rollout.evidence.unwrap().sum;
@@ -88,11 +88,31 @@ const LINEAR: &str = "hidden = [8]
     likelihood.kind = 'linear'";
 
 fn windows(series: &[Series]) -> Vec<TrainingWindow<'_>> {
-    series
-        .iter()
-        .zip(0..)
-        .map(|(series, i)| TrainingWindow { series, rows: 0..series.steps(), seed: Seed::new(i) })
-        .collect()
+    series.iter().zip(0..).map(|(series, i)| TrainingWindow::new(series, 0..series.steps(), Seed::new(i))).collect()
+}
+
+#[test]
+fn the_kalman_filter_of_linear_parts_is_what_their_particles_tend_to() {
+    let [by_particles, exact] = ["systematic", "kalman"].map(|filtering| {
+        let (mut model, data) = stirred(&format!("filtering = '{filtering}'\n{LINEAR}"), "linear");
+        let tails = model.parameters.tensors.iter().find(|tensor| tensor.name.ends_with("tails")).unwrap();
+        model.parameters.values[tails.range.clone()].fill(-3.0);
+        let mut data = data.select(0..2);
+        data.series_mut()[0].values_mut(Signal::Action)[3..5].fill(f64::NAN);
+        let visible: Vec<_> = data.series().iter().map(Series::visible).collect();
+        let filter = model.filter(&Compute::cpu(), Some(50_000)).unwrap();
+        [false, true].map(|smooth| {
+            let mut outputs = dipf_filters::Outputs::default();
+            outputs.smooth = smooth;
+            filter.with_outputs(outputs).unwrap().run(&visible, Seed::new(0)).unwrap().concat()
+        })
+    });
+    for (found, exact) in by_particles.concat().iter().zip(&exact.concat()) {
+        let [variance, exact_variance] = [found, exact].map(|estimate| estimate.covariance.as_ref().unwrap()[0]);
+        assert!((found.mean[0] - exact.mean[0]).abs() < 0.04 * exact_variance.sqrt(), "{found:?} for {exact:?}");
+        assert!((variance / exact_variance - 1.0).abs() < 0.05, "{variance} for {exact_variance}");
+        assert!((found.log_likelihood.unwrap() - exact.log_likelihood.unwrap()).abs() < 0.02);
+    }
 }
 
 /// Without outliers the model is linear and Gaussian, so the Kalman filter is exact.

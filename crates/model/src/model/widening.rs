@@ -1,10 +1,10 @@
-//! What a kernel density and a calibration add to a cloud's own covariance.
+//! What a kernel density, a calibration and held-out series add to a cloud's own covariance.
 
 use super::module::FilterModule;
 use crate::batch::Batch;
 use crate::device::Compute;
 use crate::error::Result;
-use crate::particles::Cloud;
+use crate::filter::Moments;
 use crate::scaling::Axis;
 use dipf_filters::Estimate;
 
@@ -16,11 +16,12 @@ pub(super) struct Widening {
 
 impl Widening {
     /// `None` if the cloud's covariance stands as it is.
-    pub fn of(module: &FilterModule, posterior: &Cloud, batch: &Batch) -> Result<Option<Self>> {
-        if module.kernel().is_none() && module.calibration.is_none() {
+    pub fn of(module: &FilterModule, moments: impl FnOnce() -> Moments, batch: &Batch) -> Result<Option<Self>> {
+        let last = &module.metadata.variance_factors;
+        if module.kernel().is_none() && module.calibration.is_none() && last.is_empty() {
             return Ok(None);
         }
-        let moments = module.moments(posterior);
+        let moments = moments();
         let mut factors = moments.variances.ones_like();
         let mut added = moments.of_kernel.clone().unwrap_or_else(|| factors.zeros_like());
         if let Some(calibration) = &module.calibration {
@@ -28,7 +29,13 @@ impl Widening {
             factors = correction.factors;
             added = added * factors.clone() + correction.added;
         }
-        Ok(Some(Self { factors: Compute::read(&factors)?, added: Compute::read(&added)? }))
+        let mut widening = Self { factors: Compute::read(&factors)?, added: Compute::read(&added)? };
+        for values in [&mut widening.factors, &mut widening.added] {
+            for (value, factor) in values.iter_mut().zip(last.iter().cycle()) {
+                *value *= factor;
+            }
+        }
+        Ok(Some(widening))
     }
 
     /// That of one `row` alone, for an x̂ of `n` components.

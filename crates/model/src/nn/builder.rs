@@ -102,7 +102,7 @@ impl Builder<'_> {
         let entry = &self.parameters.tensors[self.leaves.len()];
         require(entry.shape == shape, "a part must ask for the same weights each time that it is built")?;
         let mut tensor = self.compute.tensor(self.parameters.values[entry.range.clone()].to_vec(), shape);
-        if self.frozen.is_some_and(|frozen| !self.part.is_among(frozen)) {
+        if self.frozen.is_some_and(|frozen| !entry.is_frozen(frozen)) {
             tensor = tensor.autodiff().require_grad();
             let leaf = tensor.clone();
             let count = entry.range.len();

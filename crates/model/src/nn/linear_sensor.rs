@@ -2,7 +2,7 @@
 //! and the `linear` proposal steers by.
 
 use super::builder::{Builder, Widths};
-use super::mlp::Mlp;
+use super::mlp::{Mlp, Start};
 use crate::error::Result;
 use crate::ops::{columns, contaminated_terms};
 use burn::tensor::Tensor;
@@ -38,12 +38,12 @@ pub struct Linearisation {
 }
 
 impl LinearSensor {
-    pub fn new(builder: &mut Builder, reads: usize) -> Result<Self> {
+    pub(crate) fn new(builder: &mut Builder, reads: usize, start: Start) -> Result<Self> {
         let Widths { context, action, .. } = builder.widths();
         let resting: Vec<f32> =
             (0..action * (reads + 2)).map(|i| if i % (reads + 2) > reads { -0.5 } else { 0.0 }).collect();
         Ok(Self {
-            network: Mlp::new(builder, "sensor", context, builder.settings.hidden, &resting)?,
+            network: Mlp::starting(builder, "sensor", context, builder.settings.hidden, &resting, start)?,
             tails: builder.parameter("tails", [1, action, 2], 0.0)?.val(),
             reads,
         })

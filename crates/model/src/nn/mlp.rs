@@ -4,6 +4,19 @@ use crate::ops::{Dense, Layer};
 use burn::module::{Module, Param};
 use burn::nn::Linear;
 use burn::tensor::Tensor;
+use dipf_filters::Stream;
+use rand::RngExt;
+
+/// A constant start lies up to this far from rest. Hidden components that nothing reads would get no gradient.
+const JITTER: f32 = 0.05;
+
+/// What a network gives before training.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Start {
+    NearResting,
+    /// The same for every input.
+    Constant,
+}
 
 /// Dense layers with SiLU between them, and perhaps a linear path around them all.
 #[derive(Module, Debug)]
@@ -21,6 +34,17 @@ impl Mlp {
         hidden: &[usize],
         resting: &[f32],
     ) -> Result<Self> {
+        Self::starting(builder, name, inputs, hidden, resting, Start::NearResting)
+    }
+
+    pub(crate) fn starting(
+        builder: &mut Builder,
+        name: &str,
+        inputs: usize,
+        hidden: &[usize],
+        resting: &[f32],
+        start: Start,
+    ) -> Result<Self> {
         let mut layers = Vec::new();
         let mut width = inputs;
         for (i, &outputs) in hidden.iter().chain([&resting.len()]).enumerate() {
@@ -28,6 +52,9 @@ impl Mlp {
             let bias = format!("{name}.layers.{i}.bias");
             let (bound, bias) = if i < hidden.len() {
                 (1.4 * bound, builder.parameter(&bias, [outputs], 0.5)?)
+            } else if start == Start::Constant {
+                let jittered = |j: usize, stream: &mut Stream| resting[j] + JITTER * stream.random_range(-1.0..1.0);
+                (0.0, builder.initialised(&bias, [outputs], jittered)?)
             } else {
                 (0.1 * bound, builder.initialised(&bias, [outputs], |j, _| resting[j])?)
             };

@@ -16,5 +16,6 @@ pub(crate) use kernel_density::KernelDensity;
 pub(crate) use known_system::{IMPOSSIBLE, KnownSystem};
 pub(crate) use linear_sensor::{LinearSensor, Linearisation};
 pub use mlp::Mlp;
+pub(crate) use mlp::Start;
 pub(crate) use parameters::ParameterStore;
 pub use parameters::Part;

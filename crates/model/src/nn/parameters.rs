@@ -22,10 +22,12 @@ pub enum Part {
     Summary,
     /// The correction of the reported variance.
     Calibration,
+    /// What makes any network's output depend on its input. Without it, only constants are learned.
+    Networks,
 }
 
 impl Part {
-    pub(crate) fn is_among(self, frozen: &[Self]) -> bool {
+    fn is_among(self, frozen: &[Self]) -> bool {
         let reads_context = |part: &Self| matches!(part, Self::Proposal | Self::Likelihood | Self::Gru);
         frozen.contains(&self) || matches!(self, Self::Steps | Self::Summary) && frozen.iter().any(reads_context)
     }
@@ -44,6 +46,14 @@ pub(crate) struct ParameterInfo {
     pub name: String,
     pub shape: Vec<usize>,
     pub range: Range<usize>,
+}
+
+impl ParameterInfo {
+    pub fn is_frozen(&self, frozen: &[Part]) -> bool {
+        // The networks cut across the parts, and a tensor's name says whether it is in one.
+        let is_network = matches!(self.name.rsplit('.').next(), Some("weight" | "skip"));
+        self.part.is_among(frozen) || is_network && frozen.contains(&Part::Networks)
+    }
 }
 
 /// All of a model's weights as one vector, in the order in which its parts ask for them.

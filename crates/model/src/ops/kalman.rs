@@ -25,8 +25,9 @@ pub fn kalman_nll(kalman: Kalman, dynamics: Tensor<3>, measurements: Tensor<3>) 
             Belief { mean: columns(dynamics, n * n, n), covariance: root.clone().matmul(root.transpose()) };
         if let Some(before) = &carried {
             belief.mean = belief.mean + before.mean.clone().matmul(matrix.clone().transpose());
-            belief.covariance =
-                belief.covariance + matrix.clone().matmul(before.covariance.clone()).matmul(matrix.transpose());
+            let moved = matrix.clone().matmul(before.covariance.clone()).matmul(matrix.transpose());
+            // No update damps the skew part that rounding leaves, so an unstable A would blow it up.
+            belief.covariance = belief.covariance + (moved.clone() + moved.transpose()) * 0.5;
         }
         belief.limit();
         carried = Some(belief.clone());

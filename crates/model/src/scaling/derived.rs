@@ -1,10 +1,10 @@
 //! Features that are worked out from x and u in `f64`: the geometry that was found, and the user's formulas.
 
 use super::geometry::{Geometry, Measure};
-use super::localisation::{Localisation, Sighting};
+use super::localisation::{Columns, Localisation, Sighting};
 use super::robust::evenly;
 use crate::error::{ModelError, Result};
-use dipf_data::{Dataset, Signal};
+use dipf_data::{Dataset, Series, Signal};
 use dipf_filters::Moment;
 use dipf_systems::FeatureFormula;
 use serde::{Deserialize, Serialize};
@@ -14,6 +14,32 @@ use std::f64::consts::FRAC_PI_2;
 const SEARCHED_ROWS: usize = 3000;
 /// Geometry must leave at most this share of what a linear regression leaves of an action.
 const WORTHWHILE_GEOMETRY: f64 = 0.9;
+/// One group of series in so many is held out of the search.
+const HELD_OUT: usize = 4;
+
+/// The series to search, and those to check on. With too few to hold any out, both are all.
+fn search_sides(data: &Dataset) -> [Vec<&Series>; 2] {
+    let groups = data.groups();
+    let side = |is_held: bool| {
+        let is_on_side = |number: usize| groups.len() < HELD_OUT || (number % HELD_OUT == HELD_OUT - 1) == is_held;
+        let mut positions: Vec<usize> =
+            (0..groups.len()).filter(|&number| is_on_side(number)).flat_map(|number| groups[number].clone()).collect();
+        positions.sort_unstable();
+        positions.into_iter().map(|position| &data.series()[position]).collect()
+    };
+    [side(false), side(true)]
+}
+
+/// Some of the rows that have component `i` of the action.
+fn sightings_of<'a>(series: &[&'a Series], i: usize) -> Vec<Sighting<'a>> {
+    let rows = series.iter().flat_map(|&series| (0..series.steps()).map(move |index| (series, index)));
+    let all = rows.map(|(series, index)| Sighting {
+        state: series.row(Signal::State, index),
+        input: series.row(Signal::Input, index),
+        action: series.row(Signal::Action, index)[i],
+    });
+    evenly(all.filter(|row| row.action.is_finite()), SEARCHED_ROWS)
+}
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Derived {
@@ -90,29 +116,18 @@ impl Derived {
             && self.formulas.iter().all(|formula| formula.fits(states, inputs))
     }
 
-    /// Adds the ranges and angles that explain the actions of `data` better than the median
-    /// `residuals` that they have without.
+    /// Adds the ranges and angles that explain the actions of `data` better than the median `residuals` that they have
+    /// without. They must do so too on series that the search has not seen.
     pub fn find_geometry(&mut self, data: &Dataset, residuals: &[f64]) {
         let layout = data.layout();
-        let rows = data.series().iter().flat_map(|series| (0..series.steps()).map(move |index| (series, index)));
-        let sightings = |i: usize| {
-            let all = rows.clone().map(move |(series, index)| Sighting {
-                state: series.row(Signal::State, index),
-                input: series.row(Signal::Input, index),
-                action: series.row(Signal::Action, index)[i],
-            });
-            evenly(all.filter(|row| row.action.is_finite()), SEARCHED_ROWS)
-        };
-        let sightings: Vec<Vec<Sighting>> = (0..residuals.len()).map(sightings).collect();
-        let mut searches = Vec::new();
-        for (rows, &is_angle) in sightings.iter().zip(layout.angles(Signal::Action)) {
-            searches.push(Localisation::new(
-                rows,
-                layout.angles(Signal::State),
-                layout.angles(Signal::Input),
-                is_angle,
-            ));
-        }
+        let [searched, held_out] = search_sides(data);
+        let sightings: Vec<Vec<Sighting>> = (0..residuals.len()).map(|i| sightings_of(&searched, i)).collect();
+        let columns = Columns::of(data);
+        let searches: Vec<_> = sightings
+            .iter()
+            .zip(layout.angles(Signal::Action))
+            .map(|(rows, &is_angle)| Localisation::new(rows, &columns, is_angle))
+            .collect();
 
         let mut bars: Vec<f64> = residuals.iter().map(|residual| WORTHWHILE_GEOMETRY * residual).collect();
         let mut found: Vec<Option<Geometry>> = vec![None; bars.len()];
@@ -127,6 +142,8 @@ impl Derived {
                     true if may_be_elevation => search.elevation(&placed),
                     true => None,
                 };
+                let best = best.filter(|best| best.residual < bars[i]);
+                let best = best.map(|best| best.judged(&sightings_of(&held_out, i)));
                 if let Some(best) = best.filter(|best| best.residual < bars[i]) {
                     bars[i] = WORTHWHILE_GEOMETRY * best.residual;
                     found[i] = Some(best.geometry);

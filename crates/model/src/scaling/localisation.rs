@@ -6,6 +6,7 @@
 
 use super::geometry::{Coordinate, Geometry, Measure};
 use super::robust::{evenly, quantile};
+use dipf_data::{Dataset, Signal};
 use dipf_filters::angle;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::PI;
@@ -78,7 +79,8 @@ impl Explanation {
         angle::difference(row.action, expected, self.geometry.is_angle)
     }
 
-    fn judged(self, rows: &[Sighting]) -> Self {
+    /// With the residual that it has on these `rows`.
+    pub fn judged(self, rows: &[Sighting]) -> Self {
         let mut sizes: Vec<f64> = rows.iter().map(|row| self.miss(row).abs()).collect();
         Self { residual: quantile(&mut sizes, 0.5), ..self }
     }
@@ -163,38 +165,64 @@ fn closed_form_sites(geometry: &Geometry, rows: &[Sighting]) -> Vec<Vec<f64>> {
     sites
 }
 
+/// The columns of x and of u that may hold a position.
+pub struct Columns {
+    states: Vec<usize>,
+    inputs: Vec<usize>,
+    /// Each pair of x's of which the first is the rate of the second.
+    rates: Vec<[usize; 2]>,
+}
+
+impl Columns {
+    pub fn of(data: &Dataset) -> Self {
+        let lengths = |signal| -> Vec<usize> {
+            let angles = data.layout().angles(signal);
+            (0..angles.len().min(MOST_COLUMNS)).filter(|&i| !angles[i]).collect()
+        };
+        let states = lengths(Signal::State);
+        let pairs = states.iter().flat_map(|&rate| states.iter().map(move |&position| [rate, position]));
+        let is_rate = |&[rate, position]: &[usize; 2]| data.is_rate_of(rate, position);
+        Self { rates: pairs.filter(is_rate).collect(), inputs: lengths(Signal::Input), states }
+    }
+
+    /// Whether a column of x is a position's own rate, which no sensor takes for another coordinate.
+    fn clash(&self, geometry: &Geometry) -> bool {
+        let has = |column: usize| geometry.coordinates.iter().any(|coordinate| coordinate.state == column);
+        self.rates.iter().any(|&[rate, position]| has(rate) && has(position))
+    }
+}
+
 /// The search for one component of the action.
 pub struct Localisation<'a> {
     rows: &'a [Sighting<'a>],
     screening: Vec<Sighting<'a>>,
-    /// The columns of x and of u that may hold a position.
-    states: Vec<usize>,
-    inputs: Vec<usize>,
+    columns: &'a Columns,
     is_angle: bool,
 }
 
 impl<'a> Localisation<'a> {
     /// `None` if there are too few rows to tell a site from chance.
-    pub fn new(rows: &'a [Sighting<'a>], state_angles: &[bool], input_angles: &[bool], is_angle: bool) -> Option<Self> {
+    pub fn new(rows: &'a [Sighting<'a>], columns: &'a Columns, is_angle: bool) -> Option<Self> {
         if rows.len() < HANDFULS * HANDFUL {
             return None;
         }
-        let lengths = |angles: &[bool]| (0..angles.len().min(MOST_COLUMNS)).filter(|&i| !angles[i]).collect();
         let screening = evenly(rows.iter().copied(), SCREENING_ROWS);
-        Some(Self { rows, screening, states: lengths(state_angles), inputs: lengths(input_angles), is_angle })
+        Some(Self { rows, screening, columns, is_angle })
     }
 
     /// The best range or, of an angle, the best bearing.
     pub fn range_or_bearing(&self) -> Option<Explanation> {
         let measure = if self.is_angle { Measure::Bearing } else { Measure::Range };
         let mut inputs = vec![[None, None]];
-        for pair in self.inputs.windows(2) {
+        for pair in self.columns.inputs.windows(2) {
             inputs.extend([[Some(pair[0]), Some(pair[1])], [Some(pair[1]), Some(pair[0])]]);
         }
         let mut planes = Vec::new();
-        for &first in &self.states {
+        for &first in &self.columns.states {
             // The order of the columns is the sense in which a bearing turns.
-            for &second in self.states.iter().filter(|&&second| second > first || self.is_angle && second != first) {
+            for &second in
+                self.columns.states.iter().filter(|&&second| second > first || self.is_angle && second != first)
+            {
                 for &[first_input, second_input] in &inputs {
                     let coordinates = vec![
                         Coordinate { state: first, input: first_input, site: 0.0 },
@@ -234,10 +262,13 @@ impl<'a> Localisation<'a> {
     /// Each way of giving `plane` a third coordinate. Its site is multiplied by `kept`.
     fn with_height(&self, plane: &Geometry, measure: Measure, kept: f64) -> Vec<Geometry> {
         let mut spaces = Vec::new();
-        for &state in
-            self.states.iter().filter(|&&state| plane.coordinates.iter().all(|coordinate| coordinate.state != state))
+        for &state in self
+            .columns
+            .states
+            .iter()
+            .filter(|&&state| plane.coordinates.iter().all(|coordinate| coordinate.state != state))
         {
-            for input in [None].into_iter().chain(self.inputs.iter().copied().map(Some)) {
+            for input in [None].into_iter().chain(self.columns.inputs.iter().copied().map(Some)) {
                 let mut coordinates: Vec<_> = plane
                     .coordinates
                     .iter()
@@ -277,7 +308,8 @@ impl<'a> Localisation<'a> {
 
     /// The best few of the `candidates`, refined, with the best first.
     fn finalists(&self, candidates: Vec<Geometry>) -> Vec<Explanation> {
-        let mut found: Vec<_> = candidates.iter().filter_map(|geometry| self.best_start(geometry)).collect();
+        let sound = candidates.iter().filter(|geometry| !self.columns.clash(geometry));
+        let mut found: Vec<_> = sound.filter_map(|geometry| self.best_start(geometry)).collect();
         found.sort_by(|a, b| a.residual.total_cmp(&b.residual));
         let mut finalists: Vec<_> =
             found.into_iter().take(FINALISTS).map(|one| one.refined(&self.screening, true)).collect();

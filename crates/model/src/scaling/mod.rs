@@ -26,6 +26,10 @@ use serde::{Deserialize, Serialize};
 
 /// An action this many scales out has no likelihood that `f32` can hold.
 const IMPOSSIBLE: f64 = 1e9;
+/// An action is wild if it jumps by this many times its bound,
+const WILD: f64 = 5.0;
+/// or by this many where its tails are heavy.
+const WILD_IF_WARPED: f64 = 50.0;
 /// The time constants, in steps, of the features that tell how long the attacker has been tracking.
 const SETTLING: [f64; 3] = [2.0, 8.0, 32.0];
 
@@ -78,9 +82,12 @@ pub struct Scaling {
 impl Scaling {
     /// Collects x, u, perhaps the range and bearing from u to x, the derived features, and the previous x.
     pub fn gather(&self, series: Visible, index: usize, step: usize, raw: &mut Vec<f64>) {
-        let state_at = |index| if self.reads_state { series.state(index) } else { &[] };
-        let state = state_at(index);
-        let input = series.input(index);
+        self.gather_row(series.state(index.saturating_sub(1)), series.state(index), series.input(index), step, raw);
+    }
+
+    /// As [`gather`](Self::gather), for a row that is in no series.
+    pub fn gather_row(&self, previous: &[f64], state: &[f64], input: &[f64], step: usize, raw: &mut Vec<f64>) {
+        let [previous, state] = [previous, state].map(|state| if self.reads_state { state } else { &[] });
         raw.clear();
         raw.extend(state.iter().chain(input));
         if self.line_of_sight {
@@ -89,7 +96,7 @@ impl Scaling {
             raw.extend([east.hypot(north), north.atan2(east)]);
         }
         self.derived.push_values(state, Moment::new(step, input), raw);
-        raw.extend(state_at(index.saturating_sub(1)));
+        raw.extend(previous);
     }
 
     fn settling(&self) -> &'static [f64] {
@@ -190,6 +197,23 @@ impl Scaling {
             missing if missing == action.len() => ActionStatus::Missing(None),
             _ if marginalises => ActionStatus::Partial,
             _ => ActionStatus::Missing(Some(Warning::PartialActionIgnored)),
+        }
+    }
+
+    /// How many scales number `i` of the action lies from its anchor, unless it is missing or impossible.
+    pub fn action_offset(&self, i: usize, value: f64, raw: &[f64]) -> Option<f64> {
+        Some(self.action[i].offset(value, raw)).filter(|offset| offset.abs() <= IMPOSSIBLE)
+    }
+
+    /// The most that this offset can move in one step without a glitch.
+    pub fn largest_jump(&self, i: usize) -> f64 {
+        let unwarped = |(axis, &bound): (&Axis, &f64)| if axis.is_warped { bound.sinh() } else { bound };
+        match (self.action_bounds.get(i), self.action[i].is_warped) {
+            (Some(bound), true) => WILD_IF_WARPED * bound.sinh(),
+            (Some(bound), false) => WILD * bound,
+            (None, true) => f64::INFINITY,
+            // An action without heavy tails strays no farther than the x̂ that it follows.
+            (None, false) => WILD * self.estimate.iter().zip(&self.bounds).map(unwarped).fold(0.0, f64::max),
         }
     }
 

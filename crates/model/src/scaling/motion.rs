@@ -91,6 +91,11 @@ impl Motion {
         raw.iter().copied().chain(self.products.iter().map(|product| value_of(product, raw))).collect()
     }
 
+    /// What the step before foretells of component `i`, if the model has its motion.
+    pub fn guess(&self, raw: &[f64], i: usize) -> Option<f64> {
+        Some(self.later.get(i)?.anchor(&self.extended(raw))).filter(|guess| guess.is_finite())
+    }
+
     /// x less its guess, in scales.
     pub fn push_innovations(&self, raw: &[f64], step: usize, innovations: &mut Vec<f32>) {
         let extended = self.extended(raw);

@@ -4,6 +4,8 @@ use nalgebra::{DMatrix, DVector};
 
 /// Rounding may add this share to the squared residuals.
 const ROUNDING_COST: f64 = 0.02;
+/// A slope this near to ±1 may add the second share. An action that lags its estimate biases the slope by about that much.
+const NEAR_ONE: [f64; 2] = [0.05, 0.5];
 
 /// A fit on columns that are centred and of unit length.
 pub struct Regression {
@@ -50,6 +52,7 @@ impl Regression {
             return self.slopes();
         };
         let residuals = self.targets.add_scalar(-self.targets.mean()) - &self.design * &self.solution;
+        let of_near_one = NEAR_ONE[1] * residuals.norm_squared();
         let mut budget = ROUNDING_COST * residuals.norm_squared() + 1e-18 * self.targets.norm_squared();
         let mut widest_first: Vec<usize> = (0..self.lengths.len()).collect();
         widest_first.sort_by(|&a, &b| self.lengths[b].total_cmp(&self.lengths[a]));
@@ -58,8 +61,10 @@ impl Regression {
             let whole = (self.solution[j] / self.lengths[j]).round();
             let change = whole * self.lengths[j] - self.solution[j];
             let variance = inverse[(j, j)];
-            if variance > 0.0 && change * change / variance <= budget {
-                budget -= change * change / variance;
+            let cost = change * change / variance;
+            let is_near_one = whole.abs() == 1.0 && change.abs() <= NEAR_ONE[0] * self.lengths[j];
+            if variance > 0.0 && (cost <= budget || is_near_one && cost <= of_near_one) {
+                budget = (budget - cost).max(0.0);
                 let column = inverse.column(j).into_owned();
                 self.solution += &column * (change / variance);
                 inverse -= &column * column.transpose() / variance;

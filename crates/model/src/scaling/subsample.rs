@@ -9,8 +9,12 @@ use dipf_data::{Dataset, Series, Signal};
 
 /// About as many rows as are looked at.
 const SAMPLE_SIZE: usize = 100_000;
+/// With more columns than this, a regression for each would take minutes.
+const MOST_EXPLAINED: usize = 64;
 /// The steps over which frequencies are sought.
 const PERIODOGRAM_STEPS: usize = 1000;
+/// One series in so many sets no bound.
+const SERIES_PER_FLUKE: usize = 4000;
 
 struct SampledRow<'a> {
     series: &'a Series,
@@ -87,7 +91,7 @@ impl<'a> Subsample<'a> {
             range: None,
         });
         let mut inputs: Vec<Input> = plain.collect();
-        if self.features.history {
+        if self.features.history && (present <= MOST_EXPLAINED || !self.features.extrapolate) {
             for source in 0..present {
                 // Slopes on a position and on the one before it would cancel only within the training range.
                 let earlier = if self.features.extrapolate { 0 } else { source };
@@ -156,10 +160,15 @@ impl<'a> Subsample<'a> {
         }
     }
 
-    /// Twice as far out as any value of component `i`.
+    /// Twice as far out as component `i` goes. Under heavy tails the farthest series is a fluke, and a few particles
+    /// out there would swamp a mean, so the very farthest do not count.
     pub fn bound(&self, signal: Signal, i: usize, axis: &Axis) -> f64 {
-        let offsets = self.rows.iter().map(|row| axis.offset(row.series.row(signal, row.index)[i], &row.raw));
-        let reach = (2.0 * offsets.map(f64::abs).fold(0.0, f64::max)).clamp(10.0, 1e6);
+        let size = |row: &SampledRow| axis.offset(row.series.row(signal, row.index)[i], &row.raw).abs();
+        let by_series = self.rows.chunk_by(|one, other| std::ptr::eq(one.series, other.series));
+        let mut farthest: Vec<f64> = by_series.map(|rows| rows.iter().map(size).fold(0.0, f64::max)).collect();
+        farthest.sort_by(|one, other| other.total_cmp(one));
+        let flukes = if axis.is_warped { farthest.len() / SERIES_PER_FLUKE } else { 0 };
+        let reach = (2.0 * farthest.get(flukes).unwrap_or(&0.0)).clamp(10.0, 1e6);
         if axis.is_warped { reach.asinh() } else { reach }
     }
 

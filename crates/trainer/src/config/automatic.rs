@@ -4,7 +4,7 @@ use super::Config;
 use crate::error::{Result, TrainError, ensure};
 
 /// Each stands for all the keys below it too.
-const PICKED: [&str; 16] = [
+const PICKED: [&str; 17] = [
     "stages",
     "start_from",
     "model.kind",
@@ -12,6 +12,7 @@ const PICKED: [&str; 16] = [
     "model.skip",
     "model.summary",
     "model.calibrate",
+    "model.widen",
     "model.learn",
     "model.proposal",
     "model.likelihood",
@@ -58,11 +59,16 @@ impl Config {
         Self { auto: false, ..self.clone() }.set("model.proposal.kind=tracker")
     }
 
+    /// What stands in until the run has picked. It is quick to build, however wide the data.
+    pub(crate) fn with_stand_in(&self) -> Result<Self> {
+        Self { auto: false, ..self.clone() }.set("model.kind=gru")?.set("model.features.history=false")
+    }
+
     /// The config with the picks of `earlier`, the run that it resumes.
     pub(crate) fn with_picks_of(self, earlier: &Self) -> Result<Self> {
         let mut resumed = toml::Value::Table(self.table()?);
         let earlier = toml::Value::Table(earlier.table()?);
-        for key in PICKED.iter().chain(&["auto"]) {
+        for key in PICKED.iter().chain(&["auto", "model.filtering"]) {
             let picked = key.split('.').try_fold(&earlier, |table, name| table.get(name));
             let mut path = key.split('.');
             let name = path.next_back().unwrap_or(key);

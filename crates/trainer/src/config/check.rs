@@ -15,6 +15,7 @@ impl Config {
         limits::check("data.series", data.series, MOST_SERIES)?;
         limits::check("data.piece", data.piece, limits::STEPS)?;
         ensure((0.0..=0.4).contains(&data.held_out), "data.held_out must be between 0 and 0.4")?;
+        ensure(data.folds != 1, "data.folds must be at least 2, or 0 for none")?;
         ensure(self.save_every >= 0.0, "save_every is a number of seconds, and cannot be negative")?;
         ensure(!self.stages.is_empty(), "the config has no stages")?;
         ensure(
@@ -114,5 +115,6 @@ fn check_numbers(stage: &Stage) -> Result<()> {
     )?;
     ensure(is_size(&stage.learning_rate) && stage.learning_rate > 0.0, "learning_rate must be positive and finite")?;
     ensure(is_size(&stage.weight_decay), "weight_decay must be finite and not negative")?;
+    ensure((0.0..=1.0).contains(&stage.blank), "blank is a share of the windows, between 0 and 1")?;
     ensure(is_size(&stage.clip), "clip must be finite and not negative; 0 turns it off")
 }

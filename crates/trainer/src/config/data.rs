@@ -8,6 +8,12 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+const USUAL_HELD_OUT: f64 = 0.1;
+
+pub(super) fn is_zero<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
+
 /// One file or folder, or a list of them. `-` is standard input.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a path, or a list of paths")]
@@ -76,6 +82,13 @@ pub(crate) struct DataConfig {
     pub steps: Option<usize>,
     /// The share of a file that goes to validation, and again to the test.
     pub held_out: f64,
+    /// With few labelled series, so many folds take the place of the held-out ones.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub folds: usize,
+    /// Whether wild values in a file count as missing, and series that share rows as one. Configs from before this key
+    /// took a file as it was.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub screen: bool,
     /// Keeps the labels of only so many training series.
     pub labelled: Option<usize>,
     /// Whether a row with only some components of x̂ counts. Configs from before this key left them out.
@@ -103,7 +116,9 @@ impl Default for DataConfig {
             validation: 500,
             test: 500,
             steps: None,
-            held_out: 0.1,
+            held_out: USUAL_HELD_OUT,
+            folds: 0,
+            screen: true,
             labelled: None,
             partial_labels: true,
             gaps: true,
@@ -153,8 +168,13 @@ impl DataConfig {
         Family { attackers, ranges }
     }
 
+    /// Whether folds may replace the held-out series. They do not where the user has said how to split or what to label.
+    pub fn allows_folds(&self) -> bool {
+        self.folds > 0 && self.held_out == USUAL_HELD_OUT && self.labelled.is_none()
+    }
+
     /// What a config without a `[data]` table means.
     pub fn unwritten() -> Self {
-        Self { partial_labels: false, gaps: false, ..Self::default() }
+        Self { partial_labels: false, gaps: false, screen: false, ..Self::default() }
     }
 }

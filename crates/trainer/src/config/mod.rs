@@ -204,6 +204,9 @@ impl Config {
             config.data.file = None;
             // Whether the gap is an input shows in the data itself.
             config.data.gaps = false;
+            // And so do its screening and its folds.
+            config.data.screen = false;
+            config.data.folds = 0;
             // So do its columns' names and marks, which a checkpoint to start from may have supplied.
             if self.start_from.is_some() {
                 config.data.columns = ColumnNames::default();
@@ -227,6 +230,10 @@ impl Config {
             taken -= stage.steps;
         }
         None
+    }
+
+    pub(crate) fn seed(&self) -> Seed {
+        Seed::new(self.seed)
     }
 
     pub(crate) fn data_seed(&self) -> Seed {

@@ -82,6 +82,9 @@ pub struct Stage {
     pub weight_decay: f64,
     pub clip: f64,
     pub validations: usize,
+    /// The share of windows in which a stretch of actions is hidden.
+    #[serde(default, skip_serializing_if = "super::data::is_zero")]
+    pub blank: f64,
     pub freeze: Vec<Part>,
     pub losses: Losses,
 }
@@ -101,6 +104,7 @@ impl Stage {
             weight_decay: 0.0,
             clip: 1.0,
             validations: 10,
+            blank: 0.0,
             freeze: Vec::new(),
             losses: Losses { individual: 1.0, ..Losses::default() },
         };

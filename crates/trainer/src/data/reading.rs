@@ -1,8 +1,10 @@
 //! Reads a run's table, as its system or the checkpoint that it goes on from would.
 
 use crate::config::Config;
-use crate::error::Result;
-use dipf_data::{Category, ColumnNames, Dataset, GapAsInput, Layout, Message, Remedy, Schema, Signal, Table, message};
+use crate::error::{Result, ensure};
+use dipf_data::{
+    Category, ColumnNames, Dataset, GapAsInput, Glitches, Layout, Message, Remedy, Schema, Signal, Table, message,
+};
 use dipf_filters::Spec;
 use dipf_model::Model;
 
@@ -97,6 +99,19 @@ fn gap_as_input(config: &Config, earlier: Option<&Model>) -> GapAsInput {
         None if config.data.gaps && !config.model.abilities().pinned => GapAsInput::IfUneven,
         _ => GapAsInput::Never,
     }
+}
+
+/// Refuses data in which the attacker never acts.
+pub fn check_actions(data: &Dataset, name: &str) -> Result<()> {
+    let has_action = data.series().iter().flat_map(|series| series.values(Signal::Action)).any(|value| !value.is_nan());
+    ensure(has_action, format!("{name}: every action is missing, so there is nothing for a filter to learn from"))
+}
+
+/// Takes the wild values out of `data`, and groups its copies. It says what it found.
+pub fn screen(data: &mut Dataset, name: &str, names: &ColumnNames) -> Vec<String> {
+    let glitches = Glitches::screen(data, &[Signal::State, Signal::Estimate, Signal::Action], name, names);
+    let copies = data.group_copies().map(|found| format!("{name}: {found}. Each stays on one side of every split"));
+    glitches.into_iter().chain(copies).collect()
 }
 
 /// Whether a `table` has the columns that a `system` makes.

@@ -4,6 +4,7 @@ use crate::config::{Config, Stage, StageKind};
 use dipf_data::Dataset;
 use dipf_filters::Seed;
 use dipf_model::TrainingWindow;
+use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 /// The windows of one optimiser step. Either list may be empty.
@@ -30,7 +31,7 @@ impl<'a> BatchSampler<'a> {
             let steps = series.steps();
             let count = steps.div_ceil(longest);
             for i in 0..count {
-                all.push(TrainingWindow { series, rows: i * steps / count..(i + 1) * steps / count, seed });
+                all.push(TrainingWindow::new(series, i * steps / count..(i + 1) * steps / count, seed));
             }
         }
         let has_label = |window: &&TrainingWindow| window.rows.clone().any(|index| window.series.has_any_label(index));
@@ -58,7 +59,19 @@ impl<'a> BatchSampler<'a> {
         if stage.losses.need_no_particles() {
             batch.teacher_forced = draw(&self.labelled, stage.batch, seed.named("taught"));
         }
+        for window in batch.filtered.iter_mut().chain(&mut batch.teacher_forced) {
+            blank(window, stage.blank);
+        }
         batch
+    }
+}
+
+/// With this `probability`, hides the actions of a stretch of up to half the window.
+fn blank(window: &mut TrainingWindow, probability: f64) {
+    let mut stream = window.seed.named("blank").stream();
+    if stream.random_bool(probability) {
+        let first = stream.random_range(window.rows.clone());
+        window.blank = first..first + stream.random_range(1..=window.rows.len().div_ceil(2));
     }
 }
 

@@ -1,11 +1,10 @@
-//! Deals series out to training, validation and test. No track is on two sides.
+//! Deals series out to training, validation and test. No group is on two sides.
 
 use crate::config::Config;
 use crate::error::Result;
 use dipf_data::{Dataset, Series, Signal};
 use dipf_filters::Seed;
 use rand::seq::SliceRandom;
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// Whether any row has any component of x̂.
@@ -21,16 +20,31 @@ pub fn counts_as_labelled(series: &Series, config: &Config) -> bool {
     }
 }
 
-/// Labelled and unlabelled tracks are dealt out apart, so that each side gets its share of labels.
-pub fn by_track(data: &Dataset, config: &Config, seed: Seed) -> [Dataset; 3] {
-    let mut tracks = BTreeMap::<&str, Vec<usize>>::new();
-    for (i, series) in data.series().iter().enumerate() {
-        tracks.entry(series.track()).or_default().push(i);
+/// With more labelled groups or rows than this, a tenth of them is enough to choose and to calibrate by.
+const FEW_GROUPS: usize = 100;
+const FEW_ROWS: usize = 50_000;
+
+/// The labelled groups and the others, each in a random order.
+fn shuffled_groups(data: &Dataset, config: &Config, seed: Seed) -> (Vec<Vec<usize>>, Vec<Vec<usize>>) {
+    let mut groups = data.groups();
+    groups.shuffle(&mut seed.stream());
+    groups.into_iter().partition(|group| group.iter().any(|&i| counts_as_labelled(&data.series()[i], config)))
+}
+
+/// The positions of each fold's series, or none unless the labelled groups are few. No fold has any other group.
+pub fn folds(data: &Dataset, config: &Config, seed: Seed) -> Vec<Vec<usize>> {
+    let (groups, _) = shuffled_groups(data, config, seed);
+    let rows: usize = groups.iter().flatten().map(|&i| data.series()[i].steps()).sum();
+    if !config.data.allows_folds() || !(3..=FEW_GROUPS).contains(&groups.len()) || rows > FEW_ROWS {
+        return Vec::new();
     }
-    let mut tracks: Vec<Vec<usize>> = tracks.into_values().collect();
-    tracks.shuffle(&mut seed.stream());
-    let (labelled, unlabelled): (Vec<_>, Vec<_>) =
-        tracks.into_iter().partition(|track| track.iter().any(|&i| counts_as_labelled(&data.series()[i], config)));
+    let count = config.data.folds.min(groups.len());
+    (0..count).map(|fold| groups[fold..].iter().step_by(count).flatten().copied().collect()).collect()
+}
+
+/// Labelled and unlabelled groups are dealt out apart, so that each side gets its share of labels.
+pub fn by_track(data: &Dataset, config: &Config, seed: Seed) -> [Dataset; 3] {
+    let (labelled, unlabelled) = shuffled_groups(data, config, seed);
     let mut sides: [Vec<usize>; 3] = Default::default();
     for mut tracks in [labelled, unlabelled] {
         let count = (config.data.held_out * tracks.len() as f64).ceil() as usize;

@@ -1,8 +1,8 @@
 //! The training, validation and test series of a run.
 
 use super::reading::{self, Reading};
-use super::sides::{by_time, by_track, counts_as_labelled, has_labels};
-use crate::config::Config;
+use super::sides::{self, by_time, by_track, counts_as_labelled, has_labels};
+use crate::config::{Config, Select};
 use crate::error::{Result, TrainError, ensure};
 use dipf_data::{ColumnNames, Dataset, Layout, Message, Observer, Series, Setting, Signal, Table, message};
 use dipf_model::{Model, Origin};
@@ -25,6 +25,8 @@ pub(crate) struct Splits {
     pub training: Dataset,
     pub validation: Dataset,
     pub test: Dataset,
+    /// The positions of the training series that each fold holds out. With any, the other two sides are empty.
+    pub folds: Vec<Vec<usize>>,
     pub origin: Origin,
     /// For the known-model baselines.
     pub system: Option<AnySystem>,
@@ -158,6 +160,7 @@ impl Splits {
             training: dataset("train-", data.series)?,
             validation: dataset("validation-", data.validation)?,
             test: dataset(TEST_PREFIX, data.test)?,
+            folds: Vec::new(),
             origin,
             notes: simulator.take_warnings().into_iter().map(Message::from).collect(),
             understanding: data
@@ -183,9 +186,13 @@ impl Splits {
         let spec = built.as_ref().map(|system| system.spec());
         let rough = origin.rough.as_ref().map(SystemSource::build).transpose()?;
         let rough = rough.as_ref().map(|system| system.spec());
-        let Reading { data, mut notes, understanding, given_names, found_names } =
+        let Reading { mut data, mut notes, understanding, given_names, found_names } =
             reading::read(table, config, spec, rough, earlier)?;
         origin.columns = given_names;
+        reading::check_actions(&data, &table.name())?;
+        if config.data.screen {
+            notes.extend(reading::screen(&mut data, &table.name(), &found_names).into_iter().map(Message::from));
+        }
         let is_tracker = config.model.abilities().tracker;
         if let Some(cause) = rough.and_then(|rough| reading::tracker_misfit(&data, rough)) {
             ensure(!is_tracker && has_labels(&data), format!("{}: {cause}", table.name()))?;
@@ -203,11 +210,17 @@ impl Splits {
         }
         let share = config.data.held_out;
         let is_whole = |series: &Series| series.track() == series.name();
-        let mut sides = if data.series().len() < 3 && data.series().iter().all(is_whole) {
+        let seed = config.data_seed().named("split");
+        // A tracker's own trials hold series out, and so does a run that is judged by the likelihood.
+        let may_fold = origin.rough.is_none() && config.reads_labels() && config.select != Select::LogLikelihood;
+        let folds = if may_fold { sides::folds(&data, config, seed) } else { Vec::new() };
+        let mut sides = if !folds.is_empty() {
+            [data.clone(), data.select([]), data.select([])]
+        } else if data.series().len() < 3 && data.series().iter().all(is_whole) {
             notes.push("with fewer than three series, their last steps are held out in place of whole series".into());
             by_time(&data, share)?
         } else {
-            by_track(&data, config, config.data_seed().named("split"))
+            by_track(&data, config, seed)
         };
         let categories = sides[0].categories_in_use();
         let unseen: BTreeSet<String> = sides.iter_mut().flat_map(|side| side.recode(&categories)).collect();
@@ -217,13 +230,14 @@ impl Splits {
                 .push(format!("values of a category that only held-out series have count as missing: {labels}").into());
         }
         let [training, validation, test] = sides;
-        if validation.series().is_empty() && share > 0.0 {
+        if validation.series().is_empty() && share > 0.0 && folds.is_empty() {
             notes.push("there are too few tracks to hold any out, so the last weights count as the best".into());
         }
         Ok(Self {
             training,
             validation,
             test,
+            folds,
             origin,
             system,
             table_layout: Some(data.layout().clone()),

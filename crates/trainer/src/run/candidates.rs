@@ -5,7 +5,7 @@
 use crate::config::{Config, Losses, OptimiserKind, Stage, StageKind};
 use crate::data::BatchSampler;
 use dipf_data::{Dataset, Series, Signal};
-use dipf_model::{Blueprint, Dynamics};
+use dipf_model::{Blueprint, Dynamics, Part};
 
 /// About as many rows make a batch.
 const BATCH_ROWS: f64 = 1600.0;
@@ -23,9 +23,24 @@ const TRIAL_RATE: f64 = 0.01;
 const LEAST_PAIRS: f64 = 0.5;
 /// and x̂ has no more components than this.
 const WIDEST_MARKOV: usize = 8;
+/// A Kalman filter costs the cube of its width, and the search for geometry grows with the actions.
+const WIDEST_LINEAR: usize = 64;
+/// The components that `ConstantHidden` adds.
+const HIDDEN_COMPONENTS: usize = 2;
+/// The share of windows in which a recurrent summary meets a stretch without actions,
+const BLANK: f64 = 0.1;
+/// and in which one does that has a Kalman filter to carry it through.
+const BLANK_IF_LINEAR: f64 = 0.03;
+/// The steps for the constants alone, and then for each rung of their corrections.
+const CONSTANT_STEPS: usize = 600;
+const CORRECTION_STEPS: [usize; 3] = [100, 400, 1200];
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Structure {
+    /// The linear parts with constant matrices, to which networks may add a correction.
+    Constant,
+    /// The same with hidden components, for an action that lags or drifts.
+    ConstantHidden,
     /// The locally linear parts, for an attacker whose error is small against the geometry.
     Linear,
     /// The same with a recurrent summary, for an attacker whose gain depends on the path so far.
@@ -38,7 +53,20 @@ pub enum Structure {
 
 impl Structure {
     fn is_linear(self) -> bool {
-        matches!(self, Self::Linear | Self::LinearRecurrent)
+        !matches!(self, Self::Summary | Self::Markov)
+    }
+
+    fn is_constant(self) -> bool {
+        matches!(self, Self::Constant | Self::ConstantHidden)
+    }
+
+    /// As [`handicap`](Self::handicap) where few series judge, and chance has more say.
+    pub fn handicap_among_few(self) -> f64 {
+        match self {
+            Self::Constant => 1.0,
+            Self::ConstantHidden => 1.005,
+            _ => 1.02,
+        }
     }
 
     /// What its RMSE is multiplied by in the comparison. The plain linear structure holds best
@@ -51,6 +79,8 @@ impl Structure {
 impl std::fmt::Display for Structure {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         out.write_str(match self {
+            Self::Constant => "constant",
+            Self::ConstantHidden => "constant-hidden",
             Self::Linear => "linear",
             Self::LinearRecurrent => "linear-recurrent",
             Self::Summary => "summary",
@@ -108,7 +138,30 @@ impl Shape {
 
     fn suits(&self, structure: Structure) -> bool {
         let has_pairs = self.paired as f64 >= LEAST_PAIRS * self.labelled as f64;
-        structure != Structure::Markov || has_pairs && self.estimates <= WIDEST_MARKOV
+        match structure {
+            Structure::Markov => has_pairs && self.estimates <= WIDEST_MARKOV,
+            Structure::Summary => true,
+            _ => !self.is_wide(),
+        }
+    }
+
+    fn is_wide(&self) -> bool {
+        self.states.max(self.estimates).max(self.actions) > WIDEST_LINEAR
+    }
+
+    /// Whether a summary has to learn how x̂ itself moves, since there is no x to measure it from.
+    fn learns_motion(&self, structure: Structure) -> bool {
+        structure == Structure::LinearRecurrent && self.states == 0
+    }
+
+    /// The components of s beyond x̂.
+    fn memory(&self, structure: Structure) -> usize {
+        match structure {
+            // Few series cannot place many.
+            Structure::Constant => self.unlabelled_components().min(self.estimates),
+            Structure::ConstantHidden => self.memory(Structure::Constant) + HIDDEN_COMPONENTS,
+            _ => self.unlabelled_components(),
+        }
     }
 
     /// The components of the attacker's estimate that a linear filter needs besides the labelled
@@ -120,46 +173,96 @@ impl Shape {
     /// Roughly the time that a row takes, where a small system's takes 1.
     fn cost(&self, structure: Structure) -> f64 {
         let n = self.estimates;
-        match structure {
-            Structure::Linear | Structure::LinearRecurrent => {
-                let n = n + self.unlabelled_components();
-                1.0 + (n * n * (n + self.states + self.actions)) as f64 / 1500.0
-            }
-            Structure::Summary | Structure::Markov => 1.0 + (n + self.actions) as f64 / 30.0,
+        if structure.is_linear() {
+            let n = n + self.memory(structure);
+            1.0 + (n * n * (n + self.states + self.actions)) as f64 / 1500.0
+        } else {
+            1.0 + (n + self.actions) as f64 / 30.0
         }
     }
 
     fn blueprint(&self, structure: Structure) -> Blueprint {
         let is_small = self.labelled < FEW_LABELS;
-        let hidden = if is_small { 32 } else { 64 };
+        let hidden = match structure {
+            _ if structure.is_constant() => 16,
+            _ if is_small => 32,
+            _ if self.learns_motion(structure) => 80,
+            _ => 64,
+        };
         let dynamics = match structure {
-            Structure::Linear | Structure::LinearRecurrent => Dynamics::Linear { memory: self.unlabelled_components() },
             // Only a diagonal covariance can score part of a label.
             Structure::Summary => {
                 Dynamics::FromSummary { is_full: self.complete == self.labelled && self.estimates <= WIDEST_MARKOV }
             }
             Structure::Markov => Dynamics::Markov,
+            _ => Dynamics::Linear {
+                memory: self.memory(structure),
+                is_constant: structure.is_constant(),
+                has_fine_labels: self.learns_motion(structure),
+            },
         };
         let summary = match structure {
-            Structure::Linear | Structure::Markov => 0,
             Structure::LinearRecurrent => hidden / 2,
             Structure::Summary if is_small => 16,
             Structure::Summary => 48,
+            _ => 0,
         };
-        Blueprint { dynamics, hidden, summary, follows_nearest: structure.is_linear() || self.states != self.estimates }
+        let follows_nearest = structure.is_linear() || self.states != self.estimates;
+        Blueprint { dynamics, hidden, summary, follows_nearest, seeks_geometry: !self.is_wide() }
+    }
+
+    /// The windows that make a batch of about so many `rows`.
+    fn batch(&self, structure: Structure, rows: f64) -> usize {
+        (rows / self.cost(structure).sqrt() / self.window_rows).round().clamp(8.0, 64.0) as usize
+    }
+
+    /// The constants alone, and then ever longer for networks that decay pulls back to nothing.
+    fn constant_rungs(&self, structure: Structure) -> Vec<Stage> {
+        let constants = Stage {
+            steps: CONSTANT_STEPS,
+            batch: self.batch(structure, BATCH_ROWS / 2.0).min(self.windows),
+            learning_rate: 0.03,
+            validations: 1,
+            optimiser: OptimiserKind::AdamW,
+            freeze: vec![Part::Networks],
+            // Each label tells most when the step is predicted from the one before.
+            losses: Losses { individual: 1.0, kalman: 0.2, ..Losses::default() },
+            ..Stage::of(StageKind::Individual)
+        };
+        let corrected = |steps: usize| Stage {
+            steps,
+            learning_rate: 0.003,
+            weight_decay: 1.0,
+            freeze: Vec::new(),
+            ..constants.clone()
+        };
+        let mut rungs = CORRECTION_STEPS.map(corrected).to_vec();
+        rungs.insert(0, constants);
+        rungs
     }
 
     fn stages(&self, structure: Structure) -> Vec<Stage> {
-        // A costly row is paid for half by smaller batches and half by fewer steps.
-        let slowness = self.cost(structure).sqrt();
-        let batch = (BATCH_ROWS / slowness / self.window_rows).round().clamp(8.0, 64.0) as usize;
-        let most_steps = (MOST_EPOCHS * self.windows / batch).max(100);
-        let scaled = |steps: f64| {
-            ((steps / slowness / 10.0).ceil() as usize * 10).min(most_steps * steps as usize / FIRST_STEPS + 1)
+        let blank = match structure {
+            Structure::Summary => BLANK,
+            Structure::LinearRecurrent => BLANK_IF_LINEAR,
+            _ => 0.0,
         };
+        self.stages_with_every_action(structure).into_iter().map(|stage| Stage { blank, ..stage }).collect()
+    }
+
+    /// What so many `steps` of a small system become. A costly row is paid for half by smaller batches and half by fewer steps.
+    fn scaled(&self, structure: Structure, steps: usize) -> usize {
+        let slowness = self.cost(structure).sqrt();
+        let most_steps = (MOST_EPOCHS * self.windows / self.batch(structure, BATCH_ROWS)).max(100);
+        ((steps as f64 / slowness / 10.0).ceil() as usize * 10).min(most_steps * steps / FIRST_STEPS + 1)
+    }
+
+    fn stages_with_every_action(&self, structure: Structure) -> Vec<Stage> {
+        let batch = self.batch(structure, BATCH_ROWS);
+        let scaled = |steps: usize| self.scaled(structure, steps);
         let validations = if self.labelled < FEW_LABELS { 10 } else { 3 };
         let first = Stage {
-            steps: scaled(FIRST_STEPS as f64),
+            steps: scaled(FIRST_STEPS),
             batch,
             validations,
             learning_rate: 0.006,
@@ -167,14 +270,29 @@ impl Shape {
         };
         let through = Stage { batch: batch / 2, validations: 2, ..Stage::of(StageKind::EndToEnd) };
         let calibration =
-            Stage { steps: scaled(300.0), batch: batch / 3, particles: 64, ..Stage::of(StageKind::Calibration) };
+            Stage { steps: scaled(300), batch: batch / 3, particles: 64, ..Stage::of(StageKind::Calibration) };
         match structure {
-            Structure::Linear | Structure::LinearRecurrent if self.has_modes => {
-                vec![first, Stage { steps: scaled(200.0), ..through }, calibration]
+            Structure::Summary => {
+                let losses = Losses { rmse: 1.0, state_nll: 0.05, individual: 0.03, ..Losses::default() };
+                vec![
+                    first,
+                    Stage { steps: scaled(500), particles: 16, learning_rate: 0.001, losses, ..through },
+                    calibration,
+                ]
+            }
+            _ if structure == Structure::Markov || self.has_modes => {
+                vec![first, Stage { steps: scaled(200), ..through }, calibration]
             }
             // The Kalman loss is already that of the whole filter.
-            Structure::Linear | Structure::LinearRecurrent => {
+            _ => {
                 let mut first = Stage { losses: Losses { kalman: 1.0, ..Losses::default() }, ..first };
+                if self.learns_motion(structure) {
+                    // A summary can filter with any A, by moving b. Only pairs of labels pin the A that a smoother needs.
+                    first.losses.individual = 0.1;
+                    first.learning_rate = 0.004;
+                    first.steps *= 2;
+                    first.batch = first.batch.div_ceil(2);
+                }
                 if self.labelled < FEW_LABELS {
                     // Decay keeps the matrices near constant ones where few labels say otherwise.
                     first.optimiser = OptimiserKind::AdamW;
@@ -182,40 +300,73 @@ impl Shape {
                 }
                 vec![first, calibration]
             }
-            Structure::Summary => {
-                let losses = Losses { rmse: 1.0, state_nll: 0.05, individual: 0.03, ..Losses::default() };
-                vec![
-                    first,
-                    Stage { steps: scaled(500.0), particles: 16, learning_rate: 0.001, losses, ..through },
-                    calibration,
-                ]
-            }
-            Structure::Markov => vec![first, Stage { steps: scaled(200.0), ..through }, calibration],
         }
+    }
+
+    fn config(&self, automatic: &Config, structure: Structure, stages: Vec<Stage>) -> Config {
+        let model = automatic.model.clone().built_to(self.blueprint(structure));
+        Config { auto: false, model, stages, ..automatic.clone() }
+    }
+
+    fn candidate(&self, automatic: &Config, structure: Structure) -> Candidate {
+        let config = self.config(automatic, structure, self.stages(structure));
+        let first = &config.stages[0];
+        let trial = Stage { steps: trial_steps(first.steps), learning_rate: TRIAL_RATE, ..first.clone() };
+        Candidate { structure, config, trial }
+    }
+
+    fn ladder(&self, automatic: &Config, structure: Structure) -> Ladder {
+        if structure.is_constant() {
+            return Ladder {
+                structure,
+                rungs: self.constant_rungs(structure),
+                rest: self.config(automatic, structure, Vec::new()),
+            };
+        }
+        let Candidate { config: mut rest, trial, .. } = self.candidate(automatic, structure);
+        let first = rest.stages.remove(0);
+        let batch = self.batch(structure, BATCH_ROWS / 2.0).min(self.windows);
+        let steps = trial_steps(self.scaled(structure, FIRST_STEPS));
+        let rung = |times: usize, like: &Stage| Stage { steps: times * steps, batch, validations: 1, ..like.clone() };
+        Ladder { structure, rungs: vec![rung(1, &trial), rung(2, &first), rung(4, &first)], rest }
+    }
+}
+
+fn trial_steps(first_steps: usize) -> usize {
+    (first_steps / TRIAL_SHARE).max(first_steps.min(200))
+}
+
+/// A structure whose training may stop after any of its rungs.
+pub struct Ladder {
+    pub structure: Structure,
+    pub rungs: Vec<Stage>,
+    /// With the stages that follow the last rung.
+    rest: Config,
+}
+
+impl Ladder {
+    /// The config that stops after so many `rungs`.
+    pub fn config(&self, rungs: usize) -> Config {
+        Config { stages: [&self.rungs[..rungs], &self.rest.stages].concat(), ..self.rest.clone() }
     }
 }
 
 /// Every structure that suits the `training` series, which must have labels.
 pub fn candidates(automatic: &Config, training: &Dataset) -> Vec<Candidate> {
     let shape = Shape::of(automatic, training);
-    let mut candidates = Vec::new();
-    for structure in [Structure::Linear, Structure::LinearRecurrent, Structure::Summary, Structure::Markov] {
-        if !shape.suits(structure) {
-            continue;
-        }
-        let config = Config {
-            auto: false,
-            model: automatic.model.clone().built_to(shape.blueprint(structure)),
-            stages: shape.stages(structure),
-            ..automatic.clone()
-        };
-        let first = &config.stages[0];
-        let trial = Stage {
-            steps: (first.steps / TRIAL_SHARE).max(first.steps.min(200)),
-            learning_rate: TRIAL_RATE,
-            ..first.clone()
-        };
-        candidates.push(Candidate { structure, config, trial });
-    }
-    candidates
+    let all = [Structure::Linear, Structure::LinearRecurrent, Structure::Summary, Structure::Markov];
+    all.into_iter().filter(|&one| shape.suits(one)).map(|one| shape.candidate(automatic, one)).collect()
+}
+
+/// As [`candidates`], for few series. The corrected constants take the place of `Linear`.
+pub fn ladders(automatic: &Config, training: &Dataset) -> Vec<Ladder> {
+    let shape = Shape::of(automatic, training);
+    let all = [
+        Structure::Constant,
+        Structure::ConstantHidden,
+        Structure::LinearRecurrent,
+        Structure::Summary,
+        Structure::Markov,
+    ];
+    all.into_iter().filter(|&one| shape.suits(one)).map(|one| shape.ladder(automatic, one)).collect()
 }

@@ -3,14 +3,18 @@
 use super::{Run, convergence};
 use crate::error::{Result, TrainError};
 use crate::evaluation::{Learned, curves, simulated};
-use crate::store::{HELD_OUT, METRICS};
-use dipf_data::files::{self, AtomicFile};
-use dipf_data::{DataError, DatasetWriter, Findings, Message, Observer, Profile};
+use crate::store::{HELD_OUT, METRICS, write_series};
+use dipf_data::{Findings, Message, Observer, Profile, files};
 use dipf_eval::{Evaluation, FindingsText, Provenance, Report};
 use dipf_filters::Seed;
 use dipf_systems::AnySystem;
 use serde::Serialize;
 use std::collections::BTreeMap;
+
+const UNTESTED: &str = "no series were held out for a test, so the run cannot know how large the filter's error is, or whether \
+                        its band holds; evaluate it on series that it has not seen";
+const NO_GAIN: &str = "training gained nothing: no step beat the checkpoint that the run started from on the validation series, \
+                       so the best filter is still that one";
 
 /// A run's figures, as `metrics.json` holds them. It displays as a table.
 #[derive(Debug, Clone, Serialize)]
@@ -67,35 +71,37 @@ impl Run {
     pub(crate) fn finish_beside(&self, baselines: Baselines, observer: &dyn Observer) -> Result<Summary> {
         let record = &self.state.record;
         let model = &self.state.best;
-        let test = &self.splits.test;
+        let out_of_fold = self.folds.series();
+        let test = out_of_fold.as_ref().unwrap_or(&self.splits.test);
         let is_tested = !test.series().is_empty();
-        if is_tested && !self.splits.can_be_simulated_again() {
-            let path = self.folder.join(HELD_OUT);
-            let mut file = AtomicFile::create(&path)?;
-            let written =
-                DatasetWriter::new(&mut file, test.layout()).and_then(|mut writer| writer.write(test.series()));
-            written.map_err(DataError::io("write", &path))?;
-            file.finish()?;
+        if !self.splits.test.series().is_empty() && !self.splits.can_be_simulated_again() {
+            write_series(&self.folder.join(HELD_OUT), test)?;
         }
         let seed = Seed::new(self.config.seed);
         let mut warnings = convergence::warnings(model, &self.compute, &self.splits.training, seed);
         let mut comparison = None;
         if is_tested {
             let learned = model.filter(&self.compute, None)?;
-            let learned = Learned { name: "learned", model, filter: &learned };
+            let learned = Learned { name: "learned", model, filter: &learned, folds: &self.folds };
             let mut scored = learned.score(test, self.splits.names.clone(), seed, observer)?;
             let system = if baselines == Baselines::All { self.splits.system.as_ref() } else { None };
             scored.add_baselines(system, model.origin().attacker, observer)?;
             warnings.extend(scored.warnings.into_iter().map(Message::from));
             comparison = Some(scored.comparison);
         } else {
+            if self.splits.file.is_some() {
+                warnings.push(UNTESTED.into());
+            }
             warnings.extend(model.profile().into_iter().flat_map(Profile::caveats).map(Message::from));
+        }
+        if record.has_gained_nothing {
+            warnings.push(NO_GAIN.into());
         }
         observer.warn_of(warnings.iter().cloned());
         let mut summary = Summary {
             picked: record.choice.clone(),
             steps: record.step,
-            best_step: record.best.map_or(record.step, |best| best.step),
+            best_step: if record.has_gained_nothing { 0 } else { record.best.map_or(record.step, |best| best.step) },
             skipped_steps: record.skipped,
             capped_transports: record.capped_transports,
             training_seconds: record.seconds,
@@ -121,6 +127,7 @@ impl Run {
                 system: self.splits.system.as_ref().map(AnySystem::describe),
                 checkpoint: Some(self.folder.join("best").display().to_string()),
             },
+            picked: summary.picked.as_deref(),
             warnings: &summary.warnings,
             findings: summary.attacker.as_ref(),
             comparison: comparison.as_ref(),

@@ -1,10 +1,14 @@
 //! A training run, from its config to its report.
 
+mod band;
 mod candidates;
 mod convergence;
+mod cross_validation;
 mod finish;
+mod fold_training;
 mod likelihoods;
 mod misfit;
+mod settle;
 mod survey;
 mod tracker_trials;
 mod train;
@@ -16,10 +20,11 @@ pub use finish::Summary;
 use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Inputs, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
-use crate::store::{CONFIG, Existing, RunDirectory, STATE, TRAINING_DATA, TrainState};
+use crate::store::{CONFIG, Existing, Folds, RunDirectory, STATE, TRAINING_DATA, TrainState};
 use dipf_data::{Dataset, Message, Observer, files, message};
 use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
+use fold_training::FoldTraining;
 use std::path::Path;
 
 /// How training ended.
@@ -39,6 +44,10 @@ pub struct Run {
     splits: Splits,
     folder: RunDirectory,
     state: TrainState,
+    /// How far the trials have brought the folds of the structure that they picked.
+    tried: Option<FoldTraining>,
+    /// Once training is over.
+    folds: Folds,
 }
 
 /// Trains on the CPU without a word, writes the run to `folder`, and returns its best model.
@@ -62,8 +71,11 @@ fn starting_point(config: &Config) -> Result<Option<Model>> {
 
 /// The untrained model, or one with the weights of the `start`. It remembers the units of its own data.
 fn first_model(config: &Config, splits: &mut Splits, start: Option<&Model>) -> Result<Model> {
-    let needs_tracker = config.auto && !has_labels(&splits.training);
-    let architecture = if needs_tracker { config.with_tracker()?.model } else { config.model.clone() };
+    let architecture = match (config.auto, has_labels(&splits.training)) {
+        (true, true) => config.with_stand_in()?.model,
+        (true, false) => config.with_tracker()?.model,
+        (false, _) => config.model.clone(),
+    };
     let origin = splits.origin.clone();
     let seed = Seed::new(config.seed);
     let mut model = match start.zip(config.start_from.as_deref().map(Path::display)) {
@@ -71,7 +83,8 @@ fn first_model(config: &Config, splits: &mut Splits, start: Option<&Model>) -> R
         Some((start, path)) => {
             let fits = start.check_layout(splits.training.layout());
             fits.map_err(|cause| TrainError::Refused(format!("the data does not fit {path}: {cause}")))?;
-            let (model, new) = start.reshaped(architecture, origin, seed)?;
+            let (mut model, new) = start.reshaped(architecture, origin, seed)?;
+            model.set_profile(start.profile().cloned());
             if !new.is_empty() {
                 let names = new.join(", ");
                 splits.notes.push(format!("{path} has no match for these weights, which start afresh: {names}").into());
@@ -195,7 +208,7 @@ impl Run {
             table.write_copy(&copy)?;
         }
         files::write(&folder.join(CONFIG), config.to_toml()?)?;
-        Ok(Self { config, compute: compute.clone(), splits, folder, state })
+        Ok(Self { config, compute: compute.clone(), splits, folder, state, tried: None, folds: Folds::default() })
     }
 
     /// The config that the run in `folder` was started with.

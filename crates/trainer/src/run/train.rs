@@ -26,7 +26,10 @@ impl Run {
     /// If training diverges, or the run cannot be saved.
     pub fn train(&mut self, observer: &dyn Observer) -> Result<Ending> {
         observer.notice(Event::TrainingStarted);
-        let ending = self.take_steps(observer);
+        let ending = match self.take_steps(observer) {
+            Ok(Ending::Finished) => self.settle(observer),
+            other => other,
+        };
         observer.notice(Event::TrainingEnded);
         ending
     }
@@ -39,11 +42,11 @@ impl Run {
         if self.config.auto && self.pick(observer)? == Ending::Interrupted {
             return Ok(Ending::Interrupted);
         }
-        let Self { config, compute, splits, folder, state } = self;
+        let Self { config, compute, splits, folder, state, .. } = self;
         for geometry in state.model.geometry() {
             observer.progress(format!("feature: {geometry}"));
         }
-        let profile = Profile::of(&splits.training);
+        let profile = Profile::of(&splits.training).after(state.model.profile(), &splits.training);
         if state.record.threads != rayon::current_num_threads() {
             let threads = Setting::Threads.to(state.record.threads);
             observer.warn(message!["the run began with ", threads, "; with another number its sums round differently"]);
@@ -118,6 +121,7 @@ impl Trainer<'_> {
             if self.config.start_from.is_none() {
                 self.state.record.best = None;
             }
+            self.state.record.has_gained_nothing = self.state.record.best.is_some();
             self.log(scalars)?;
         }
         self.save()
@@ -206,6 +210,7 @@ impl Trainer<'_> {
         let by_rmse = if self.config.select == Select::LogLikelihood { None } else { scores.rmse };
         let score = by_rmse.or(scores.log_likelihood.map(|value| -value));
         if keep || score.zip(record.best).is_none_or(|(score, best)| score < best.score) {
+            record.has_gained_nothing &= keep;
             record.best = score.map(|score| Best { step: record.step, score });
             *best = model.clone();
         }

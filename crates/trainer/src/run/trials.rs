@@ -4,6 +4,7 @@
 //! config alone gives the same weights, and a run that was killed during its trials picks the same.
 
 use super::candidates::{Candidate, candidates};
+use super::fold_training::FoldTraining;
 use super::tracker_trials::TriedTracker;
 use super::{Ending, Run, check_stages, survey};
 use crate::config::{Config, Stage};
@@ -26,15 +27,17 @@ const TRACKER_HANDICAP: f64 = 1.03;
 const DOUBT: f64 = 1.8;
 
 /// A structure after its trial.
-struct Entrant {
-    name: String,
+pub(super) struct Entrant {
+    pub name: String,
     /// What the run says if it picks this one.
-    title: String,
-    config: Config,
+    pub title: String,
+    pub config: Config,
     /// Without labels there is none, and no rival either.
-    rmse: Option<f64>,
+    pub rmse: Option<f64>,
     /// What its RMSE is multiplied by in the comparison.
-    handicap: f64,
+    pub handicap: f64,
+    /// Its trial, if that was cross-validated.
+    pub folds: Option<FoldTraining>,
 }
 
 impl Run {
@@ -54,6 +57,7 @@ impl Run {
         let generic = if is_labelled { candidates(&self.config, &self.splits.training) } else { Vec::new() };
         for Candidate { structure, config, trial } in generic {
             let name = structure.to_string();
+            observer.progress(format!("measuring the data for the {name} structure"));
             // Very wide data may be too much for one structure and not for another.
             let mut model = match self.untrained(&config) {
                 Ok(model) => model,
@@ -74,6 +78,7 @@ impl Run {
                 config,
                 rmse: Some(self.judge(&model)?),
                 handicap: structure.handicap(),
+                folds: None,
             });
         }
         refusal.filter(|_| entrants.is_empty()).map_or(Ok(Some(entrants)), Err)
@@ -86,6 +91,7 @@ impl Run {
             config: tracker.config,
             rmse: None,
             handicap: TRACKER_HANDICAP,
+            folds: None,
         };
         if has_rivals {
             entrant.rmse = Some(self.judge(&tracker.model)?);
@@ -101,16 +107,20 @@ impl Run {
     /// Replaces the automatic config by the best candidate's, and stores that.
     pub(super) fn pick(&mut self, observer: &dyn Observer) -> Result<Ending> {
         let start = Instant::now();
-        let Some(entrants) = self.entrants(observer)? else { return Ok(Ending::Interrupted) };
+        let folds = self.splits.folds.len();
+        let entrants = if folds > 0 { self.cross_validated_entrants(observer)? } else { self.entrants(observer)? };
+        let Some(entrants) = entrants else { return Ok(Ending::Interrupted) };
         let figure = |entrant: &Entrant| Some(format!("{} {}", entrant.name, rounded(entrant.rmse?)));
         let figures: Vec<String> = entrants.iter().filter_map(figure).collect();
         let reason = match &figures[..] {
             [] => "by the likelihood of held-out actions".into(),
+            figures if folds > 0 => format!("RMSE over {folds} folds: {}", figures.join(", ")),
             figures => format!("RMSE after a short trial: {}", figures.join(", ")),
         };
         let weighed = |entrant: &Entrant| entrant.rmse.unwrap_or(0.0) * entrant.handicap;
         let best = entrants.into_iter().min_by(|one, other| weighed(one).total_cmp(&weighed(other)));
-        let Entrant { title, config, .. } = best.expect("there is always a candidate");
+        let Entrant { title, config, folds, .. } = best.expect("there is always a candidate");
+        self.tried = folds;
         let stages: Vec<String> = config.stages.iter().map(|stage| format!("{} {}", stage.steps, stage.kind)).collect();
         let choice = format!("the {title} ({reason}), with steps: {}", stages.join(", "));
         observer.progress(format!("picked {choice}"));
@@ -125,17 +135,16 @@ impl Run {
     }
 
     pub(super) fn untrained(&self, config: &Config) -> Result<Model> {
+        self.untrained_on(config, &self.splits.training)
+    }
+
+    pub(super) fn untrained_on(&self, config: &Config, training: &Dataset) -> Result<Model> {
         config.check()?;
-        let mut model = Model::new(
-            config.model.clone(),
-            self.splits.origin.clone(),
-            &self.splits.training,
-            Seed::new(config.seed),
-        )?;
+        let mut model = Model::new(config.model.clone(), self.splits.origin.clone(), training, Seed::new(config.seed))?;
         if let Some(layout) = &self.splits.table_layout {
             model.take_units_of(layout);
         }
-        check_stages(config, &model, &self.splits.training, Some(&self.compute))?;
+        check_stages(config, &model, training, Some(&self.compute))?;
         Ok(model)
     }
 

@@ -25,8 +25,19 @@ fn shard_of<T>(all: &[T], thread: usize, threads: usize) -> &[T] {
 
 /// The stage's loss on `batch`, and its gradient.
 pub fn loss_and_gradient(model: &Model, stage: &Stage, batch: &Minibatch, compute: &Compute) -> Result<BatchGradient> {
-    let frozen = stage.frozen();
     let threads = if compute.is_gpu() { 1 } else { rayon::current_num_threads().min(stage.batch) };
+    on_threads(threads, model, stage, batch, compute)
+}
+
+/// As [`loss_and_gradient`], spread over so many `threads`.
+pub fn on_threads(
+    threads: usize,
+    model: &Model,
+    stage: &Stage,
+    batch: &Minibatch,
+    compute: &Compute,
+) -> Result<BatchGradient> {
+    let frozen = stage.frozen();
     let forward = |thread: usize| {
         let filtered = shard_of(&batch.filtered, thread, threads);
         let teacher_forced = shard_of(&batch.teacher_forced, thread, threads);

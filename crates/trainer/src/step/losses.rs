@@ -110,11 +110,14 @@ impl Shard {
             totals.push((LossTerm::Ess, rollout.ess));
             transport = rollout.transport;
         }
-        if stage.losses.individual > 0.0 {
-            totals.push((LossTerm::Individual, module.individual_loss(teacher_forced)?));
-        }
-        if stage.losses.kalman > 0.0 {
-            totals.push((LossTerm::Kalman, module.kalman_loss(teacher_forced)?));
+        match [stage.losses.individual > 0.0, stage.losses.kalman > 0.0] {
+            [true, true] => {
+                let [individual, kalman] = module.individual_and_kalman_losses(teacher_forced)?;
+                totals.extend([(LossTerm::Individual, individual), (LossTerm::Kalman, kalman)]);
+            }
+            [true, false] => totals.push((LossTerm::Individual, module.individual_loss(teacher_forced)?)),
+            [false, true] => totals.push((LossTerm::Kalman, module.kalman_loss(teacher_forced)?)),
+            [false, false] => {}
         }
         let mut sums = Vec::new();
         for (term, LossSum { sum, count }) in totals {

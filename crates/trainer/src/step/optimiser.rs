@@ -19,7 +19,7 @@ pub struct OptimiserState {
     pub scalars: serde_json::Map<String, serde_json::Value>,
 }
 
-pub trait Optimiser {
+pub trait Optimiser: Sync {
     /// The new weights.
     fn step(&mut self, rate: f64, weights: &[f32], gradient: Vec<f32>) -> Result<Vec<f32>>;
 

@@ -12,7 +12,7 @@ pub(crate) const METRICS: &str = "metrics.json";
 pub(crate) const HELD_OUT: &str = "test.csv";
 /// Data that came from no file. It may be the only copy, so overwriting the run leaves it.
 pub(crate) const TRAINING_DATA: &str = "training-data.csv";
-/// What a run writes, besides `stage-0` and so on, and the event files, which the next start empties.
+/// What a run writes, besides `stage-0`, `fold-0` and so on, and the event files, which the next start empties.
 const WRITTEN: [&str; 6] = ["last", "best", METRICS, "report.html", HELD_OUT, CONFIG];
 
 /// What to do about a run that is already in the folder.
@@ -112,14 +112,20 @@ impl RunDirectory {
         Self::check(path, existing)?;
         files::remove_unfinished(path);
         if existing == Existing::Overwrite {
-            let is_stage =
-                |name: &str| name.strip_prefix("stage-").is_some_and(|number| number.parse::<usize>().is_ok());
+            let is_stage = |name: &str| {
+                let number = name.strip_prefix("stage-").or(name.strip_prefix(super::folds::FOLD));
+                number.is_some_and(|number| number.parse::<usize>().is_ok())
+            };
             for name in names(path).into_iter().filter(|name| WRITTEN.contains(&name.as_str()) || is_stage(name)) {
                 let entry = path.join(name);
                 if entry.is_dir() { fs::remove_dir_all(entry) } else { fs::remove_file(entry) }.map_err(&failed)?;
             }
         }
         Ok(Self { path: path.to_owned(), _lock: lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
     }
 
     pub fn join(&self, name: impl AsRef<Path>) -> PathBuf {

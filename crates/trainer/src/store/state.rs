@@ -41,6 +41,9 @@ pub struct RunRecord {
     /// What the run picked, in words, if it did.
     #[serde(default)]
     pub choice: Option<String>,
+    /// Whether the run began from a checkpoint that no step has beaten.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_gained_nothing: bool,
     /// The best model's.
     #[serde(default)]
     profile: Option<Profile>,
@@ -70,6 +73,7 @@ impl TrainState {
             best: None,
             history: Vec::new(),
             choice: None,
+            has_gained_nothing: false,
             profile: None,
             optimiser: serde_json::Map::new(),
         };

@@ -6,10 +6,8 @@ use dipf_model::{Compute, TrainingWindow};
 
 /// Each term's sum and count on a batch of these first steps of these series.
 fn totals(case: &Case, batch: &[(&Series, usize)]) -> Vec<(LossTerm, f64, usize)> {
-    let windows: Vec<_> = batch
-        .iter()
-        .map(|&(series, steps)| TrainingWindow { series, rows: 0..steps, seed: Seed::new(steps as u64) })
-        .collect();
+    let windows: Vec<_> =
+        batch.iter().map(|&(series, steps)| TrainingWindow::new(series, 0..steps, Seed::new(steps as u64))).collect();
     let module = case.model.network(&Compute::cpu(), &[]).unwrap();
     let shard = Shard::forward(module, &case.config.stages[0], &windows, &windows).unwrap();
     shard.sums.iter().map(|sum| (sum.term, sum.value, sum.count)).collect()
@@ -39,7 +37,7 @@ fn supervised_losses_use_the_labelled_steps_alone() {
     let mut unlabelled = whole.clone();
     partly.values_mut(Signal::Estimate)[2 * 7..].fill(f64::NAN);
     unlabelled.values_mut(Signal::Estimate).fill(f64::NAN);
-    let start = TrainingWindow { series: whole, rows: 0..7, seed: Seed::new(50) };
+    let start = TrainingWindow::new(whole, 0..7, Seed::new(50));
     let module = case.model.network(&Compute::cpu(), &[]).unwrap();
     let expected =
         Shard::forward(module, &case.config.stages[0], std::slice::from_ref(&start), std::slice::from_ref(&start))

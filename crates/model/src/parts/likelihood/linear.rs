@@ -3,7 +3,7 @@
 use super::{ActionSampler, Likelihood, LikelihoodForm, LikelihoodInit, repeated};
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::nn::{Builder, LinearSensor};
+use crate::nn::{Builder, LinearSensor, Start};
 use crate::ops::columns;
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
@@ -14,7 +14,7 @@ pub struct LinearLikelihoodConfig {}
 
 impl LikelihoodInit for LinearLikelihoodConfig {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>> {
-        Ok(Box::new(LinearSensor::new(builder, builder.widths().estimate)?))
+        Ok(Box::new(LinearSensor::new(builder, builder.widths().estimate, Start::NearResting)?))
     }
 
     fn form(&self) -> LikelihoodForm {

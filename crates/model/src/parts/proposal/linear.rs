@@ -2,12 +2,13 @@
 //! is new in the defender's state. That is how a Kalman-type attacker's error moves. One network of
 //! the context gives A, B, b and G, once for each series and not for each particle.
 
+use super::first_step::FirstStep;
 use super::look_ahead::{blended_variance, look_ahead};
 use super::{Forcing, Proposal, ProposalInit, Proposed, TeacherForced};
 use crate::batch::{LabelledBatch, StepInput};
 use crate::device::Compute;
-use crate::error::Result;
-use crate::nn::{Builder, LinearSensor, Linearisation, Mlp, Widths};
+use crate::error::{Result, require};
+use crate::nn::{Builder, LinearSensor, Linearisation, Mlp, Start, Widths};
 use crate::ops::{columns, kalman_nll};
 use crate::particles::{Cloud, FilterContext, NoiseShape};
 use burn::tensor::Tensor;
@@ -27,6 +28,12 @@ const BOUND: f32 = 1e4;
 pub struct LinearProposalConfig {
     /// Components of s that no label names, such as the velocity behind labels of position.
     pub(super) memory: usize,
+    /// Whether the matrices start out constant, with a first step of their own.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) constant: bool,
+    /// In place of [`LABEL_VARIANCE`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) label_variance: Option<f64>,
 }
 
 impl ProposalInit for LinearProposalConfig {
@@ -40,6 +47,15 @@ impl ProposalInit for LinearProposalConfig {
 }
 
 impl LinearProposalConfig {
+    /// Whether it has any key that format 4 added.
+    pub fn is_of_format_4(&self) -> bool {
+        self.constant || self.label_variance.is_some()
+    }
+
+    pub(crate) fn start(&self) -> Start {
+        if self.constant { Start::Constant } else { Start::NearResting }
+    }
+
     /// The length of s.
     pub fn dimension(&self, widths: Widths) -> Result<usize> {
         limits::check("model.proposal.memory", self.memory.max(1), limits::DIMENSION)?;
@@ -51,6 +67,8 @@ impl LinearProposalConfig {
         let widths = builder.widths();
         let n = self.dimension(widths)?;
         let scaling = builder.settings.scaling;
+        let label_variance = self.label_variance.map_or(LABEL_VARIANCE, |variance| variance as f32);
+        require(label_variance.is_normal() && label_variance > 0.0, "model.proposal.label_variance must be above 0")?;
         let mut resting = vec![0.0; 2 * n * n + n + n * scaling.motion.width()];
         for i in 0..n {
             resting[i * n + i] = 0.5 / pace(n);
@@ -58,11 +76,19 @@ impl LinearProposalConfig {
         }
 
         Ok(Box::new(LinearProposal {
-            network: Mlp::new(builder, "dynamics", widths.context, builder.settings.hidden, &resting)?,
+            network: Mlp::starting(
+                builder,
+                "dynamics",
+                widths.context,
+                builder.settings.hidden,
+                &resting,
+                self.start(),
+            )?,
+            first: self.constant.then(|| FirstStep::new(builder, n)).transpose()?,
             sensor,
-
             dimension: n,
             memory: self.memory,
+            label_variance,
         }))
     }
 }
@@ -77,9 +103,10 @@ struct LinearProposal {
     network: Mlp,
     /// The likelihood, if that is linear too.
     sensor: Option<LinearSensor>,
-
+    first: Option<FirstStep>,
     dimension: usize,
     memory: usize,
+    label_variance: f32,
 }
 
 /// N(mean, G Gᵀ) for each particle.
@@ -96,16 +123,23 @@ impl LinearProposal {
         let n = self.dimension;
         let output = self.network.forward_rows(input.context());
         let mut offset = columns(output.clone(), n * n, n);
-        if let Some(innovations) = input.state_innovations() {
+        if let Some(mut innovations) = input.state_innovations() {
+            if let Some(first) = &self.first {
+                innovations = first.innovations(innovations, input);
+            }
             let [rows, _, states] = innovations.dims();
             let gains = columns(output.clone(), 2 * n * n + n, n * states).reshape([rows, n, states]);
             offset = offset + (gains * innovations).sum_dim(2).reshape([rows, 1, n]);
         }
-        [columns(output.clone(), 0, n * n) * pace(n), offset, columns(output, n * n + n, n * n)]
+        let mut root = columns(output.clone(), n * n + n, n * n);
+        if let Some(first) = &self.first {
+            root = first.root(root, input);
+        }
+        [columns(output, 0, n * n) * pace(n), offset, root]
     }
 
-    /// The negative log-likelihood of the `actions`, if there are any, and then of the labels.
-    fn exact_nll(&self, labelled: &LabelledBatch, actions: Option<Tensor<3>>, forcing: Forcing) -> Tensor<3> {
+    /// The negative log-likelihood of the `actions`, if there are any, and then of the labels, under each of the `forcings`.
+    fn exact_nlls(&self, labelled: &LabelledBatch, actions: Option<Tensor<3>>, forcings: &[Forcing]) -> Vec<Tensor<3>> {
         let [rows, _, labels] = labelled.labels.dims();
         let mut fixed = vec![0.0; labels * self.dimension];
         for i in 0..labels {
@@ -117,7 +151,7 @@ impl LinearProposal {
         let fields = vec![
             constant(fixed, self.dimension),
             labelled.labels.clone().reshape([rows, labels, 1]),
-            constant([LABEL_VARIANCE, LABEL_VARIANCE, 0.0].repeat(labels), 3),
+            constant([self.label_variance, self.label_variance, 0.0].repeat(labels), 3),
             labelled.presence.clone().reshape([rows, labels, 1]),
         ];
         let mut measurements = Tensor::cat(fields, 2);
@@ -125,9 +159,13 @@ impl LinearProposal {
             measurements = Tensor::cat(vec![actions, measurements], 1);
         }
         let count = measurements.dims()[1];
-        let kept = if forcing == Forcing::Teacher { count } else { count - labels };
-        let kalman = Kalman { series: labelled.batch.series, dimension: self.dimension, measurements: count, kept };
-        kalman_nll(kalman, Tensor::cat(self.dynamics(&labelled.batch.whole()).into(), 2), measurements)
+        let dynamics = Tensor::cat(self.dynamics(&labelled.batch.whole()).into(), 2);
+        let nll = |forcing: &Forcing| {
+            let kept = if *forcing == Forcing::Teacher { count } else { count - labels };
+            let kalman = Kalman { series: labelled.batch.series, dimension: self.dimension, measurements: count, kept };
+            kalman_nll(kalman, dynamics.clone(), measurements.clone())
+        };
+        forcings.iter().map(nll).collect()
     }
 }
 
@@ -206,13 +244,25 @@ impl Proposal for LinearProposal {
             parents =
                 Tensor::cat(vec![parents, labelled.compute.zeros([labelled.batch.rows.len(), 1, self.memory])], 2);
         }
-        Some(TeacherForced { nll: self.exact_nll(labelled, None, Forcing::Teacher), parents, completed: None })
+        Some(TeacherForced {
+            nll: self.exact_nlls(labelled, None, &[Forcing::Teacher]).pop()?,
+            parents,
+            completed: None,
+        })
     }
 
-    fn kalman_nll(&self, labelled: &LabelledBatch, forcing: Forcing) -> Option<Tensor<3>> {
-        let input = labelled.batch.whole();
-        let Linearisation { slopes, targets, variances, logits } = input.linearise(self.sensor.as_ref()?);
-        let actions = Tensor::cat(vec![slopes, targets, variances, logits, input.presence().transpose()], 2);
-        Some(self.exact_nll(labelled, Some(actions), forcing))
+    fn coefficients(&self, input: &StepInput) -> Option<[Tensor<3>; 2]> {
+        let local = input.linearise_at(self.sensor.as_ref()?, input.action().zeros_like());
+        Some([Tensor::cat(self.dynamics(input).into(), 2), measurements(local, input)])
     }
+
+    fn kalman_nlls(&self, labelled: &LabelledBatch, forcings: &[Forcing]) -> Option<Vec<Tensor<3>>> {
+        let input = labelled.batch.whole();
+        let actions = measurements(input.linearise(self.sensor.as_ref()?), &input);
+        Some(self.exact_nlls(labelled, Some(actions), forcings))
+    }
+}
+
+fn measurements(Linearisation { slopes, targets, variances, logits }: Linearisation, input: &StepInput) -> Tensor<3> {
+    Tensor::cat(vec![slopes, targets, variances, logits, input.presence().transpose()], 2)
 }

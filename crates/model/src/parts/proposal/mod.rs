@@ -1,5 +1,6 @@
 //! How the next x̂ of each particle is drawn.
 
+mod first_step;
 mod flow;
 mod forward_filter;
 mod gaussian;
@@ -40,8 +41,8 @@ impl Default for ProposalConfig {
 }
 
 impl ProposalConfig {
-    pub(crate) fn linear(memory: usize) -> Self {
-        Self::Linear(linear::LinearProposalConfig { memory })
+    pub(crate) fn linear(memory: usize, constant: bool, label_variance: Option<f64>) -> Self {
+        Self::Linear(linear::LinearProposalConfig { memory, constant, label_variance })
     }
 
     pub(crate) fn without_parent(is_full: bool) -> Self {
@@ -169,8 +170,14 @@ pub trait Proposal: Send + Sync {
         None
     }
 
-    /// The exact negative log-likelihood of each row's action and label, if both parts are linear.
-    fn kalman_nll(&self, _labelled: &LabelledBatch, _forcing: Forcing) -> Option<Tensor<3>> {
+    /// Each row's dynamics and measurements as [`Kalman`](dipf_kernels::Kalman) takes them, for an action of zero, if
+    /// both parts are linear.
+    fn coefficients(&self, _input: &StepInput) -> Option<[Tensor<3>; 2]> {
+        None
+    }
+
+    /// The exact negative log-likelihood of each row's action and label, under each of the `forcings`, if both parts are linear.
+    fn kalman_nlls(&self, _labelled: &LabelledBatch, _forcings: &[Forcing]) -> Option<Vec<Tensor<3>>> {
         None
     }
 }

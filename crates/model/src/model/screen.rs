@@ -1,0 +1,146 @@
+//! Keeps a glitch in a log, such as the 99999 that a recorder writes for a fault, from a learned filter.
+//!
+//! A value is wild if it has jumped from the last sound one by far more than all that training showed. A track that is
+//! lost drifts off step by step, and so gets through. So does a real jump, one step late, once a second value confirms it.
+
+use super::metadata::Metadata;
+use dipf_data::statistics::rounded;
+use dipf_data::{Series, Signal};
+use dipf_filters::{Estimate, Visible, Warning};
+
+/// What one column has shown so far.
+#[derive(Clone, Copy, Default)]
+struct Past {
+    /// The last sound value. An action's is its offset in scales.
+    sound: f64,
+    /// The wild value after that, if there was one: as the log has it, and as `sound` would.
+    wild: Option<[f64; 2]>,
+}
+
+impl Past {
+    /// Whether `value` is wild. `is_far` compares an earlier one with its `offset`.
+    fn rejects(&mut self, value: f64, offset: f64, is_far: impl Fn(f64) -> bool) -> bool {
+        // A code for a fault repeats exactly, and a measurement does not.
+        let is_confirmed = self.wild.is_some_and(|[before, offset]| before != value && !is_far(offset));
+        let is_wild = is_far(self.sound) && !is_confirmed;
+        *self =
+            if is_wild { Self { wild: Some([value, offset]), ..*self } } else { Self { sound: offset, wild: None } };
+        is_wild
+    }
+}
+
+/// A value that was left out.
+pub(super) struct Glitch {
+    explanation: String,
+    is_action: bool,
+}
+
+impl Glitch {
+    pub fn report(self, estimate: &mut Estimate) {
+        estimate.warning = Some(Warning::WildValue);
+        estimate.explanation = Some(self.explanation);
+        // The rest of the action may have one, but the zero of a step without any would pass for a good fit.
+        estimate.log_likelihood.take_if(|term| self.is_action && *term == 0.0);
+    }
+}
+
+/// The screen of one series.
+pub(super) struct Screen<'a> {
+    metadata: &'a Metadata,
+    states: Vec<Past>,
+    actions: Vec<Past>,
+    /// The x of the step before, as it was passed on.
+    previous: Vec<f64>,
+    raw: Vec<f64>,
+    steps: usize,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(metadata: &'a Metadata) -> Self {
+        let actions = vec![Past::default(); metadata.scaling.action.len()];
+        Self { metadata, states: Vec::new(), actions, previous: Vec::new(), raw: Vec::new(), steps: 0 }
+    }
+
+    /// Takes the next row. A wild x becomes what the step before foretold, and a wild action becomes missing.
+    pub fn step(&mut self, state: &mut [f64], input: &[f64], action: &mut [f64]) -> Option<Glitch> {
+        if self.steps == 0 {
+            self.previous = state.to_vec();
+            self.states = state.iter().map(|&sound| Past { sound, wild: None }).collect();
+        }
+        self.steps += 1;
+        self.gather(state, input);
+        let of_state = self.screen_state(state);
+        if of_state.is_some() {
+            self.gather(state, input);
+        }
+        let of_action = self.screen_action(action);
+        state.clone_into(&mut self.previous);
+        match (of_state, of_action) {
+            (Some(first), Some(second)) => Some(Glitch { explanation: format!("{first}; {second}"), is_action: true }),
+            (Some(explanation), None) => Some(Glitch { explanation, is_action: false }),
+            (None, of_action) => of_action.map(|explanation| Glitch { explanation, is_action: true }),
+        }
+    }
+
+    fn gather(&mut self, state: &[f64], input: &[f64]) {
+        self.metadata.scaling.gather_row(&self.previous, state, input, self.steps, &mut self.raw);
+    }
+
+    fn screen_state(&mut self, state: &mut [f64]) -> Option<String> {
+        let profile = self.metadata.profile.as_ref()?;
+        let mut explanation = None;
+        for (i, (value, past)) in state.iter_mut().zip(&mut self.states).enumerate() {
+            let seen = *value;
+            if past.rejects(seen, seen, |earlier| profile.is_wild_state(i, earlier, seen)) {
+                *value = self.metadata.scaling.motion.guess(&self.raw, i).unwrap_or(past.sound);
+                explanation.get_or_insert_with(|| {
+                    format!("`x_{i}` is {seen:?}, which is taken for a glitch and replaced by {}", rounded(*value))
+                });
+            }
+        }
+        explanation
+    }
+
+    fn screen_action(&mut self, action: &mut [f64]) -> Option<String> {
+        let Metadata { scaling, layout, .. } = self.metadata;
+        let numbers = action.iter_mut().enumerate().filter(|(column, _)| layout.category(*column).is_none());
+        let mut explanation = None;
+        for (i, ((column, value), past)) in numbers.zip(&mut self.actions).enumerate() {
+            let Some(offset) = scaling.action_offset(i, *value, &self.raw) else { continue };
+            if past.rejects(*value, offset, |earlier| (offset - earlier).abs() > scaling.largest_jump(i)) {
+                let seen = std::mem::replace(value, f64::NAN);
+                explanation.get_or_insert_with(|| {
+                    format!("`a_{column}` is {seen:?}, which is taken for a glitch and counts as missing")
+                });
+            }
+        }
+        explanation
+    }
+}
+
+/// A whole series after its screen.
+pub(super) struct Screened {
+    pub series: Series,
+    /// Each with its row.
+    pub glitches: Vec<(usize, Glitch)>,
+}
+
+impl Screened {
+    pub fn of(metadata: &Metadata, seen: Visible) -> Self {
+        let mut screen = Screen::new(metadata);
+        let mut screened = Self { series: Series::new(seen.name()), glitches: Vec::new() };
+        for index in 0..seen.steps() {
+            let mut state = seen.state(index).to_vec();
+            let mut action = seen.action(index).to_vec();
+            let glitch = screen.step(&mut state, seen.input(index), &mut action);
+            screened.glitches.extend(glitch.map(|glitch| (index, glitch)));
+            screened.series.push(|signal| match signal {
+                Signal::State => &state,
+                Signal::Input => seen.input(index),
+                Signal::Action => &action,
+                _ => &[],
+            });
+        }
+        screened
+    }
+}
