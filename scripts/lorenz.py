@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import DIPF, ONE_THREAD, in_parallel, means, output, print_table, seconds_of, train
 from numpy.typing import NDArray
+
+from common import DIPF, ONE_THREAD, in_parallel, means, output, print_table, seconds_of, train
 
 Array = NDArray[np.float64]
 STEP = 0.02
