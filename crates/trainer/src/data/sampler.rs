@@ -24,7 +24,7 @@ pub struct BatchSampler<'a> {
 
 impl<'a> BatchSampler<'a> {
     pub fn new(config: &Config, data: &'a Dataset) -> Self {
-        let seed = Seed::new(config.seed).named("steps");
+        let seed = config.seed().named("steps");
         let longest = if config.model.abilities().starts_anywhere { config.data.piece } else { usize::MAX };
         let mut all = Vec::new();
         for series in data.series() {

@@ -7,13 +7,12 @@ use super::fold_training::FoldTraining;
 use super::trials::Entrant;
 use super::{Ending, Run};
 use crate::error::Result;
-use dipf_data::{DataError, Dataset, Observer};
+use dipf_data::Observer;
 
 /// A rung must bring the RMSE down to this share.
 const WORTHWHILE: f64 = 0.995;
 /// A structure climbs on only while its RMSE is within this factor of the best.
 const NEAR_THE_LEAD: f64 = 1.1;
-const JUDGED_PARTICLES: usize = 64;
 
 /// A structure, at the highest rung that has helped.
 struct Climber {
@@ -38,15 +37,10 @@ impl Climber {
 }
 
 impl Run {
-    /// Over all folds. A filter that fails on a step has an infinite one.
-    fn held_out_rmse(&self, training: &FoldTraining) -> Result<f64> {
-        let filters =
-            training.folds.filters(&training.folds.0[0].model.filter(&self.compute, Some(JUDGED_PARTICLES))?)?;
-        let score = |series: Dataset| dipf_eval::scores(&filters, &series, self.config.seed().named("trial"));
-        match training.folds.series().map(score) {
-            None | Some(Err(DataError::Step(_))) => Ok(f64::INFINITY),
-            Some(scores) => Ok(scores?.rmse.unwrap_or(f64::INFINITY)),
-        }
+    /// Over all folds.
+    fn held_out_rmse(&self, FoldTraining { folds, .. }: &FoldTraining) -> Result<f64> {
+        let Some(series) = folds.series() else { return Ok(f64::INFINITY) };
+        self.trial_rmse(&folds.filters(&self.trial_filter(&folds.0[0].model)?)?, &series)
     }
 
     /// Tries its next rung.

@@ -6,7 +6,6 @@ use crate::evaluation::{Learned, curves, simulated};
 use crate::store::{HELD_OUT, METRICS, write_series};
 use dipf_data::{Findings, Message, Observer, Profile, files};
 use dipf_eval::{Evaluation, FindingsText, Provenance, Report};
-use dipf_filters::Seed;
 use dipf_systems::AnySystem;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -77,7 +76,7 @@ impl Run {
         if !self.splits.test.series().is_empty() && !self.splits.can_be_simulated_again() {
             write_series(&self.folder.join(HELD_OUT), test)?;
         }
-        let seed = Seed::new(self.config.seed);
+        let seed = self.config.seed();
         let mut warnings = convergence::warnings(model, &self.compute, &self.splits.training, seed);
         let mut comparison = None;
         if is_tested {

@@ -22,7 +22,6 @@ use crate::data::{BatchSampler, Inputs, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
 use crate::store::{CONFIG, Existing, Folds, RunDirectory, STATE, TRAINING_DATA, TrainState};
 use dipf_data::{Dataset, Message, Observer, files, message};
-use dipf_filters::Seed;
 use dipf_model::{Compute, Model, Unroll};
 use fold_training::FoldTraining;
 use std::path::Path;
@@ -77,7 +76,7 @@ fn first_model(config: &Config, splits: &mut Splits, start: Option<&Model>) -> R
         (false, _) => config.model.clone(),
     };
     let origin = splits.origin.clone();
-    let seed = Seed::new(config.seed);
+    let seed = config.seed();
     let mut model = match start.zip(config.start_from.as_deref().map(Path::display)) {
         None => Model::new(architecture, origin, &splits.training, seed)?,
         Some((start, path)) => {

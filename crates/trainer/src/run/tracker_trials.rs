@@ -5,7 +5,6 @@ use super::{Ending, Run};
 use crate::config::{Config, Stage};
 use crate::error::Result;
 use dipf_data::{Dataset, Observer, Series};
-use dipf_filters::Seed;
 use dipf_model::Model;
 use dipf_systems::SystemSource;
 use std::collections::{BTreeMap, BTreeSet};
@@ -167,7 +166,7 @@ impl Run {
         {
             return Ok(None);
         }
-        let terms = terms(&model, &self.compute, sides.judging.series(), Seed::new(self.config.seed).named("trial"));
+        let terms = terms(&model, &self.compute, sides.judging.series(), self.config.seed().named("trial"));
         Ok(Some(TriedTracker { config, model, parts, terms }))
     }
 }

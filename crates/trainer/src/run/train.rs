@@ -99,7 +99,7 @@ struct Trainer<'a> {
 
 impl Trainer<'_> {
     fn seed(&self) -> Seed {
-        Seed::new(self.config.seed).named("validation")
+        self.config.seed().named("validation")
     }
 
     /// Scores the untrained model and the paper's I-PF, unless an earlier job has.

@@ -14,8 +14,8 @@ use crate::step::{loss_and_gradient, optimiser_for};
 use crate::store::{CONFIG, TrainState};
 use dipf_data::statistics::rounded;
 use dipf_data::{DataError, Dataset, Event, Observer, Series, files};
-use dipf_filters::Seed;
-use dipf_model::Model;
+use dipf_filters::Estimator;
+use dipf_model::{LearnedFilter, Model};
 use std::time::Instant;
 
 /// The series on which a trial is judged, at most.
@@ -96,7 +96,7 @@ impl Run {
         if has_rivals {
             entrant.rmse = Some(self.judge(&tracker.model)?);
             let sides = [&self.splits.training, &self.splits.validation];
-            if survey::of(&tracker.model, &self.compute, sides, Seed::new(self.config.seed))?.misfit.is_none() {
+            if survey::of(&tracker.model, &self.compute, sides, self.config.seed())?.misfit.is_none() {
                 let labels = self.judged().label_counts().into_iter().max().unwrap_or(1);
                 entrant.handicap /= 1.0 + DOUBT / (labels as f64).sqrt();
             }
@@ -140,7 +140,7 @@ impl Run {
 
     pub(super) fn untrained_on(&self, config: &Config, training: &Dataset) -> Result<Model> {
         config.check()?;
-        let mut model = Model::new(config.model.clone(), self.splits.origin.clone(), training, Seed::new(config.seed))?;
+        let mut model = Model::new(config.model.clone(), self.splits.origin.clone(), training, config.seed())?;
         if let Some(layout) = &self.splits.table_layout {
             model.take_units_of(layout);
         }
@@ -179,10 +179,17 @@ impl Run {
         data.select((0..data.series().len()).filter(|&i| is_labelled(&data.series()[i])).take(JUDGED_SERIES))
     }
 
-    /// The RMSE. A filter that fails on a step has an infinite one.
     fn judge(&self, model: &Model) -> Result<f64> {
-        let filter = model.filter(&self.compute, Some(JUDGED_PARTICLES))?;
-        match dipf_eval::scores(&filter, &self.judged(), Seed::new(self.config.seed).named("trial")) {
+        self.trial_rmse(&self.trial_filter(model)?, &self.judged())
+    }
+
+    pub(super) fn trial_filter(&self, model: &Model) -> Result<LearnedFilter> {
+        Ok(model.filter(&self.compute, Some(JUDGED_PARTICLES))?)
+    }
+
+    /// A filter that fails on a step has an infinite one.
+    pub(super) fn trial_rmse(&self, filter: &dyn Estimator, series: &Dataset) -> Result<f64> {
+        match dipf_eval::scores(filter, series, self.config.seed().named("trial")) {
             Err(DataError::Step(_)) => Ok(f64::INFINITY),
             scores => Ok(scores?.rmse.unwrap_or(f64::INFINITY)),
         }
