@@ -13,6 +13,20 @@ const SURPRISE: f64 = 16.0;
 /// but at most so many times in one step.
 const MOST_INFLATION: f64 = 100.0;
 
+/// Where the filter of one series stands.
+#[derive(Clone)]
+pub(crate) struct KalmanState {
+    belief: Belief,
+    /// For each component of the action, its last innovation if that was beyond the usual noise, and otherwise zero.
+    suspects: Vec<f64>,
+}
+
+impl KalmanState {
+    pub fn first(dimension: usize, actions: usize) -> Self {
+        Self { belief: Belief::zero(dimension), suspects: vec![0.0; actions] }
+    }
+}
+
 /// What the networks give for each row of a batch. All is in scales.
 pub(crate) struct Coefficients {
     /// The lengths of s and of the action.
@@ -108,22 +122,32 @@ impl Coefficients {
         (belief, log_likelihood)
     }
 
-    fn inflation(&self, row: usize, predicted: &Belief) -> f64 {
-        let present = self.sensors(row).zip(&self.seen[row * self.actions..]).filter(|(sensor, _)| sensor.is_present);
-        let surprises = present.map(|(sensor, seen)| {
-            (seen - sensor.mean(predicted)).powi(2) / (sensor.covariance(&sensor, predicted) + sensor.variances[1])
-        });
-        (surprises.fold(SURPRISE, f64::max) / SURPRISE).min(MOST_INFLATION)
+    fn inflation(&self, row: usize, predicted: &Belief, suspects: &mut [f64]) -> f64 {
+        let mut inflation: f64 = 1.0;
+        let components = self.sensors(row).zip(&self.seen[row * self.actions..]).zip(suspects);
+        for ((sensor, seen), suspect) in components.filter(|((sensor, _), _)| sensor.is_present) {
+            let innovation = seen - sensor.mean(predicted);
+            let spread = sensor.covariance(&sensor, predicted);
+            let [as_usual, as_outlier] = sensor.variances.map(|noise| innovation.powi(2) / (spread + noise));
+            inflation = inflation.max(as_outlier / SURPRISE);
+            // Outliers come singly. Two on one side mean that x̂ has moved, and the filter would never catch up.
+            if as_usual > SURPRISE && innovation * *suspect > 0.0 {
+                inflation = inflation.max(as_usual);
+            }
+            *suspect = if as_usual > SURPRISE { innovation } else { 0.0 };
+        }
+        inflation.min(MOST_INFLATION)
     }
 
-    /// Moves `belief` through `row`.
-    pub fn step(&self, row: usize, belief: &mut Belief) -> KalmanStep {
+    /// Moves the `state` through `row`.
+    pub fn step(&self, row: usize, state: &mut KalmanState) -> KalmanStep {
+        let KalmanState { belief, suspects } = state;
         let mut predicted = belief.clone();
         predicted.predict(belief, self.dynamics(row));
         predicted.limit(Kalman::LARGEST_VARIANCE);
         // The likelihood is the model's own, so that such a step still shows as unlikely.
         let (mut filtered, log_likelihood) = self.update(row, predicted.clone());
-        let inflation = self.inflation(row, &predicted);
+        let inflation = self.inflation(row, &predicted, suspects);
         if inflation > 1.0 {
             let mut inflated = predicted.clone();
             inflated.inflate(inflation);

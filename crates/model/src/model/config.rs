@@ -1,6 +1,7 @@
 use crate::archive::Format;
 use crate::batch::Needs;
 use crate::error::{Result, require};
+use crate::nn::Tails;
 use crate::parts::likelihood::{BuildLikelihood, LikelihoodConfig, LikelihoodForm};
 use crate::parts::proposal::{ProposalConfig, TrackerConfig};
 use crate::parts::resampler::ResamplerConfig;
@@ -149,7 +150,8 @@ impl ModelConfig {
     }
 
     pub(crate) fn format(&self) -> Format {
-        let has_later_keys = self.proposal.settings().as_linear().is_some_and(|linear| linear.is_of_format_4());
+        let has_later_keys = self.proposal.settings().as_linear().is_some_and(|linear| linear.is_of_format_4())
+            || self.likelihood.settings().tails() == Tails::Gaussian;
         if self.widen || has_later_keys || self.filtering == Filtering::Kalman {
             Format::Widened
         } else if self.tracker().is_some() {

@@ -5,7 +5,7 @@ use super::widening::Widening;
 use crate::batch::{Batch, BatchRow};
 use crate::error::{ModelError, Result};
 use crate::filter::Moments;
-use crate::filter::kalman::{Coefficients, KalmanStep, leading};
+use crate::filter::kalman::{Coefficients, KalmanState, KalmanStep, leading};
 use crate::scaling::{ActionStatus, Axis};
 use dipf_filters::{Estimate, KalmanSmoother, Outputs, Particles, Seed, Stream, angle, linalg};
 use dipf_kernels::Belief;
@@ -21,16 +21,17 @@ pub(super) struct KalmanRun {
 
 impl FilterModule {
     /// One for each of so many `series`, before the first step.
-    pub(super) fn first_beliefs(&self, series: usize) -> Vec<Belief> {
-        vec![Belief::zero(self.particle_filter().map_or(0, |filter| filter.scored)); series]
+    pub(super) fn first_states(&self, series: usize) -> Vec<KalmanState> {
+        let dimension = self.particle_filter().map_or(0, |filter| filter.scored);
+        vec![KalmanState::first(dimension, self.metadata.scaling.action.len()); series]
     }
 
-    /// Moves the `beliefs` through the steps of `batch`.
-    pub(super) fn run_kalman(&self, beliefs: &mut [Belief], batch: &Batch) -> Result<KalmanRun> {
+    /// Moves the `states` through the steps of `batch`.
+    pub(super) fn run_kalman(&self, states: &mut [KalmanState], batch: &Batch) -> Result<KalmanRun> {
         let filter = self.particle_filter().ok_or_else(ModelError::nonlinear)?;
         let coefficients = Coefficients::of(&*filter.proposal, filter.scored, batch)?;
         let rows = batch.rows.len();
-        let steps: Vec<_> = (0..rows).map(|row| coefficients.step(row, &mut beliefs[row % batch.series])).collect();
+        let steps: Vec<_> = (0..rows).map(|row| coefficients.step(row, &mut states[row % batch.series])).collect();
         let n = self.metadata.scaling.estimate.len();
         let tensor = |value: &dyn Fn(&Belief, usize) -> f64| {
             let values = steps.iter().flat_map(|step| (0..n).map(|i| value(&step.filtered, i)));
@@ -81,7 +82,7 @@ struct Passed {
     widening: Option<Widening>,
 }
 
-/// What one series keeps besides its belief.
+/// What one series keeps besides its state.
 struct Trace {
     stream: Stream,
     smoother: KalmanSmoother,
@@ -93,7 +94,7 @@ pub(super) struct Exact<'a> {
     module: &'a FilterModule,
     outputs: Outputs,
     particles: usize,
-    beliefs: Vec<Belief>,
+    states: Vec<KalmanState>,
     traces: Vec<Trace>,
 }
 
@@ -102,12 +103,12 @@ impl<'a> Exact<'a> {
         let trace =
             |seed: &Seed| Trace { stream: seed.stream(), smoother: KalmanSmoother::default(), passed: Vec::new() };
         let traces = seeds.iter().map(trace).collect();
-        Self { module, outputs, particles, beliefs: module.first_beliefs(seeds.len()), traces }
+        Self { module, outputs, particles, states: module.first_states(seeds.len()), traces }
     }
 
     /// The estimate of each row, step by step; `None` for padding.
     pub fn advance(&mut self, batch: &Batch) -> Result<Vec<Option<Estimate>>> {
-        let run = self.module.run_kalman(&mut self.beliefs, batch)?;
+        let run = self.module.run_kalman(&mut self.states, batch)?;
         let widening = Widening::of(self.module, || run.moments.clone(), batch)?;
         let n = self.module.metadata.scaling.estimate.len();
         let estimate = |(i, row): (usize, &BatchRow)| {

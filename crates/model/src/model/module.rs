@@ -85,7 +85,7 @@ fn particle_filter(metadata: &Metadata, builder: &mut Builder) -> Result<Particl
         // The optimal proposal needs the likelihood's own coefficients.
         let scored = linear.dimension(builder.widths())?;
         builder.part = Part::Likelihood;
-        let sensor = LinearSensor::new(builder, scored, linear.start())?;
+        let sensor = LinearSensor::new(builder, scored, linear.start(), config.likelihood.settings().tails())?;
         let categorical = Categorical::new(builder)?;
         builder.part = Part::Proposal;
         return Ok(ParticleFilter {

@@ -201,7 +201,7 @@ impl FilterModule {
         let mut state = self.start(windows.len(), particles);
         let labelled = self.labelled_batch(windows, &mut state);
         let moments = if self.metadata.filters_by_kalman() {
-            self.run_kalman(&mut self.first_beliefs(windows.len()), &labelled.batch)?.moments
+            self.run_kalman(&mut self.first_states(windows.len()), &labelled.batch)?.moments
         } else {
             let mut context = self.context(windows);
             self.moments(

@@ -18,6 +18,8 @@ pub enum Dynamics {
         memory: usize,
         /// Whether their matrices start out constant.
         is_constant: bool,
+        /// Whether an action may be an outlier.
+        has_outliers: bool,
         /// Whether a label is taken to measure x̂ more finely than usual.
         has_fine_labels: bool,
     },
@@ -63,7 +65,7 @@ impl ModelConfig {
         }
         self.likelihood = LikelihoodConfig::Mixture(Default::default());
         match dynamics {
-            Dynamics::Linear { memory, is_constant, has_fine_labels } => {
+            Dynamics::Linear { memory, is_constant, has_outliers, has_fine_labels } => {
                 // The calibration's network would learn few series by heart.
                 self.calibrate = !is_constant;
                 if self.filtering == Filtering::Systematic {
@@ -72,7 +74,7 @@ impl ModelConfig {
                 self.features.warp = false;
                 let label_variance = has_fine_labels.then_some(FINE_LABEL_VARIANCE);
                 self.proposal = ProposalConfig::linear(memory, is_constant, label_variance);
-                self.likelihood = LikelihoodConfig::Linear(Default::default());
+                self.likelihood = LikelihoodConfig::linear(!has_outliers);
             }
             Dynamics::FromSummary { is_full } => {
                 self.proposal = ProposalConfig::without_parent(is_full);

@@ -13,14 +13,21 @@ const TAIL_PACE: f32 = 4.0;
 /// Two actions in a hundred start out as outliers.
 const FIRST_LOGIT: f32 = -4.0;
 
+/// Whether a sensor's noise may have outliers.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Tails {
+    Gaussian,
+    Learned,
+}
+
 /// a = C s + d + noise, where s is the particle and a network of the context gives C, d and the
 /// noise's scale. Each component of the noise is, with a learned probability, an outlier from a
 /// wider Gaussian: Tukey's contaminated normal.
 #[derive(Clone)]
 pub struct LinearSensor {
     network: Mlp,
-    /// `[1, action, 2]`: an outlier's logit, and the log of the deviation that it adds.
-    tails: Tensor<3>,
+    /// `[1, action, 2]`: an outlier's logit, and the log of the deviation that it adds. `None` if there are no outliers.
+    tails: Option<Tensor<3>>,
     /// The numbers of a particle that it reads.
     pub reads: usize,
 }
@@ -38,13 +45,16 @@ pub struct Linearisation {
 }
 
 impl LinearSensor {
-    pub(crate) fn new(builder: &mut Builder, reads: usize, start: Start) -> Result<Self> {
+    pub(crate) fn new(builder: &mut Builder, reads: usize, start: Start, tails: Tails) -> Result<Self> {
         let Widths { context, action, .. } = builder.widths();
         let resting: Vec<f32> =
             (0..action * (reads + 2)).map(|i| if i % (reads + 2) > reads { -0.5 } else { 0.0 }).collect();
         Ok(Self {
             network: Mlp::starting(builder, "sensor", context, builder.settings.hidden, &resting, start)?,
-            tails: builder.parameter("tails", [1, action, 2], 0.0)?.val(),
+            tails: match tails {
+                Tails::Gaussian => None,
+                Tails::Learned => Some(builder.parameter("tails", [1, action, 2], 0.0)?.val()),
+            },
             reads,
         })
     }
@@ -59,14 +69,19 @@ impl LinearSensor {
         }
         let variance =
             |log_scale: Tensor<3>| (log_scale.clamp(*LOG_SCALE_RANGE.start(), *LOG_SCALE_RANGE.end()) * 2.0).exp();
-        let tails = self.tails.clone() * TAIL_PACE;
         let usual = variance(columns(output.clone(), self.reads + 1, 1));
-        let outlying = usual.clone() + variance(columns(tails.clone(), 1, 1) + 1.0);
+        let (outlying, logits) = match self.tails.clone().map(|tails| tails * TAIL_PACE) {
+            Some(tails) => (
+                usual.clone() + variance(columns(tails.clone(), 1, 1) + 1.0),
+                (columns(tails, 0, 1) + FIRST_LOGIT).clamp(-15.0, 2.0).expand([rows, actions, 1]),
+            ),
+            None => (usual.clone(), usual.zeros_like()),
+        };
         Linearisation {
             slopes: columns(output.clone(), 0, self.reads) + jacobian,
             targets: action.reshape([rows, actions, 1]) - columns(output, self.reads, 1),
             variances: Tensor::cat(vec![usual, outlying], 2),
-            logits: (columns(tails, 0, 1) + FIRST_LOGIT).clamp(-15.0, 2.0).expand([rows, actions, 1]),
+            logits,
         }
     }
 }

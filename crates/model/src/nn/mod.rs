@@ -14,7 +14,7 @@ pub(crate) use builder::{BuildSettings, Leaf};
 pub use builder::{Builder, Widths};
 pub(crate) use kernel_density::KernelDensity;
 pub(crate) use known_system::{IMPOSSIBLE, KnownSystem};
-pub(crate) use linear_sensor::{LinearSensor, Linearisation};
+pub(crate) use linear_sensor::{LinearSensor, Linearisation, Tails};
 pub use mlp::Mlp;
 pub(crate) use mlp::Start;
 pub(crate) use parameters::ParameterStore;

@@ -1,20 +1,21 @@
-//! The structures that a run with `auto = true` chooses among, and the stages that suit each.
+//! The sizes and the stages that suit each structure.
 //!
 //! They follow from the shape of the data alone: its widths, its size and its labels.
 
+use super::structure::Structure;
 use crate::config::{Config, Losses, OptimiserKind, Stage, StageKind};
 use crate::data::BatchSampler;
 use dipf_data::{Dataset, Series, Signal};
-use dipf_model::{Blueprint, Dynamics, Part};
+use dipf_model::{Blueprint, Dynamics};
 
 /// About as many rows make a batch.
-const BATCH_ROWS: f64 = 1600.0;
+pub(super) const BATCH_ROWS: f64 = 1600.0;
 /// No stage passes over the training series more often than this.
 const MOST_EPOCHS: usize = 300;
 /// With fewer labelled rows than this, networks are smaller and are validated more often.
 const FEW_LABELS: usize = 15_000;
 /// The steps of a small system's first stage,
-const FIRST_STEPS: usize = 3500;
+pub(super) const FIRST_STEPS: usize = 3500;
 /// of which a trial takes this share,
 const TRIAL_SHARE: usize = 8;
 /// at a higher rate, so that the slower learners are not judged before they have begun.
@@ -31,64 +32,6 @@ const HIDDEN_COMPONENTS: usize = 2;
 const BLANK: f64 = 0.1;
 /// and in which one does that has a Kalman filter to carry it through.
 const BLANK_IF_LINEAR: f64 = 0.03;
-/// The steps for the constants alone, and then for each rung of their corrections.
-const CONSTANT_STEPS: usize = 600;
-const CORRECTION_STEPS: [usize; 3] = [100, 400, 1200];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Structure {
-    /// The linear parts with constant matrices, to which networks may add a correction.
-    Constant,
-    /// The same with hidden components, for an action that lags or drifts.
-    ConstantHidden,
-    /// The locally linear parts, for an attacker whose error is small against the geometry.
-    Linear,
-    /// The same with a recurrent summary, for an attacker whose gain depends on the path so far.
-    LinearRecurrent,
-    /// Mixtures from the recurrent summary alone, for labels that are sparse or not Markov.
-    Summary,
-    /// Mixtures from each particle and its memory.
-    Markov,
-}
-
-impl Structure {
-    fn is_linear(self) -> bool {
-        !matches!(self, Self::Summary | Self::Markov)
-    }
-
-    fn is_constant(self) -> bool {
-        matches!(self, Self::Constant | Self::ConstantHidden)
-    }
-
-    /// As [`handicap`](Self::handicap) where few series judge, and chance has more say.
-    pub fn handicap_among_few(self) -> f64 {
-        match self {
-            Self::Constant => 1.0,
-            Self::ConstantHidden => 1.005,
-            _ => 1.02,
-        }
-    }
-
-    /// What its RMSE is multiplied by in the comparison. The plain linear structure holds best
-    /// outside the training data, so the others have to be clearly better.
-    pub fn handicap(self) -> f64 {
-        if self == Self::Linear { 1.0 } else { 1.007 }
-    }
-}
-
-impl std::fmt::Display for Structure {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        out.write_str(match self {
-            Self::Constant => "constant",
-            Self::ConstantHidden => "constant-hidden",
-            Self::Linear => "linear",
-            Self::LinearRecurrent => "linear-recurrent",
-            Self::Summary => "summary",
-            Self::Markov => "markov",
-        })
-    }
-}
-
 pub struct Candidate {
     pub structure: Structure,
     pub config: Config,
@@ -97,14 +40,14 @@ pub struct Candidate {
 }
 
 /// What the choice of settings knows of the training series.
-struct Shape {
+pub(super) struct Shape {
     states: usize,
     estimates: usize,
     actions: usize,
     /// Whether some actions are labels, which a Kalman filter cannot use.
     has_modes: bool,
     /// The windows that have a label, and their mean length.
-    windows: usize,
+    pub windows: usize,
     window_rows: f64,
     /// The rows with any label, with a whole one, and with a whole one after another.
     labelled: usize,
@@ -113,7 +56,7 @@ struct Shape {
 }
 
 impl Shape {
-    fn of(config: &Config, data: &Dataset) -> Self {
+    pub(super) fn of(config: &Config, data: &Dataset) -> Self {
         let states = data.layout().width(Signal::State);
         let estimates = data.layout().width(Signal::Estimate);
         let actions = data.layout().width(Signal::Action);
@@ -136,7 +79,7 @@ impl Shape {
         }
     }
 
-    fn suits(&self, structure: Structure) -> bool {
+    pub(super) fn suits(&self, structure: Structure) -> bool {
         let has_pairs = self.paired as f64 >= LEAST_PAIRS * self.labelled as f64;
         match structure {
             Structure::Markov => has_pairs && self.estimates <= WIDEST_MARKOV,
@@ -158,7 +101,7 @@ impl Shape {
     fn memory(&self, structure: Structure) -> usize {
         match structure {
             // Few series cannot place many.
-            Structure::Constant => self.unlabelled_components().min(self.estimates),
+            Structure::Constant | Structure::ConstantRobust => self.unlabelled_components().min(self.estimates),
             Structure::ConstantHidden => self.memory(Structure::Constant) + HIDDEN_COMPONENTS,
             _ => self.unlabelled_components(),
         }
@@ -198,6 +141,7 @@ impl Shape {
             _ => Dynamics::Linear {
                 memory: self.memory(structure),
                 is_constant: structure.is_constant(),
+                has_outliers: structure.has_outliers(),
                 has_fine_labels: self.learns_motion(structure),
             },
         };
@@ -212,33 +156,8 @@ impl Shape {
     }
 
     /// The windows that make a batch of about so many `rows`.
-    fn batch(&self, structure: Structure, rows: f64) -> usize {
+    pub(super) fn batch(&self, structure: Structure, rows: f64) -> usize {
         (rows / self.cost(structure).sqrt() / self.window_rows).round().clamp(8.0, 64.0) as usize
-    }
-
-    /// The constants alone, and then ever longer for networks that decay pulls back to nothing.
-    fn constant_rungs(&self, structure: Structure) -> Vec<Stage> {
-        let constants = Stage {
-            steps: CONSTANT_STEPS,
-            batch: self.batch(structure, BATCH_ROWS / 2.0).min(self.windows),
-            learning_rate: 0.03,
-            validations: 1,
-            optimiser: OptimiserKind::AdamW,
-            freeze: vec![Part::Networks],
-            // Each label tells most when the step is predicted from the one before.
-            losses: Losses { individual: 1.0, kalman: 0.2, ..Losses::default() },
-            ..Stage::of(StageKind::Individual)
-        };
-        let corrected = |steps: usize| Stage {
-            steps,
-            learning_rate: 0.003,
-            weight_decay: 1.0,
-            freeze: Vec::new(),
-            ..constants.clone()
-        };
-        let mut rungs = CORRECTION_STEPS.map(corrected).to_vec();
-        rungs.insert(0, constants);
-        rungs
     }
 
     fn stages(&self, structure: Structure) -> Vec<Stage> {
@@ -251,7 +170,7 @@ impl Shape {
     }
 
     /// What so many `steps` of a small system become. A costly row is paid for half by smaller batches and half by fewer steps.
-    fn scaled(&self, structure: Structure, steps: usize) -> usize {
+    pub(super) fn scaled(&self, structure: Structure, steps: usize) -> usize {
         let slowness = self.cost(structure).sqrt();
         let most_steps = (MOST_EPOCHS * self.windows / self.batch(structure, BATCH_ROWS)).max(100);
         ((steps as f64 / slowness / 10.0).ceil() as usize * 10).min(most_steps * steps / FIRST_STEPS + 1)
@@ -303,52 +222,21 @@ impl Shape {
         }
     }
 
-    fn config(&self, automatic: &Config, structure: Structure, stages: Vec<Stage>) -> Config {
+    pub(super) fn config(&self, automatic: &Config, structure: Structure, stages: Vec<Stage>) -> Config {
         let model = automatic.model.clone().built_to(self.blueprint(structure));
         Config { auto: false, model, stages, ..automatic.clone() }
     }
 
-    fn candidate(&self, automatic: &Config, structure: Structure) -> Candidate {
+    pub(super) fn candidate(&self, automatic: &Config, structure: Structure) -> Candidate {
         let config = self.config(automatic, structure, self.stages(structure));
         let first = &config.stages[0];
         let trial = Stage { steps: trial_steps(first.steps), learning_rate: TRIAL_RATE, ..first.clone() };
         Candidate { structure, config, trial }
     }
-
-    fn ladder(&self, automatic: &Config, structure: Structure) -> Ladder {
-        if structure.is_constant() {
-            return Ladder {
-                structure,
-                rungs: self.constant_rungs(structure),
-                rest: self.config(automatic, structure, Vec::new()),
-            };
-        }
-        let Candidate { config: mut rest, trial, .. } = self.candidate(automatic, structure);
-        let first = rest.stages.remove(0);
-        let batch = self.batch(structure, BATCH_ROWS / 2.0).min(self.windows);
-        let steps = trial_steps(self.scaled(structure, FIRST_STEPS));
-        let rung = |times: usize, like: &Stage| Stage { steps: times * steps, batch, validations: 1, ..like.clone() };
-        Ladder { structure, rungs: vec![rung(1, &trial), rung(2, &first), rung(4, &first)], rest }
-    }
 }
 
-fn trial_steps(first_steps: usize) -> usize {
+pub(super) fn trial_steps(first_steps: usize) -> usize {
     (first_steps / TRIAL_SHARE).max(first_steps.min(200))
-}
-
-/// A structure whose training may stop after any of its rungs.
-pub struct Ladder {
-    pub structure: Structure,
-    pub rungs: Vec<Stage>,
-    /// With the stages that follow the last rung.
-    rest: Config,
-}
-
-impl Ladder {
-    /// The config that stops after so many `rungs`.
-    pub fn config(&self, rungs: usize) -> Config {
-        Config { stages: [&self.rungs[..rungs], &self.rest.stages].concat(), ..self.rest.clone() }
-    }
 }
 
 /// Every structure that suits the `training` series, which must have labels.
@@ -356,17 +244,4 @@ pub fn candidates(automatic: &Config, training: &Dataset) -> Vec<Candidate> {
     let shape = Shape::of(automatic, training);
     let all = [Structure::Linear, Structure::LinearRecurrent, Structure::Summary, Structure::Markov];
     all.into_iter().filter(|&one| shape.suits(one)).map(|one| shape.candidate(automatic, one)).collect()
-}
-
-/// As [`candidates`], for few series. The corrected constants take the place of `Linear`.
-pub fn ladders(automatic: &Config, training: &Dataset) -> Vec<Ladder> {
-    let shape = Shape::of(automatic, training);
-    let all = [
-        Structure::Constant,
-        Structure::ConstantHidden,
-        Structure::LinearRecurrent,
-        Structure::Summary,
-        Structure::Markov,
-    ];
-    all.into_iter().filter(|&one| shape.suits(one)).map(|one| shape.ladder(automatic, one)).collect()
 }

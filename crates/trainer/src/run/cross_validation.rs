@@ -2,8 +2,8 @@
 //!
 //! A structure climbs its rungs, which are stages, for as long as each one helps and it stays near the lead.
 
-use super::candidates::{Ladder, ladders};
 use super::fold_training::FoldTraining;
+use super::ladders::{Ladder, ladders};
 use super::trials::Entrant;
 use super::{Ending, Run};
 use crate::error::Result;
@@ -23,6 +23,10 @@ struct Climber {
 }
 
 impl Climber {
+    fn weighed_rmse(&self) -> f64 {
+        self.rmse * self.ladder.structure.handicap_among_few()
+    }
+
     fn entrant(self) -> Entrant {
         let structure = self.ladder.structure;
         Entrant {
@@ -80,8 +84,12 @@ impl Run {
         }
         while climbers.iter().any(|climber| !climber.has_stopped) {
             let lead = climbers.iter().map(|climber| climber.rmse).fold(f64::INFINITY, f64::min);
+            let constants = climbers.iter().filter(|climber| climber.ladder.structure.is_constant());
+            let best_constant = constants.map(Climber::weighed_rmse).fold(f64::INFINITY, f64::min);
             for climber in &mut climbers {
-                climber.has_stopped |= climber.rmse > NEAR_THE_LEAD * lead;
+                // The constant structures share their corrections, so one of them is enough to try those.
+                let is_second = climber.ladder.structure.is_constant() && climber.weighed_rmse() > best_constant;
+                climber.has_stopped |= is_second || climber.rmse > NEAR_THE_LEAD * lead;
                 if !climber.has_stopped && self.climb(climber, observer)? == Ending::Interrupted {
                     return Ok(None);
                 }

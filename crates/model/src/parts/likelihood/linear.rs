@@ -3,18 +3,26 @@
 use super::{ActionSampler, Likelihood, LikelihoodForm, LikelihoodInit, repeated};
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::nn::{Builder, LinearSensor, Start};
+use crate::nn::{Builder, LinearSensor, Start, Tails};
 use crate::ops::columns;
 use burn::tensor::Tensor;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct LinearLikelihoodConfig {}
+#[serde(default, deny_unknown_fields)]
+pub struct LinearLikelihoodConfig {
+    /// Whether the noise has no outliers, so that a surprising action is put down to x̂.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) gaussian: bool,
+}
 
 impl LikelihoodInit for LinearLikelihoodConfig {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>> {
-        Ok(Box::new(LinearSensor::new(builder, builder.widths().estimate, Start::NearResting)?))
+        Ok(Box::new(LinearSensor::new(builder, builder.widths().estimate, Start::NearResting, self.tails())?))
+    }
+
+    fn tails(&self) -> Tails {
+        if self.gaussian { Tails::Gaussian } else { Tails::Learned }
     }
 
     fn form(&self) -> LikelihoodForm {

@@ -12,7 +12,7 @@ pub(crate) use categorical::Categorical;
 
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::nn::Builder;
+use crate::nn::{Builder, Tails};
 use burn::tensor::Tensor;
 
 config_enum! {
@@ -36,6 +36,12 @@ impl Default for LikelihoodConfig {
     }
 }
 
+impl LikelihoodConfig {
+    pub(crate) fn linear(gaussian: bool) -> Self {
+        Self::Linear(linear::LinearLikelihoodConfig { gaussian })
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum LikelihoodForm {
     /// A learned density of the action.
@@ -52,6 +58,11 @@ pub trait LikelihoodInit {
     fn init(&self, builder: &mut Builder) -> Result<Box<dyn Likelihood>>;
 
     fn form(&self) -> LikelihoodForm;
+
+    /// What a [`LikelihoodForm::Linear`] makes of its noise.
+    fn tails(&self) -> Tails {
+        Tails::Learned
+    }
 
     /// Whether it can use an action of which some components are missing.
     fn marginalises(&self) -> bool {
