@@ -9,11 +9,12 @@ from pathlib import Path
 from statistics import mean
 
 from common import ONE_THREAD, PROJECT, Json, in_parallel, print_table, scores, seconds_of, settings, train
-from trackers import TRAINING_SEEDS, simulate, write
+from trackers import simulate, write
 
 ATTACKERS = ["kalman", "servo", "drift", "clutter", "cognitive"]
 COLUMNS = "x|xhat|a"
-TEST_SEED = 108
+TRAINING_SEEDS = (41, 42, 43)
+TEST_SEED = 109
 Rows = Iterator[list[str]]
 
 

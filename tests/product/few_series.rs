@@ -110,3 +110,35 @@ fn a_control_that_beats_the_filter_is_named() {
     workdir.run("simulate --system linear --series 60 --out log.csv");
     workdir.says(&format!("{BRIEF} --data log.csv"), 0, &["the control `ridge` beats the learned filter"]);
 }
+
+#[test]
+fn a_filter_from_few_series_follows_an_error_far_beyond_any_in_them() {
+    let workdir = Workdir::new();
+    workdir.run("simulate --system linear --series 10 --out log.csv");
+    workdir.run("train --data log.csv");
+    workdir.run("simulate --system linear --series 20 --seed 1 --out fresh.csv");
+    // From step 20 the attacker's position drifts off by four a step, in its estimate and in its action.
+    workdir.rewrite("fresh.csv", "lost.csv", |name, step, cell| match name {
+        "xhat_0" | "a_0" => (cell.parse::<f64>().unwrap() + 4.0 * step.saturating_sub(20) as f64).to_string(),
+        _ => cell.to_owned(),
+    });
+    let json = workdir.json("eval runs/log --data lost.csv");
+    assert!(figure(&json, "learned", "rmse") < 1.03 * figure(&json, "ridge", "rmse"), "{json}");
+}
+
+#[test]
+fn few_series_whose_actions_have_outliers_pick_the_structure_that_has_them() {
+    let workdir = Workdir::new();
+    for (file, size) in [("log.csv", "--series 10"), ("fresh.csv", "--series 100 --seed 1")] {
+        workdir.run(&format!("simulate --system linear {size} --out {file}"));
+        workdir.rewrite(file, file, |name, _, cell| match (name, cell.chars().last()) {
+            // The last digit is as good as a die.
+            ("a_0", Some('3')) => (cell.parse::<f64>().unwrap() + 12.0).to_string(),
+            _ => cell.to_owned(),
+        });
+    }
+    let own = workdir.json("train --data log.csv");
+    assert!(own["picked"].as_str().unwrap().starts_with("the constant-robust"), "{own}");
+    let fresh = workdir.json("eval runs/log --data fresh.csv");
+    assert!(figure(&fresh, "learned", "rmse") < figure(&fresh, "ridge", "rmse"), "{fresh}");
+}

@@ -17,7 +17,7 @@ const MOST_INFLATION: f64 = 100.0;
 #[derive(Clone)]
 pub(crate) struct KalmanState {
     belief: Belief,
-    /// For each component of the action, its last innovation if that was beyond the usual noise, and otherwise zero.
+    /// For each component of the action, its last innovation if that was taken for an outlier, and otherwise zero.
     suspects: Vec<f64>,
 }
 
@@ -131,10 +131,11 @@ impl Coefficients {
             let [as_usual, as_outlier] = sensor.variances.map(|noise| innovation.powi(2) / (spread + noise));
             inflation = inflation.max(as_outlier / SURPRISE);
             // Outliers come singly. Two on one side mean that x̂ has moved, and the filter would never catch up.
-            if as_usual > SURPRISE && innovation * *suspect > 0.0 {
+            let is_suspect = as_usual > SURPRISE && as_outlier < as_usual;
+            if is_suspect && innovation * *suspect > 0.0 {
                 inflation = inflation.max(as_usual);
             }
-            *suspect = if as_usual > SURPRISE { innovation } else { 0.0 };
+            *suspect = if is_suspect { innovation } else { 0.0 };
         }
         inflation.min(MOST_INFLATION)
     }

@@ -80,6 +80,24 @@ fn a_slant_range_and_an_elevation_are_found() {
 }
 
 #[test]
+fn two_radars_each_get_their_own_site_and_no_velocity() {
+    let ranges = "['sqrt((x_0 - 4000)^2 + (x_1 + 2500)^2)', 'sqrt((x_0 + 3000)^2 + (x_1 - 5000)^2)']";
+    let text = format!(
+        "steps = 20
+        state = {{ formulas = ['x_0 + x_2', 'x_1 + x_3', 'x_2', 'x_3'], noise = {{ kind = 'gaussian', variance = [1, 1, 4, 4] }} }}
+        observation = {{ formulas = {ranges}, noise = {{ kind = 'gaussian', variance = [100, 100] }} }}
+        action = {{ formulas = {ranges}, noise = {{ kind = 'gaussian', variance = [1, 1] }} }}
+        start.defender = {{ mean = [3000, 4000, 0, 0], variance = [1e6, 1e6, 900, 900] }}"
+    );
+    let geometry = fit(&simulate(SystemSource::from_toml("two", &text).unwrap())).derived.geometry;
+    assert_eq!(geometry.len(), 2);
+    for (found, site) in geometry.iter().zip([[4000.0, -2500.0], [-3000.0, 5000.0]]) {
+        let is_right = |own: &geometry::Coordinate| own.state < 2 && (own.site - site[own.state]).abs() < 15.0;
+        assert!(found.coordinates.len() == 2 && found.coordinates.iter().all(is_right), "{found}");
+    }
+}
+
+#[test]
 fn a_linear_action_gets_no_geometry_and_whole_slopes() {
     let scaling = fit(&simulate(SystemSource::open("linear").unwrap()));
     assert!(scaling.derived.geometry.is_empty() && scaling.frequencies.is_empty());

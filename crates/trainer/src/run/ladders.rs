@@ -9,6 +9,8 @@ use dipf_model::Part;
 /// The steps for the constants alone, and then for each rung of their corrections.
 const CONSTANT_STEPS: usize = 600;
 const CORRECTION_STEPS: [usize; 3] = [100, 400, 1200];
+/// Without it a network learns few series by heart, and its band then needs a large and uncertain factor.
+const WEIGHT_DECAY: f64 = 1.0;
 
 /// A structure whose training may stop after any of its rungs.
 pub struct Ladder {
@@ -42,7 +44,7 @@ impl Shape {
         let corrected = |steps: usize| Stage {
             steps,
             learning_rate: 0.003,
-            weight_decay: 1.0,
+            weight_decay: WEIGHT_DECAY,
             freeze: Vec::new(),
             ..constants.clone()
         };
@@ -63,7 +65,14 @@ impl Shape {
         let first = rest.stages.remove(0);
         let batch = self.batch(structure, BATCH_ROWS / 2.0).min(self.windows);
         let steps = trial_steps(self.scaled(structure, FIRST_STEPS));
-        let rung = |times: usize, like: &Stage| Stage { steps: times * steps, batch, validations: 1, ..like.clone() };
+        let rung = |times: usize, like: &Stage| Stage {
+            steps: times * steps,
+            batch,
+            validations: 1,
+            optimiser: OptimiserKind::AdamW,
+            weight_decay: WEIGHT_DECAY,
+            ..like.clone()
+        };
         Ladder { structure, rungs: vec![rung(1, &trial), rung(2, &first), rung(4, &first)], rest }
     }
 }
