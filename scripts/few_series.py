@@ -13,8 +13,6 @@ from trackers import simulate, write
 
 ATTACKERS = ["kalman", "servo", "drift", "clutter", "cognitive"]
 COLUMNS = "x|xhat|a"
-TRAINING_SEEDS = (41, 42, 43)
-TEST_SEED = 109
 Rows = Iterator[list[str]]
 
 
@@ -34,11 +32,11 @@ def outcome(run: Path, log: Path, test: Path, *flags: str) -> Outcome:
     return Outcome(picked.split()[1], seconds_of(run), scores(run, "--data", test))
 
 
-def attacker_row(out: Path, name: str) -> list[str]:
-    test = write(simulate(name, 500, TEST_SEED), out / f"{name}-test.csv", COLUMNS)
+def attacker_row(out: Path, seeds: list[int], name: str) -> list[str]:
+    test = write(simulate(name, 500, seeds[0]), out / f"{name}-test.csv", COLUMNS)
     cells, seconds = [f"`{name}`"], 0.0
     for series in (10, 50):
-        logs = [write(simulate(name, series, s), out / f"{name}-{series}-{s}.csv", COLUMNS) for s in TRAINING_SEEDS]
+        logs = [write(simulate(name, series, s), out / f"{name}-{series}-{s}.csv", COLUMNS) for s in seeds[1:]]
         runs = [outcome(log.with_suffix(""), log, test) for log in logs]
         learned, ridge = (mean(run.filters[row]["rmse"] for run in runs) for row in ("learned", "ridge"))
         cells += [f"**{learned:.3f}**", f"{ridge:.3f}", f"{mean(run.learned['coverage'] for run in runs):.3f}"]
@@ -48,14 +46,14 @@ def attacker_row(out: Path, name: str) -> list[str]:
 
 def attackers(arguments: argparse.Namespace) -> Rows:
     yield ["Attacker", "10 series", "Ridge", "Coverage", "50 series", "Ridge", "Coverage", "Seconds, at most"]
-    yield from in_parallel(partial(attacker_row, arguments.runs), ATTACKERS)
+    yield from in_parallel(partial(attacker_row, arguments.runs, arguments.seeds), arguments.only)
 
 
 def radar(arguments: argparse.Namespace) -> Rows:
     yield ["Picked", "Seconds", "RMSE", "Coverage", "Ridge", "Inverted action", "Own-state", "Best informed"]
-    test = write(simulate("radar", 1000, TEST_SEED), arguments.runs / "radar-test.csv", COLUMNS)
+    test = write(simulate("radar", 1000, arguments.seeds[0]), arguments.runs / "radar-test.csv", COLUMNS)
     best = scores(PROJECT / "checkpoints" / "fielded-radar", "--data", test, "--angles", "a_1")["best-informed"]["rmse"]
-    log = write(simulate("radar", 2000, TRAINING_SEEDS[0]), arguments.runs / "radar.csv", COLUMNS)
+    log = write(simulate("radar", 2000, arguments.seeds[1]), arguments.runs / "radar.csv", COLUMNS)
     run = outcome(log.with_suffix(""), log, test, "--angles", "a_1")
     controls = [run.filters[name]["rmse"] for name in ("ridge", "inverted-action", "own-state")]
     figures = [f"**{run.learned['rmse']:.1f}**", f"{run.learned['coverage']:.3f}"]
@@ -81,6 +79,8 @@ def main() -> None:
     tables = {"attackers": attackers, "radar": radar, "flights": flights}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", choices=tables)
+    parser.add_argument("--only", nargs="+", choices=ATTACKERS, default=ATTACKERS, help="the rows of `attackers`")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[109, 41, 42, 43], help="the test set's comes first")
     parser.add_argument("--flights", type=Path, default=Path(), help="the folder with the NanoBench files")
     parser.add_argument("--runs", type=Path, default=Path("runs/few-series"), help="where the logs and runs are kept")
     arguments = parser.parse_args()

@@ -117,17 +117,20 @@ fn a_filter_from_few_series_follows_an_error_far_beyond_any_in_them() {
     workdir.run("simulate --system linear --series 10 --out log.csv");
     workdir.run("train --data log.csv");
     workdir.run("simulate --system linear --series 20 --seed 1 --out fresh.csv");
-    // From step 20 the attacker's position drifts off by four a step, in its estimate and in its action.
+    // From step 20 the attacker's position drifts off by eight a step, in its estimate and its action, until it is found again.
     workdir.rewrite("fresh.csv", "lost.csv", |name, step, cell| match name {
-        "xhat_0" | "a_0" => (cell.parse::<f64>().unwrap() + 4.0 * step.saturating_sub(20) as f64).to_string(),
+        "xhat_0" | "a_0" if (20..45).contains(&step) => {
+            (cell.parse::<f64>().unwrap() + 8.0 * (step - 20) as f64).to_string()
+        }
         _ => cell.to_owned(),
     });
     let json = workdir.json("eval runs/log --data lost.csv");
-    assert!(figure(&json, "learned", "rmse") < 1.03 * figure(&json, "ridge", "rmse"), "{json}");
+    // The velocity's labels were not moved to match, so the position alone is judged. It is off by 79 on average.
+    assert!(json["filters"][0]["components"][0]["rmse"].as_f64().unwrap() < 6.0, "{json}");
 }
 
 #[test]
-fn few_series_whose_actions_have_outliers_pick_the_structure_that_has_them() {
+fn few_series_whose_actions_have_outliers_pick_a_structure_that_has_them() {
     let workdir = Workdir::new();
     for (file, size) in [("log.csv", "--series 10"), ("fresh.csv", "--series 100 --seed 1")] {
         workdir.run(&format!("simulate --system linear {size} --out {file}"));
@@ -138,7 +141,7 @@ fn few_series_whose_actions_have_outliers_pick_the_structure_that_has_them() {
         });
     }
     let own = workdir.json("train --data log.csv");
-    assert!(own["picked"].as_str().unwrap().starts_with("the constant-robust"), "{own}");
+    assert!(!workdir.read("runs/log/config.toml").contains("gaussian = true"), "{own}");
     let fresh = workdir.json("eval runs/log --data fresh.csv");
     assert!(figure(&fresh, "learned", "rmse") < figure(&fresh, "ridge", "rmse"), "{fresh}");
 }

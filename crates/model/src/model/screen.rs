@@ -107,7 +107,9 @@ impl<'a> Screen<'a> {
         let mut explanation = None;
         for (i, ((column, value), past)) in numbers.zip(&mut self.actions).enumerate() {
             let Some(offset) = scaling.action_offset(i, *value, &self.raw) else { continue };
-            if past.rejects(*value, offset, |earlier| (offset - earlier).abs() > scaling.largest_jump(i)) {
+            // An attacker that picks a lost track up again jumps too, but back to where its actions usually are.
+            let is_far = |earlier: f64| (offset - earlier).abs().min(offset.abs()) > scaling.largest_jump(i);
+            if past.rejects(*value, offset, is_far) {
                 let seen = std::mem::replace(value, f64::NAN);
                 explanation.get_or_insert_with(|| {
                     format!("`a_{column}` is {seen:?}, which is taken for a glitch and counts as missing")

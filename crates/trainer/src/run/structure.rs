@@ -37,6 +37,8 @@ impl Structure {
         match self {
             Self::Constant => 1.0,
             Self::ConstantHidden => 1.005,
+            // These stay within their training range, and few series seldom show how far a track can be lost.
+            Self::Summary | Self::Markov => 1.1,
             _ => 1.02,
         }
     }
