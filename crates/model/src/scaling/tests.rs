@@ -89,7 +89,9 @@ fn two_radars_each_get_their_own_site_and_no_velocity() {
         action = {{ formulas = {ranges}, noise = {{ kind = 'gaussian', variance = [1, 1] }} }}
         start.defender = {{ mean = [3000, 4000, 0, 0], variance = [1e6, 1e6, 900, 900] }}"
     );
-    let geometry = fit(&simulate(SystemSource::from_toml("two", &text).unwrap())).derived.geometry;
+    let mut geometry = fit(&simulate(SystemSource::from_toml("two", &text).unwrap())).derived.geometry;
+    // A range brings its bearing along.
+    geometry.retain(|found| found.measure == Measure::Range);
     assert_eq!(geometry.len(), 2);
     for (found, site) in geometry.iter().zip([[4000.0, -2500.0], [-3000.0, 5000.0]]) {
         let is_right = |own: &geometry::Coordinate| own.state < 2 && (own.site - site[own.state]).abs() < 15.0;
