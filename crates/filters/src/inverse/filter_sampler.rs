@@ -8,6 +8,9 @@ use crate::incident::Incidents;
 use crate::likelihood::Likelihood;
 use crate::{FilterError, Forecast, Map, Stream, System};
 
+/// A known start's first step is guided if fewer than one in so many blind draws would explain the action.
+const SHARP: f64 = 30.0;
+
 /// Plays the attacker for each particle: observes the defender, and runs T.
 pub(super) struct FilterSampler<'a> {
     recursion: Recursion<'a>,
@@ -41,6 +44,26 @@ impl<'a> FilterSampler<'a> {
             self.recursion.start_as_attacker(context.system, row, &self.observation, context.at, stream);
         }
         self.recursion.advance(row, &self.observation, context.at, stream);
+    }
+
+    /// Aims the guide from the attacker's own start, and says whether to follow it. A start that depends on y makes the
+    /// step non-linear in y, which would mislead the guide.
+    fn aim_first_step(&mut self, width: usize, context: &StepContext, stream: &Stream) -> bool {
+        let mut probing = stream.clone();
+        let [mut start, other] = [(); 2].map(|()| {
+            let mut row = vec![0.0; width];
+            context.observe(&mut probing, &mut self.observation);
+            self.recursion.start_as_attacker(context.system, &mut row, &self.observation, context.at, &mut probing);
+            row
+        });
+        let (Some(guide), Recursion::Gaussian(step), true) = (&mut self.guide, &mut self.recursion, start == other)
+        else {
+            return false;
+        };
+        step.predict([&other[..]].into_iter(), context.at);
+        step.prepare(0, &mut start, &context.clean_observation, context.at);
+        guide.aim(step, &start, context);
+        guide.sharpness() > SHARP
     }
 }
 
@@ -83,9 +106,10 @@ impl Sampler for FilterSampler<'_> {
         stream: &mut Stream,
     ) {
         let width = parents.len() / log_factors.len();
-        // A start that depends on y makes the first step non-linear in y, which the guide needs.
-        let guided = context.has_action() && (context.at.step > 1 || self.start == Start::Paper);
-        let mut guide = if guided { self.guide.as_mut() } else { None };
+        let has_start = context.at.step > 1 || self.start == Start::Paper;
+        let is_aimed =
+            !has_start && self.is_guided() && context.has_action() && self.aim_first_step(width, context, stream);
+        let mut guide = self.guide.as_mut().filter(|_| has_start && context.has_action());
         log_factors.fill(0.0);
         match &mut self.recursion {
             Recursion::Gaussian(step) if guide.is_some() || context.at.step > 1 => {
@@ -98,8 +122,12 @@ impl Sampler for FilterSampler<'_> {
             }
             _ => {
                 children.copy_from_slice(parents);
-                for child in children.chunks_exact_mut(width) {
-                    self.draw(child, context, stream);
+                for (child, log_factor) in children.chunks_exact_mut(width).zip(log_factors.iter_mut()) {
+                    match &mut self.guide {
+                        Some(guide) if is_aimed => *log_factor = guide.draw(context, stream, &mut self.observation),
+                        _ => context.observe(stream, &mut self.observation),
+                    }
+                    self.advance(child, context, stream);
                 }
             }
         }

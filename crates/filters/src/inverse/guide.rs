@@ -78,6 +78,11 @@ impl<'a> Guide<'a> {
         search.find_modes(context, &noise);
     }
 
+    /// How many times narrower than ρ the mode that it is aimed at is, at most.
+    pub fn sharpness(&self) -> f64 {
+        self.search.modes[..self.search.found].iter().map(|mode| mode.sharpness).fold(0.0, f64::max)
+    }
+
     /// Draws y, and returns log ρ(y|x) − log q(y).
     pub fn draw(&mut self, context: &StepContext, stream: &mut Stream, observation: &mut [f64]) -> f64 {
         let log_ratio = self.search.draw_noise(&context.sensor_noise, stream);

@@ -11,6 +11,9 @@ use crate::{
     Estimate, FilterError, InverseFilter, Map, Moment, Outputs, Seed, Stream, System, Warning, limits, linalg,
 };
 
+/// Below this ESS one particle has all but a thousandth of the weight.
+const COLLAPSED: f64 = 1.002;
+
 /// The inverse particle filter. Each particle is a whole forward filter, held as one row.
 pub(super) struct InverseParticleFilter<'a> {
     system: &'a dyn System,
@@ -80,6 +83,9 @@ impl<'a> InverseParticleFilter<'a> {
         if !reached && estimate.warning.is_none() {
             estimate.warning = Some(Warning::ThresholdNotReached);
         }
+        if estimate.warning.is_none() && self.weights.ess() < COLLAPSED {
+            self.warn_of_collapse(context);
+        }
         self.recorder.record(
             [&self.parents, &self.children],
             self.weights.values(),
@@ -90,6 +96,17 @@ impl<'a> InverseParticleFilter<'a> {
         // 4. Resampling: N draws from Σ ωⁱ δ(x̂ − x̂ⁱ).
         self.resample(context, &estimate);
         estimate
+    }
+
+    fn warn_of_collapse(&self, context: &StepContext) {
+        let spec = context.spec;
+        let can_be_guided = !self.sampler.is_guided()
+            && self.settings.assumed(spec).kind.is_gaussian()
+            && spec.attacker.custom().is_none_or(|custom| custom.spec().can_be_guided);
+        let remedy = if can_be_guided { "ipf-guided, or more particles" } else { "more particles" };
+        self.incidents.warn(Warning::CloudCollapsed, || {
+            format!("one particle has all the weight, so the variance is far too small; use {remedy}")
+        });
     }
 
     fn sample(&mut self, context: &StepContext) {
