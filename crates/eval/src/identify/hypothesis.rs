@@ -1,20 +1,15 @@
-//! One candidate for the attacker's filter, and the fit of its parameters.
+//! One candidate for the attacker's filter, and its likelihood at any values of the parameters.
 
-use super::coordinate::Coordinate;
 use super::likelihood::Sample;
-use super::search::{Peak, Region, scan, total};
+use super::search::total;
 use crate::baselines::best_informed;
 use crate::running::check_memory;
 use dipf_data::DataError;
 use dipf_filters::{ForwardKind, KnownModel, Seed};
 use dipf_systems::SystemSource;
-use nalgebra::DVector;
 
 /// The search has this many times fewer particles than the final fit.
 const THRIFT: usize = 6;
-const EXACT_ROUNDS: usize = 60;
-const NOISY_ROUNDS: usize = 5;
-const FINAL_ROUNDS: usize = 3;
 
 /// How many particles a likelihood gets.
 #[derive(Debug, Clone, Copy)]
@@ -26,17 +21,18 @@ pub enum Effort {
 pub struct Hypothesis<'a> {
     pub assume: ForwardKind,
     source: &'a SystemSource,
-    coordinates: &'a [Coordinate],
+    /// The parameters that are fitted.
+    pub names: &'a [String],
     /// For the final fit. `None` if the I-KF is exact.
     pub particles: Option<usize>,
-    seed: Seed,
+    pub seed: Seed,
 }
 
 impl<'a> Hypothesis<'a> {
     pub fn new(
         assume: ForwardKind,
         source: &'a SystemSource,
-        coordinates: &'a [Coordinate],
+        names: &'a [String],
         particles: Option<usize>,
         seed: Seed,
     ) -> Result<Self, DataError> {
@@ -52,22 +48,22 @@ impl<'a> Hypothesis<'a> {
             _ => (600 / spec.state.dimension()).max(200),
         };
         let particles = best_informed(&*system, assume).kind.uses_particles().then_some(particles.unwrap_or(usual));
-        let hypothesis = Self { assume, source, coordinates, particles, seed };
-        check_memory(&hypothesis.filter(&DVector::zeros(0), Effort::Final)?, rayon::current_num_threads())?;
+        let hypothesis = Self { assume, source, names, particles, seed };
+        check_memory(&hypothesis.filter(&[], Effort::Final)?, rayon::current_num_threads())?;
         Ok(hypothesis)
     }
 
-    /// The system with its parameters at `place`.
-    pub fn system(&self, place: &DVector<f64>) -> Result<SystemSource, DataError> {
+    /// The system with its parameters at these `values`.
+    pub fn system(&self, values: &[f64]) -> Result<SystemSource, DataError> {
         let mut source = self.source.clone();
-        for (coordinate, &place) in self.coordinates.iter().zip(place) {
-            source = source.with(&coordinate.name, coordinate.value(place))?;
+        for (name, &value) in self.names.iter().zip(values) {
+            source = source.with(name, value)?;
         }
         Ok(source)
     }
 
-    pub fn filter(&self, place: &DVector<f64>, effort: Effort) -> Result<KnownModel, DataError> {
-        let system = self.system(place)?.build()?;
+    pub fn filter(&self, values: &[f64], effort: Effort) -> Result<KnownModel, DataError> {
+        let system = self.system(values)?.build()?;
         let mut settings = best_informed(&*system, self.assume);
         settings.particles = self.particles_at(effort);
         Ok(KnownModel::new(system, settings)?)
@@ -83,50 +79,27 @@ impl<'a> Hypothesis<'a> {
     pub fn log_likelihoods(
         &self,
         sample: &Sample,
-        place: &DVector<f64>,
+        values: &[f64],
         effort: Effort,
         seed: Seed,
     ) -> Result<Vec<f64>, DataError> {
-        sample.log_likelihoods(&self.filter(place, effort)?, seed)
+        sample.log_likelihoods(&self.filter(values, effort)?, seed)
     }
 
-    /// Scans on the `glimpse`, and then climbs on the `sample`.
-    pub fn search(&self, glimpse: &Sample, sample: &Sample) -> Peak {
-        let at = |sample: &Sample, place: &DVector<f64>, seed| {
-            self.log_likelihoods(sample, place, Effort::Search, seed).ok()
-        };
-        let seed = self.seed.named("scan");
-        let mut centre = DVector::zeros(self.coordinates.len());
-        let free = scan(&|place, seed| at(glimpse, place, seed), &mut centre, seed);
-        // A parameter that only counts by its square keeps the sign that it was given.
-        for (i, coordinate) in self.coordinates.iter().enumerate() {
-            let Some(place) = coordinate.mirrored(centre[i]) else { continue };
-            let mut mirrored = centre.clone();
-            mirrored[i] = place;
-            let height = |place| at(glimpse, place, seed).as_deref().map(total);
-            if height(&centre).zip(height(&mirrored)).is_some_and(|(here, there)| there > here - 1.0) {
-                centre = mirrored;
-            }
-        }
-        let rounds = if self.particles.is_some() { NOISY_ROUNDS } else { EXACT_ROUNDS };
-        Region::around(centre, &free).climb(&|place, seed| at(sample, place, seed), rounds, self.seed.named("climb"))
+    /// The same with the search's effort, unless the system or the filter fails there.
+    pub fn pieces(&self, sample: &Sample, values: &[f64], seed: Seed) -> Option<Vec<f64>> {
+        self.log_likelihoods(sample, values, Effort::Search, seed).ok().filter(|pieces| total(pieces).is_finite())
     }
 
-    /// Climbs again with all its particles, since too few bias the top towards larger noises.
-    pub fn refine(&self, peak: Peak, sample: &Sample) -> Peak {
-        if peak.covariance.is_none() {
-            return peak;
-        }
-        let objective = |place: &DVector<f64>, seed| self.log_likelihoods(sample, place, Effort::Final, seed).ok();
-        let refined = peak.region.clone().climb(&objective, FINAL_ROUNDS, self.seed.named("refine"));
-        if refined.covariance.is_some() { refined } else { peak }
+    pub fn is_exact(&self) -> bool {
+        self.particles.is_none()
     }
 
     /// From two runs. The mean of their likelihoods is unbiased, so its logarithm falls short by about
     /// half as much as each one's does, and what it gains over them tells how much that is.
-    pub fn evidence(&self, sample: &Sample, place: &DVector<f64>, effort: Effort) -> Result<Evidence, DataError> {
+    pub fn evidence(&self, sample: &Sample, values: &[f64], effort: Effort) -> Result<Evidence, DataError> {
         let run =
-            |number: u64| self.log_likelihoods(sample, place, effort, self.seed.named("evidence").numbered(number));
+            |number: u64| self.log_likelihoods(sample, values, effort, self.seed.named("evidence").numbered(number));
         let first = run(0)?;
         let second = run(1)?;
         let pool = |(a, b): (&f64, &f64)| a.max(*b) + (0.5 + 0.5 * (-(a - b).abs()).exp()).ln();

@@ -14,6 +14,7 @@ const OUTLIER: f64 = 1e-4;
 const IMPOSSIBLE: f64 = 10.0;
 
 /// The rows that a likelihood is taken over.
+#[derive(Clone)]
 pub struct Sample<'a> {
     pub data: &'a Dataset,
     observer: &'a dyn Observer,
@@ -25,7 +26,7 @@ pub struct Sample<'a> {
 }
 
 impl<'a> Sample<'a> {
-    pub fn new(data: &'a Dataset, most_rows: usize, tames_outliers: bool, observer: &'a dyn Observer) -> Self {
+    pub fn new(data: &'a Dataset, most_rows: usize, observer: &'a dyn Observer) -> Self {
         let width = data.layout().width(Signal::Action);
         let spread = |i: usize| {
             let column =
@@ -36,12 +37,22 @@ impl<'a> Sample<'a> {
             [quartile(0.5), if range > 0.0 { 0.5 * range } else { 1.0 }]
         };
         let rows = data.series().iter().map(Series::steps).sum::<usize>().min(most_rows);
-        let guess = tames_outliers.then(|| (0..width).map(spread).collect());
+        let guess = Some((0..width).map(spread).collect());
         let mut sample = Self { data, observer, rows, piece: usize::MAX, guess };
         if sample.stretches().len() < FEWEST_PIECES {
             sample.piece = rows.div_ceil(FEWEST_PIECES).max(1);
         }
         sample
+    }
+
+    /// The same rows, with their terms as the filter gives them.
+    pub fn untamed(&self) -> Self {
+        Self { guess: None, ..self.clone() }
+    }
+
+    /// The same rows, each a piece of its own.
+    pub fn by_row(&self) -> Self {
+        Self { piece: 1, ..self.clone() }
     }
 
     /// Each series' place, and how many of its steps count.

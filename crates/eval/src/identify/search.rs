@@ -6,9 +6,6 @@ use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// Where a scan looks along each coordinate, either way.
-const OFFSETS: [f64; 6] = [0.15, 0.35, 0.7, 1.4, 2.1, 2.8];
-const MOST_SWEEPS: usize = 5;
 /// A quadratic is trusted no farther than this.
 const WIDEST: f64 = 0.6;
 /// The region is sized so that the likelihood falls by this many times its noise at the edge.
@@ -18,9 +15,6 @@ const EXACT_FALL: f64 = 0.02;
 /// The variance along an axis on which no top can be made out.
 const UNRESOLVED_VARIANCE: f64 = 4.0;
 
-/// A scan has settled once it moves by less than this, which is more for a lone coordinate.
-const SETTLED: f64 = 0.5;
-const SETTLED_ALONE: f64 = 2.5;
 /// The radius of the first region.
 const FIRST_RADIUS: f64 = 0.2;
 /// A step that loses more than so many times the noise is taken back, and the region shrinks by the second number.
@@ -30,6 +24,8 @@ const RETREAT: f64 = 0.4;
 const ABOVE_NOISE: f64 = 2.0;
 /// and a slope only if it also gains this much over one unit of the coordinates.
 const LEAST_SLOPE: f64 = 0.5;
+/// Without noise, this share of that slope, or of a curvature of 1, is still followed.
+const EXACT_SENSITIVITY: f64 = 0.01;
 /// The longest step along an axis, in radii.
 const LONGEST_STRIDE: f64 = 1.5;
 /// Less noise than this does not make the region any smaller.
@@ -56,42 +52,8 @@ pub fn total(pieces: &[f64]) -> f64 {
 }
 
 /// The standard deviation of a total, from two runs at one place.
-fn noise(first: &[f64], second: &[f64]) -> f64 {
+pub fn noise(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).map(|(first, second)| 0.5 * (first - second).powi(2)).sum::<f64>().sqrt()
-}
-
-/// Moves `centre` to the best of a coarse grid, one coordinate at a time. Returns the coordinates that have any effect.
-pub fn scan(objective: &Objective, centre: &mut DVector<f64>, seed: Seed) -> Vec<usize> {
-    let mut effective: Vec<usize> = (0..centre.len()).collect();
-    for _ in 0..MOST_SWEEPS {
-        let mut is_settled = true;
-        for i in effective.clone() {
-            let runs = objective(centre, seed).zip(objective(centre, seed.named("again")));
-            let here = runs.as_ref().map_or(f64::NEG_INFINITY, |(first, _)| total(first));
-            let margin = 1.0 + runs.map_or(0.0, |(first, second)| noise(&first, &second));
-            let offsets: Vec<f64> = OFFSETS.iter().flat_map(|&offset| [offset, -offset]).collect();
-            let try_offset = |&offset: &f64| {
-                let mut place = centre.clone();
-                place[i] += offset;
-                Some((offset, total(&objective(&place, seed)?)))
-            };
-            let found: Vec<(f64, f64)> = offsets.par_iter().filter_map(try_offset).collect();
-            if found.iter().all(|&(_, value)| value == here) {
-                effective.retain(|&other| other != i);
-            }
-            // Of those that are about as good as the best, the nearest.
-            let best = found.iter().map(|&(_, value)| value).fold(here, f64::max);
-            if let Some(&(offset, _)) = found.iter().find(|&&(_, value)| here < best - margin && value >= best - margin)
-            {
-                centre[i] += offset;
-                is_settled &= offset.abs() < if centre.len() == 1 { SETTLED_ALONE } else { SETTLED };
-            }
-        }
-        if is_settled {
-            break;
-        }
-    }
-    effective
 }
 
 /// An ellipsoid of places, `centre + axes · z` for z in the unit ball.
@@ -120,16 +82,19 @@ struct Axis {
 }
 
 impl Axis {
-    /// A curvature under 1 in the coordinates' own units determines nothing.
+    fn sensitivity(&self) -> f64 {
+        if self.noise == 0.0 { EXACT_SENSITIVITY } else { 1.0 }
+    }
+
     fn is_resolved(&self) -> bool {
-        self.curvature > ABOVE_NOISE * self.noise + self.length * self.length
+        self.curvature > ABOVE_NOISE * self.noise + self.sensitivity() * self.length * self.length
     }
 
     /// Newton's step, or one radius uphill where only the slope can be made out.
     fn stride(&self) -> f64 {
         if self.is_resolved() {
             self.slope / self.curvature
-        } else if self.slope.abs() > ABOVE_NOISE * self.noise + LEAST_SLOPE * self.length {
+        } else if self.slope.abs() > ABOVE_NOISE * self.noise + self.sensitivity() * LEAST_SLOPE * self.length {
             self.slope.signum()
         } else {
             0.0
@@ -231,12 +196,13 @@ impl Region {
 
 #[cfg(test)]
 mod tests {
+    use super::super::scan::scan;
     use super::*;
     use rand::RngExt;
 
     fn fit(objective: &Objective, dimension: usize) -> Peak {
         let mut centre = DVector::zeros(dimension);
-        let free = scan(objective, &mut centre, Seed::new(0));
+        let free = scan(objective, &mut centre, &Vec::from_iter(0..dimension), 1.0, Seed::new(0));
         Region::around(centre, &free).climb(objective, 40, Seed::new(1))
     }
 

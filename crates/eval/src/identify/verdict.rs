@@ -40,7 +40,7 @@ pub struct Candidate {
     pub too_close_to_call: bool,
     /// Whether the search came to rest.
     pub converged: bool,
-    /// Those behind its log-likelihood, or `None` if that is exact. One that is far behind gets fewer.
+    /// Those behind its log-likelihood, or `None` if the I-KF gives that. One that is far behind gets fewer.
     pub particles: Option<usize>,
     /// The system at these values.
     #[serde(skip)]
@@ -70,7 +70,13 @@ pub struct Identification {
 }
 
 impl Identification {
-    pub(super) fn new(candidates: Vec<Candidate>, misfits: &[String], mut warnings: Vec<String>) -> Self {
+    /// The `warnings` are about candidates that failed, and the `doubts` about the best one's fit.
+    pub(super) fn new(
+        candidates: Vec<Candidate>,
+        misfits: &[String],
+        mut warnings: Vec<String>,
+        doubts: Vec<String>,
+    ) -> Self {
         let best = &candidates[0];
         if !misfits.is_empty() {
             warnings.push(format!(
@@ -86,12 +92,7 @@ impl Identification {
                 best.assume, rival.assume, rival.behind, rival.behind_standard_error
             ));
         }
-        for (name, _) in best.parameters.iter().filter(|(_, fitted)| fitted.standard_error.is_none()) {
-            warnings.push(format!(
-                "the data does not determine `{name}` under {}: other values fit about as well, perhaps with other parameters changed",
-                best.assume
-            ));
-        }
+        warnings.extend(doubts);
         let mut warnings: Vec<Message> = warnings.into_iter().map(Message::from).collect();
         if !best.converged {
             let cause = format!("the search under {} has not converged; start it from these values with ", best.assume);

@@ -150,3 +150,49 @@ fn a_wrong_filter_fits_badly_though_its_noises_are_free() {
 fn the_best_of_two_wrong_particle_candidates_fits_badly() {
     assert!(identify(open("growth", &[]), &[Ekf, Ukf], &[], &simulate(&system("growth"), Pf, 30)).fits_badly);
 }
+
+/// A random walk that is seen through `action`, with these `parameters`.
+fn walk(parameters: &str, action: &str, variance: &str) -> SystemSource {
+    let text = format!(
+        r#"parameters = {{ {parameters} }}
+        state = {{ matrix = [[0.9]], noise = {{ kind = "gaussian", variance = [1] }} }}
+        observation = {{ matrix = [[1]], noise = {{ kind = "gaussian", variance = [1] }} }}
+        action = {{ formulas = ["{action}"], noise = {{ kind = "gaussian", variance = ["{variance}"] }} }}
+        start.defender = {{ mean = [0], variance = [1] }}"#
+    );
+    SystemSource::from_toml("own.toml", &format!("linear = {}\n{text}", !action.contains("sin(xhat"))).unwrap()
+}
+
+#[test]
+fn the_combination_that_is_determined_is_named() {
+    for (action, variance, attacker, combination) in [
+        ("xhat_0 + a - 3 * b", "c", Kf, "`a - 3 * b` = -"),
+        ("c * xhat_0", "a + b", Kf, "`a + b` = "),
+        ("a * xhat_0 / b^2", "c", Kf, "`a / b^2` = "),
+        ("(a + b^2) * xhat_0", "c", Kf, "near these values, `a + "),
+        ("a * b * (xhat_0 + sin(xhat_0))", "c", Ekf, "`a * b` = "),
+    ] {
+        let source = walk("a = 1, b = 2, c = 1", action, variance);
+        let data = simulate(&source.build().unwrap(), attacker, 30);
+        let found = identify(source.with("a", 3.0).unwrap(), &[attacker], &["a", "b", "c"], &data);
+        assert!(found.warnings.iter().any(|warning| warning.to_string().contains(combination)), "{:?}", found.warnings);
+        assert!(["a", "b"].iter().all(|name| found.candidates[0].parameters[*name].standard_error.is_none()));
+        assert_finds(&found, "c", 1.0);
+    }
+}
+
+#[test]
+fn parameters_of_any_scale_and_sign_are_found_though_they_make_up_for_each_other() {
+    for (action, [a, b]) in [
+        ("1e7 * a * xhat_0 + 1e-7 * b", [-2e-7, 3e7]),
+        ("a * (xhat_0 + 1000) + b", [2.0, -2500.0]),
+        ("(a - 1) * xhat_0 + b * sin(k)", [0.0, -40.0]),
+    ] {
+        let truth = walk(&format!("a = {a:e}, b = {b:e}, c = 1e-2"), action, "c");
+        let data = simulate(&truth.build().unwrap(), Kf, 30);
+        let found = identify(walk("a = 0, b = 0, c = 1e6", action, "c"), &[Kf], &["a", "b", "c"], &data);
+        for (name, value) in [("a", a), ("b", b), ("c", 1e-2)] {
+            assert_finds(&found, name, value);
+        }
+    }
+}
