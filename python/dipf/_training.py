@@ -4,8 +4,12 @@ from __future__ import annotations
 
 import json
 import shutil
+import signal
+import sys
 import tempfile
-from collections.abc import Callable, Mapping
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,6 +38,19 @@ class Validation:
     rmse: float | None
     log_likelihood: float | None
     coverage: float | None
+
+
+@contextmanager
+def _exiting_on_sigterm() -> Iterator[None]:
+    """Turns SIGTERM into `SystemExit`, which lets the run save, unless the program handles the signal itself."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def train(
@@ -67,7 +84,8 @@ def train(
     every split.
 
     `callback` sees each validation, and stops the run by returning `True`. An exception from it stops the run too,
-    and is raised again. So does Ctrl-C. A stopped run is saved, and goes on with `resume=True`.
+    and is raised again. So do Ctrl-C and SIGTERM, which raises `SystemExit`. A stopped run is saved, and goes on with
+    `resume=True`.
 
     >>> data = dipf.simulate("growth", attacker="pf", series=100)
     >>> model = dipf.train(data, out="runs/mine", set={"stages": [{"kind": "individual", "steps": 50}]})
@@ -111,12 +129,16 @@ def train(
     folder = Path(tempfile.mkdtemp(prefix="dipf-run-") if out is None else out).absolute()
     is_kept = out is not None
     try:
-        with watcher:
+        with watcher, _exiting_on_sigterm():
             model, figures = _native.train(watcher, given, dataset._data if dataset else None, folder)
-    except KeyboardInterrupt as interrupt:
+    except (KeyboardInterrupt, SystemExit) as interrupt:
         if (folder / "config.toml").exists():
             is_kept = True
-            interrupt.add_note(f"The run is saved; go on with dipf.train(out={str(folder)!r}, resume=True)")
+            advice = f"The run is saved; go on with dipf.train(out={str(folder)!r}, resume=True)"
+            interrupt.add_note(advice)
+            # Python prints nothing of an exit.
+            if isinstance(interrupt, SystemExit):
+                print(advice, file=sys.stderr)
         raise
     finally:
         if not is_kept:

@@ -21,7 +21,7 @@ pub fn wait_until(mut holds: impl FnMut() -> bool) {
     }
 }
 
-fn signal(job: &Child, name: &str) {
+pub fn signal(job: &Child, name: &str) {
     assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", job.id())]).status().unwrap().success());
 }
 

@@ -3,6 +3,7 @@
 mod adopting;
 mod automatic;
 mod checkpoints;
+mod clocks;
 mod commands;
 mod configs;
 mod devices;
@@ -12,12 +13,15 @@ mod familiarity;
 #[cfg(unix)]
 mod faults;
 mod few_series;
+mod fits;
 mod glitches;
 mod jobs;
 mod labels;
 mod learned;
 mod logs;
 mod outputs;
+#[cfg(unix)]
+mod own_files;
 mod parameters;
 mod radars;
 mod released_flags;
@@ -40,6 +44,9 @@ const TINY: &str =
 fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
+
+/// Where the hard cases are, as a command's argument.
+const CASES: &str = "@tests/fixtures/cases";
 
 /// An empty folder to work in.
 struct Workdir(tempfile::TempDir);

@@ -2,6 +2,8 @@
 
 use crate::{TINY, Workdir, figure, project};
 use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 
 const SHORT: &str = "--set stages=[{kind='individual',steps=20,validations=1}]";
 const TWO_WIDTHS: &str = "--vary model.hidden=[4],[6,6] --seeds 2";
@@ -151,7 +153,50 @@ fn a_dry_run_prints_the_script_and_writes_nothing() {
 
 #[test]
 fn an_option_that_the_sweep_sets_itself_is_not_passed_on() {
-    Workdir::new().says(&sweep("--slurm --dry-run -- --array=0-3"), 2, &["--jobs"]);
+    for option in ["--array=0-3", "--sig=USR2"] {
+        Workdir::new().says(&sweep(&format!("--slurm --dry-run -- {option}")), 2, &["--jobs"]);
+    }
+}
+
+#[test]
+fn a_plan_may_be_longer_than_any_config() {
+    let workdir = Workdir::new();
+    let rates: Vec<String> = (1..=800).map(|step| format!("{step}e-5")).collect();
+    let line = sweep(&format!("--vary stages.0.learning_rate={} --seeds 1", rates.join(",")));
+    let mut job = workdir.command(&line).stderr(Stdio::piped()).spawn().unwrap();
+    let said = BufReader::new(job.stderr.take().unwrap()).lines().map(Result::unwrap);
+    let first = said.into_iter().find(|line| line.contains("is done") || line.contains("failed"));
+    job.kill().and_then(|()| job.wait()).unwrap();
+    assert!(workdir.bytes("sweep/sweep.json").len() > 1 << 20 && first.unwrap().contains("is done"));
+}
+
+#[test]
+fn of_two_sweeps_that_start_at_once_in_one_folder_one_is_refused() {
+    let workdir = Workdir::new();
+    let start = |steps| {
+        workdir
+            .command(&sweep(&format!("--set stages.0.steps={steps} --seeds 1")))
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap()
+    };
+    let [first, second] = [start(3), start(4)].map(|mut job| job.wait().unwrap().success());
+    let metrics: serde_json::Value = serde_json::from_str(&workdir.read("sweep/runs/all/seed-0/metrics.json")).unwrap();
+    assert!(first != second && metrics["steps"] == if first { 3 } else { 4 });
+}
+
+#[test]
+fn a_sweep_knows_the_checkpoint_that_it_starts_from_by_its_weights() {
+    let workdir = Workdir::new();
+    let train = |flags: &str| workdir.run(&format!("train quickstart {TINY} {SHORT} {flags}"));
+    train("--out start");
+    workdir.run(&sweep("--set start_from=start --seeds 1"));
+    std::fs::rename(workdir.path("start"), workdir.path("moved")).unwrap();
+    workdir.run(&sweep("--set start_from=moved --seeds 1"));
+    train("--out start --seed 1");
+    for flags in ["--set start_from=start --seeds 1", "--seeds 1"] {
+        workdir.says(&sweep(flags), 1, &["another sweep", "start_from"]);
+    }
 }
 
 #[cfg(unix)]

@@ -50,7 +50,7 @@ fn identify_refuses_what_it_cannot_do_before_it_starts() {
     work.write("mine.toml", "base = 'growth'");
     work.says("identify log.csv --system growth --fit sensor", 2, &["--fit", "sensor_noise"]);
     work.says("identify log.csv --system growth --assume kf", 2, &["not linear"]);
-    work.says("identify log.csv --system mine.toml --out mine.toml", 2, &["replaced"]);
+    work.says("identify log.csv --system mine.toml --out mine.toml", 2, &["would replace the system's file"]);
     work.says("identify log.csv --system linear", 1, &["log.csv", "`x_`"]);
 }
 

@@ -20,6 +20,8 @@ mod categories;
 mod error;
 mod glitches;
 mod groups;
+mod guard;
+mod gzip;
 mod labels;
 mod layout;
 mod manoeuvre;
@@ -43,6 +45,7 @@ mod warnings;
 
 pub use error::{DataError, quoted};
 pub use glitches::Glitches;
+pub use guard::{Guard, Input};
 pub use layout::{Category, Layout, Meaning, Signal, TimeStep};
 pub use manoeuvre::Manoeuvre;
 pub use message::{Message, Remedy, Setting};

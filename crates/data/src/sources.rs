@@ -1,7 +1,6 @@
 //! The files that a user's paths stand for.
 
-use crate::DataError;
-use flate2::read::MultiGzDecoder;
+use crate::{DataError, gzip, memory};
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
@@ -10,7 +9,6 @@ use std::sync::Arc;
 
 /// In a folder, the files with the first of these sets of endings that any has.
 const ENDINGS: [&[&str]; 2] = [&["csv", "tsv", "gpx"], &["txt", "dat", "log"]];
-const GZIP: [u8; 2] = [0x1f, 0x8b];
 
 /// How a format that is not text begins, what it is, and the way to CSV.
 type Format = (&'static [u8], &'static str, &'static str);
@@ -74,25 +72,34 @@ fn by_ending(file: &str) -> Option<&'static Format> {
     ZIPPED.iter().chain(&FORMATS).find(|(_, name, _)| name.to_lowercase().contains(&ending))
 }
 
-/// Unpacks `source` if it is gzipped.
-pub(crate) fn unpacked<'a>(mut source: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
-    let mut start = Vec::new();
-    source.by_ref().take(2).read_to_end(&mut start)?;
-    let is_gzipped = start == GZIP;
-    let whole = Cursor::new(start).chain(source);
-    Ok(if is_gzipped { Box::new(MultiGzDecoder::new(whole)) } else { Box::new(whole) })
-}
-
 fn without_gz(path: &Path) -> PathBuf {
-    if path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz")) {
-        path.with_extension("")
-    } else {
-        path.to_owned()
-    }
+    if gzip::is_named_so(path) { path.with_extension("") } else { path.to_owned() }
 }
 
 fn ending_of(path: &Path) -> Option<String> {
     Some(without_gz(path).extension()?.to_string_lossy().to_lowercase())
+}
+
+struct Listing {
+    data: Vec<PathBuf>,
+    others: Vec<PathBuf>,
+}
+
+fn list(folder: &Path) -> Result<Listing, DataError> {
+    let listed = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = listed.map_err(DataError::io("read", folder))?;
+    paths.retain(|path| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.'));
+    paths.sort();
+    let is_data = |path: &Path, endings: &[&str]| {
+        !path.is_dir() && ending_of(path).is_some_and(|ending| endings.contains(&ending.as_str()))
+    };
+    let Some(endings) = ENDINGS.into_iter().find(|endings| paths.iter().any(|path| is_data(path, endings))) else {
+        let cause =
+            format!("no file in this folder ends in {}; name the files themselves", ENDINGS.concat().join(", "));
+        return Err(DataError::content(folder.display(), cause));
+    };
+    let (data, others) = paths.into_iter().partition(|path| is_data(path, endings));
+    Ok(Listing { data, others })
 }
 
 /// One file, which can be read more than once.
@@ -114,16 +121,15 @@ impl Source {
         let failed = DataError::io("read", path);
         let stem = without_gz(path).file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let mut source = Self { name: path.display().to_string(), stem, path: path.to_owned(), held: None };
-        let mut bytes = Vec::new();
-        if path == Path::new("-") {
+        let bytes = if path == Path::new("-") {
             source.name = "standard input".into();
             source.stem = "stdin".into();
-            io::stdin().read_to_end(&mut bytes).map_err(failed)?;
+            memory::read_whole(io::stdin(), &source.name)?
         } else if path.is_file() {
             return Ok(source);
         } else {
-            File::open(path).and_then(|mut pipe| pipe.read_to_end(&mut bytes)).map_err(failed)?;
-        }
+            memory::read_whole(File::open(path).map_err(failed)?, &source.name)?
+        };
         Ok(Self { held: Some(bytes.into()), ..source })
     }
 
@@ -173,7 +179,7 @@ impl Sources {
         for file in self.files.iter_mut().filter(|file| file.held.is_none()) {
             let failed = DataError::io("read", &file.path);
             let size = fs::metadata(&file.path).map_err(&failed)?.len();
-            crate::memory::check(&format!("holding {}", file.name), size as f64, "split the file")?;
+            memory::check(&format!("holding {}", file.name), size as f64, "split the file")?;
             file.held = Some(fs::read(&file.path).map_err(&failed)?.into());
             file.path = std::path::absolute(&file.path).map_err(failed)?;
         }
@@ -201,19 +207,7 @@ impl Sources {
     }
 
     fn add_folder(&mut self, folder: &Path) -> Result<(), DataError> {
-        let listed = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-        let mut paths: Vec<PathBuf> = listed.map_err(DataError::io("read", folder))?;
-        paths.retain(|path| !path.file_name().unwrap_or_default().to_string_lossy().starts_with('.'));
-        paths.sort();
-        let is_data = |path: &Path, endings: &[&str]| {
-            !path.is_dir() && ending_of(path).is_some_and(|ending| endings.contains(&ending.as_str()))
-        };
-        let Some(endings) = ENDINGS.into_iter().find(|endings| paths.iter().any(|path| is_data(path, endings))) else {
-            let cause =
-                format!("no file in this folder ends in {}; name the files themselves", ENDINGS.concat().join(", "));
-            return Err(DataError::content(folder.display(), cause));
-        };
-        let (data, others): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| is_data(path, endings));
+        let Listing { data, others } = list(folder)?;
         if let Some(first) = others.first() {
             self.notes.push(format!(
                 "{} entries of the folder are left out, such as {}",
@@ -235,11 +229,14 @@ impl Sources {
             || ending_of(path).is_some_and(|ending| ENDINGS.concat().contains(&ending.as_str()))
     }
 
-    /// Whether writing `output` would replace one of the files.
-    pub fn include(&self, output: &Path) -> bool {
-        output.canonicalize().is_ok_and(|output| {
-            self.files.iter().any(|file| file.path.canonicalize().is_ok_and(|input| input == output))
-        })
+    /// All that it was read from, with `-` for standard input.
+    pub fn inputs(&self) -> Vec<&Path> {
+        self.files.iter().map(|file| file.path.as_path()).collect()
+    }
+
+    /// The files of `folder` that would be read.
+    pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
+        list(folder).map(|listing| listing.data).unwrap_or_default()
     }
 
     /// What messages call them together.

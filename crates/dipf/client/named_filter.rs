@@ -29,10 +29,19 @@ pub struct NamedFilter {
 impl NamedFilter {
     /// Reads the system's file now, so that no later change of it reaches the filter.
     pub fn holding_its_system(mut self) -> Result<Self> {
-        if choice::<InverseKind>(&self.name).is_ok() || choice::<ForwardKind>(&self.name).is_ok() {
+        if self.is_known_model() {
             self.source = Some(self.source()?);
         }
         Ok(self)
+    }
+
+    fn is_known_model(&self) -> bool {
+        choice::<InverseKind>(&self.name).is_ok() || choice::<ForwardKind>(&self.name).is_ok()
+    }
+
+    /// Its name as a path, unless that is a filter's.
+    pub(crate) fn checkpoint(&self) -> Option<&Path> {
+        (!self.is_known_model() && self.name != "own-state").then(|| Path::new(&self.name))
     }
 
     fn source(&self) -> Result<SystemSource> {

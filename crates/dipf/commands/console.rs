@@ -1,5 +1,6 @@
 //! Results go to standard output, and everything else to standard error.
 
+use super::signals;
 use crate::error::{Error, Result};
 use dipf_data::DataError;
 use dipf_data::files::AtomicFile;
@@ -39,5 +40,29 @@ pub fn write_to(file: Option<&Path>, fill: impl FnOnce(&mut dyn Write, &Path) ->
     };
     let mut file = AtomicFile::create(path)?;
     fill(&mut file, path)?;
+    // Ctrl-C also ends whatever feeds this process, which must not pass for the end of the data.
+    signals::attend();
     Ok(file.finish()?)
+}
+
+/// The `file`, or else the name of standard output.
+pub fn or_stream(file: Option<&Path>) -> &Path {
+    file.unwrap_or(Path::new("-"))
+}
+
+/// Drops what a closed pipe no longer takes, so that the job goes on for the sake of its other output.
+pub struct Outlasting<'a>(pub &'a mut dyn Write);
+
+fn unless_closed<T>(outcome: io::Result<T>, instead: T) -> io::Result<T> {
+    outcome.or_else(|cause| if cause.kind() == io::ErrorKind::BrokenPipe { Ok(instead) } else { Err(cause) })
+}
+
+impl Write for Outlasting<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        unless_closed(self.0.write(bytes), bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        unless_closed(self.0.flush(), ())
+    }
 }

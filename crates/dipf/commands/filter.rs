@@ -1,12 +1,12 @@
-use super::console;
+use super::console::{self, Outlasting};
 use super::options::{ColumnFlags, Global, Parameters, count};
 use crate::client::{NamedFilter, choice};
 use crate::error::{Error, Result};
 use crate::jobs::filter::{Sink, Sinks};
-use crate::jobs::{is_same_place, spare};
-use dipf_data::{Setting, Table};
+use dipf_data::{Guard, Input, Setting};
 use dipf_filters::{ForwardKind, Outputs, Resampling, Start};
-use dipf_model::Compute;
+use dipf_model::{Compute, run_folder};
+use dipf_systems::SystemSource;
 use std::path::{Path, PathBuf};
 
 /// Run a filter over a dataset, and write its estimates
@@ -76,9 +76,9 @@ pub struct Filter {
 
 impl Filter {
     pub fn run(self, global: &Global, compute: Compute) -> Result {
+        self.check_outputs()?;
         let is_stream = self.data == [Path::new("-")] && !self.smooth;
         let table = if is_stream { None } else { Some(self.columns.table(&self.data)?) };
-        self.check_outputs(table.as_ref())?;
         let terminal = global.terminal();
         let subject =
             self.named().job(&terminal)?.outputs(self.outputs()).seed(self.seed).compute(compute).prepare()?;
@@ -93,24 +93,22 @@ impl Filter {
                 None => subject.follow(std::io::stdin().lock(), &names, sinks, &terminal),
             }?)
         };
-        console::write_to(self.out.as_deref(), |out, name| {
-            let estimates = Sink { out, name };
-            match &self.particles_out {
-                Some(file) => console::write_to(Some(file), |out, name| write(estimates, Some(Sink { out, name }))),
-                None => write(estimates, None),
-            }
+        console::write_to(self.out.as_deref(), |out, name| match &self.particles_out {
+            Some(file) => console::write_to(Some(file), |particles, particles_name| {
+                let particles = Sink { out: &mut Outlasting(particles), name: particles_name };
+                write(Sink { out: &mut Outlasting(out), name }, Some(particles))
+            }),
+            None => write(Sink { out, name }, None),
         })
     }
 
-    fn check_outputs(&self, table: Option<&Table>) -> Result {
-        let is_input = |file: &Path| table.is_some_and(|table| table.includes(file));
-        spare(Setting::Out, self.out.as_deref(), is_input)?;
-        spare(Setting::ParticlesOut, self.particles_out.as_deref(), is_input)?;
-        let estimates = self.out.as_deref().unwrap_or(Path::new("-"));
-        if self.particles_out.as_ref().is_some_and(|file| is_same_place(file, estimates)) {
-            return Err(Error::usage("the estimates and --particles-out need a file each"));
-        }
-        Ok(())
+    fn check_outputs(&self) -> Result {
+        let guard = Guard::default()
+            .reading(Input::Data, &self.data)
+            .reading(Input::System, self.system.iter().filter(|name| !SystemSource::is_built_in(name)))
+            .reading(Input::Checkpoint, self.named().checkpoint().map(run_folder::kept_files).unwrap_or_default());
+        let guard = guard.writing(Setting::Out, Some(console::or_stream(self.out.as_deref()))).map_err(Error::Usage)?;
+        guard.writing(Setting::ParticlesOut, self.particles_out.as_deref()).map(drop).map_err(Error::Usage)
     }
 
     fn named(&self) -> NamedFilter {

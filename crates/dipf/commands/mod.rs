@@ -10,6 +10,7 @@ mod options;
 mod progress;
 mod reproduce;
 mod settings;
+mod signals;
 mod simulate;
 mod sweep;
 mod train;
@@ -57,6 +58,7 @@ enum Command {
 }
 
 fn dispatch(Arguments { command, global }: Arguments, program: &Program) -> Result {
+    signals::catch()?;
     let threads = rayon::ThreadPoolBuilder::new().num_threads(global.threads.map_or(0, usize::from));
     threads.build_global().map_err(|cause| Error::breakdown(format!("cannot start the threads: {cause}")))?;
     // A sweep's runs open the device themselves, perhaps on other machines.

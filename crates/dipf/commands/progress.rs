@@ -1,58 +1,21 @@
 //! What a terminal sees of a job, and how it stops one.
 
+use super::signals::{self, Stake};
 use super::{console, wording};
-use crate::error::{Error, Result};
 use dipf_data::{Event, Observer, Remedy};
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
-use signal_hook::flag;
 use std::io::IsTerminal;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
-
-/// Ctrl-C and SIGTERM first ask for a save. Once there is nothing left to lose, they act at once.
-#[derive(Default)]
-pub struct Signals {
-    pub stop: Arc<AtomicBool>,
-    pub is_saved: Arc<AtomicBool>,
-}
-
-impl Signals {
-    pub fn catch() -> Result<Self> {
-        let signals = Self::default();
-        for signal in [SIGINT, SIGTERM] {
-            let handled = flag::register_conditional_default(signal, signals.is_saved.clone())
-                .and_then(|_| flag::register(signal, signals.stop.clone()));
-            handled.map_err(|cause| Error::breakdown(format!("cannot handle signals: {cause}")))?;
-        }
-        Ok(signals)
-    }
-}
+use std::sync::{Mutex, PoisonError};
 
 /// The command's observer. A stage is a bar on a terminal, and a line for each tenth of it in a log.
 pub struct Terminal {
     is_quiet: bool,
     bar: Mutex<ProgressBar>,
-    signals: Signals,
-    /// Whether signals act at once whenever it is not training.
-    yields: bool,
 }
 
 impl Terminal {
     pub fn new(is_quiet: bool) -> Self {
-        Self { is_quiet, bar: Mutex::new(ProgressBar::hidden()), signals: Signals::default(), yields: false }
-    }
-
-    /// Has the `signals` ask the job to stop.
-    pub fn stopped_by(self, signals: Signals) -> Self {
-        Self { signals, ..self }
-    }
-
-    /// Has Ctrl-C and SIGTERM ask for a save while it trains, and end the process at any other time.
-    pub fn saving_on_signals(self) -> Result<Self> {
-        let signals = Signals::catch()?;
-        signals.is_saved.store(true, Ordering::Relaxed);
-        Ok(Self { signals, yields: true, ..self })
+        Self { is_quiet, bar: Mutex::new(ProgressBar::hidden()) }
     }
 
     fn say(&self, text: String) {
@@ -92,17 +55,17 @@ impl Observer for Terminal {
                 *bar() = self.stage(name, done, steps);
             }
             Event::Step(loss) => self.step(&bar(), loss),
-            Event::TrainingStarted => self.signals.is_saved.store(false, Ordering::Relaxed),
+            Event::TrainingStarted => signals::set_stake(Stake::Unsaved),
             Event::TrainingEnded => {
                 bar().finish_and_clear();
-                self.signals.is_saved.store(self.yields, Ordering::Relaxed);
+                signals::set_stake(Stake::Saved);
             }
             _ => {}
         }
     }
 
     fn should_stop(&self) -> bool {
-        self.signals.stop.load(Ordering::Relaxed)
+        signals::should_stop()
     }
 
     fn word(&self, remedy: &Remedy) -> String {

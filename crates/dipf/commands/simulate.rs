@@ -3,7 +3,7 @@ use super::options::{Global, Parameters, Spelling, count};
 use crate::client::{choice, open_system};
 use crate::error::{Error, Result};
 use crate::jobs;
-use dipf_data::{Manoeuvre, Table, TrackOptions};
+use dipf_data::{Manoeuvre, Setting, Table, TrackOptions};
 use dipf_filters::ForwardKind;
 use std::path::PathBuf;
 
@@ -36,7 +36,7 @@ pub struct Simulate {
     /// Take the defender's motion from GPX files, or CSV files of time, latitude, longitude and perhaps an id
     #[arg(long, value_name = "FILE", num_args = 1..)]
     tracks: Vec<PathBuf>,
-    /// The tracks' own name for a role (time, latitude, longitude or id), such as id=tail_number
+    /// The tracks' own name for a role (time, latitude, longitude, latlon, lonlat or id), such as id=tail_number
     #[arg(long = "column", value_name = "ROLE=NAME", requires = "tracks")]
     columns: Vec<String>,
     /// The unit of latitude and longitude: degrees, radians, e7, semicircles or ddmm [default: degrees]
@@ -84,6 +84,7 @@ impl Simulate {
         if !self.along.is_empty() {
             job = job.along(Table::read(&self.along)?);
         }
+        job.guard().writing(Setting::Out, Some(console::or_stream(self.out.as_deref()))).map_err(Error::Usage)?;
         console::write_to(self.out.as_deref(), |out, name| job.write(out, name, &global.terminal()))
     }
 

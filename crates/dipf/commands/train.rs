@@ -47,11 +47,14 @@ impl Train {
         let folder = self.folder().ok_or_else(|| Error::usage("name the run's folder with --out"))?;
         let starting = Starting::of(self.config.as_deref(), self.adapt.as_deref(), self.resume.then_some(&folder));
         let config = self.settings.with_columns(self.settings.changes().config(starting)?)?;
-        let job =
-            jobs::Train::new(config).out(&folder).existing(Existing::of(self.resume, self.overwrite)).compute(compute);
+        let job = jobs::Train::new(config)
+            .config_from(self.config.as_deref())
+            .out(&folder)
+            .existing(Existing::of(self.resume, self.overwrite))
+            .compute(compute);
 
         let shown = folder.display();
-        let Some(summary) = job.run(&global.terminal().saving_on_signals()?)?.summary else {
+        let Some(summary) = job.run(&global.terminal())?.summary else {
             return Err(Error::invalid(format!(
                 "interrupted, and saved; go on with `dipf train --resume --out {shown}`"
             )));

@@ -1,11 +1,11 @@
-use super::checks::{spare, with_parameters};
+use super::parameters::with_parameters;
 use super::setters::setters;
 use super::test_set::TestSet;
 use crate::error::{Error, Result};
-use dipf_data::{Message, Observer, Profile, Setting, Table, message};
+use dipf_data::{Guard, Input, Message, Observer, Profile, Setting, Table, message};
 use dipf_eval::{Comparison, Evaluation, Provenance, Report};
 use dipf_filters::{ForwardKind, Seed};
-use dipf_model::{Compute, LearnedFilter, Model, Origin};
+use dipf_model::{Compute, LearnedFilter, Model, Origin, run_folder};
 use dipf_systems::AnySystem;
 use dipf_trainer::{Learned, picked, training_curves};
 use std::path::{Path, PathBuf};
@@ -133,6 +133,7 @@ impl Evaluate {
     /// # Errors
     /// If there are no series to score on, they do not fit a model, or a learned filter fails on a step.
     pub fn run(&self, observer: &dyn Observer) -> Result<Evaluation> {
+        self.guard().writing(Setting::Report, self.report.as_deref()).map_err(Error::Usage)?;
         let seed = Seed::new(self.seed);
         let filter = self.model.filter(&self.compute, self.particles)?;
         let system = self.system_with_parameters()?;
@@ -143,6 +144,7 @@ impl Evaluate {
         if let Some(understanding) = &test.understanding {
             observer.progress(understanding);
         }
+        warnings.add(None, system.as_ref().and_then(AnySystem::doubt));
         warnings.add(None, test.warnings.clone());
         let rivals = self.rivals.iter().map(|path| self.rival(path, &test)).collect::<Result<Vec<_>>>()?;
 
@@ -183,6 +185,14 @@ impl Evaluate {
         Ok(comparison.into_evaluation())
     }
 
+    fn guard(&self) -> Guard {
+        let checkpoints = self.checkpoint.iter().chain(&self.rivals);
+        Guard::default()
+            .reading(Input::Data, self.data.iter().flat_map(Table::inputs))
+            .reading(Input::System, self.system.as_ref().and_then(AnySystem::file))
+            .reading(Input::Checkpoint, checkpoints.flat_map(|path| run_folder::kept_files(path)))
+    }
+
     fn system_with_parameters(&self) -> Result<Option<AnySystem>> {
         match self.system.clone().or_else(|| self.model.origin().system.clone().map(AnySystem::from)) {
             Some(AnySystem::Described(source)) => Ok(Some(with_parameters(source, &self.parameters)?.into())),
@@ -209,7 +219,6 @@ impl Evaluate {
 
     fn test_set(&self, system: Option<&AnySystem>, origin: &Origin, observer: &dyn Observer) -> Result<TestSet> {
         if let Some(table) = &self.data {
-            spare(Setting::Report, self.report.as_deref(), |file| table.includes(file))?;
             return TestSet::read(table, &self.model);
         }
         let count = self.series.unwrap_or(DEFAULT_SERIES);

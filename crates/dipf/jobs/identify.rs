@@ -1,11 +1,10 @@
-use super::checks::{is_same_place, spare};
 use super::setters::setters;
 use crate::error::{Error, Result};
-use dipf_data::{Glitches, Observer, Schema, Setting, Signal, Table, files, message};
+use dipf_data::{Glitches, Guard, Input, Observer, Schema, Setting, Signal, Table, files, message};
 use dipf_eval::{Identification, Inquiry, Provenance};
 use dipf_filters::{ForwardKind, ForwardSettings, Seed, System};
 use dipf_systems::SystemSource;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 /// Finds the attacker's filter and its parameters from its actions. It reads no label.
 #[derive(Debug, Clone)]
@@ -59,6 +58,7 @@ impl Identify {
     pub(crate) fn find(&self, table: &Table, observer: &dyn Observer) -> Result<Identification> {
         let system = self.system.build()?;
         self.check(&*system, table)?;
+        observer.warn_of(self.system.doubt());
         let mut reader = table.rows(Some(&Schema::of_system(system.spec())))?;
         let mut data = reader.dataset()?;
         observer.progress(reader.understanding());
@@ -101,18 +101,9 @@ impl Identify {
             let runs = ForwardSettings::from(kind).check(system);
             runs.map_err(|cause| Error::Usage(message![Setting::Assume.to(kind), format!(": {cause}")]))?;
         }
-        let mut taken = vec![Path::new(self.system.file())];
-        for (setting, file) in [(Setting::Out, &self.out), (Setting::Report, &self.report)] {
-            let Some(file) = file.as_deref() else { continue };
-            if taken.iter().any(|other| is_same_place(file, other)) {
-                let shown = file.display();
-                return Err(Error::usage(format!(
-                    "{shown} is named twice, and would be replaced; choose another file"
-                )));
-            }
-            spare(setting, Some(file), |file| table.includes(file))?;
-            taken.push(file);
-        }
+        let guard = Guard::default().reading(Input::Data, table.inputs()).reading(Input::System, self.system.file());
+        let guard = guard.writing(Setting::Out, self.out.as_deref()).map_err(Error::Usage)?;
+        guard.writing(Setting::Report, self.report.as_deref()).map_err(Error::Usage)?;
         Ok(())
     }
 }

@@ -1,10 +1,9 @@
-use super::checks::spare;
 use super::setters::setters;
 use crate::error::{Error, Result};
 use dipf_data::statistics::rounded;
 use dipf_data::{
-    DataError, Dataset, Manoeuvre, Observer, Schema, Series, Setting, Signal, Simulator, Sources, Table, TrackOptions,
-    Tracks, message,
+    DataError, Dataset, Guard, Input, Manoeuvre, Observer, Schema, Series, Setting, Signal, Simulator, Sources, Table,
+    TrackOptions, Tracks, message,
 };
 use dipf_filters::{ForwardKind, Seed};
 use dipf_systems::AnySystem;
@@ -72,7 +71,7 @@ impl Simulate {
     /// # Errors
     /// If the attacker cannot run on the system, a track is unfit, or the series exceed the memory.
     pub fn run(&self, observer: &dyn Observer) -> Result<Dataset> {
-        let play = self.prepare(None, observer)?;
+        let play = self.prepare(observer)?;
         let data = play.simulator.collect(play.count, |number| play.series(number), observer)?;
         play.report(observer);
         Ok(data)
@@ -80,27 +79,36 @@ impl Simulate {
 
     /// Writes the series as CSV to `out`, in constant memory. It goes by the name `file`.
     pub(crate) fn write(&self, out: &mut dyn Write, file: &Path, observer: &dyn Observer) -> Result {
-        let play = self.prepare(Some(file), observer)?;
+        let play = self.prepare(observer)?;
         let series = |number| observer.counting(play.simulator.steps(), || play.series(number));
         play.simulator.write(play.count, series, out, DataError::io("write", file))?;
         play.report(observer);
         Ok(())
     }
 
-    fn prepare(&self, output: Option<&Path>, observer: &dyn Observer) -> Result<Play> {
+    /// Knows all that the job reads.
+    pub(crate) fn guard(&self) -> Guard {
+        Guard::default()
+            .reading(Input::System, self.system.file())
+            .reading(Input::Data, &self.tracks)
+            .reading(Input::Data, self.along.iter().flat_map(Table::inputs))
+    }
+
+    fn prepare(&self, observer: &dyn Observer) -> Result<Play> {
         let sources = [!self.tracks.is_empty(), self.along.is_some(), !self.manoeuvres.is_empty()];
         if sources.into_iter().filter(|&is_given| is_given).count() > 1 {
             return Err(Error::usage("the defender follows tracks, given states or manoeuvres, and only one of them"));
         }
         let system = self.system.build()?;
+        observer.warn_of(self.system.doubt());
         let spec = system.spec();
         let simulator = Simulator::new(system.clone(), self.attacker.into())?;
         let simulator =
             simulator.with_steps(self.steps.unwrap_or(spec.steps))?.with_manoeuvres(self.manoeuvres.clone())?;
         let motion = match &self.along {
-            Some(table) => Motion::Given(self.read_states(table, Schema::of_system(spec), output, observer)?),
+            Some(table) => Motion::Given(self.read_states(table, Schema::of_system(spec), observer)?),
             None if self.tracks.is_empty() => Motion::Drawn,
-            None => Motion::Tracks(self.read_tracks(&simulator, output, observer)?),
+            None => Motion::Tracks(self.read_tracks(&simulator, observer)?),
         };
         let usual_count = match &motion {
             Motion::Drawn => DEFAULT_SERIES,
@@ -117,18 +125,11 @@ impl Simulate {
         })
     }
 
-    fn read_states(
-        &self,
-        table: &Table,
-        schema: Schema,
-        output: Option<&Path>,
-        observer: &dyn Observer,
-    ) -> Result<Dataset> {
+    fn read_states(&self, table: &Table, schema: Schema, observer: &dyn Observer) -> Result<Dataset> {
         if self.series.is_some() || self.steps.is_some() {
             let settings = message![Setting::Series, " and ", Setting::Steps];
             return Err(Error::Usage(message!["given states have their own number and length; leave out ", settings]));
         }
-        spare(Setting::Out, output, |output| table.includes(output))?;
         let mut reader =
             table.rows(Some(&schema.reading(&[Signal::State])))?.requiring(&[Signal::State, Signal::Input]);
         let data = reader.dataset()?;
@@ -137,13 +138,12 @@ impl Simulate {
         Ok(data)
     }
 
-    fn read_tracks(&self, simulator: &Simulator, output: Option<&Path>, observer: &dyn Observer) -> Result<Tracks> {
+    fn read_tracks(&self, simulator: &Simulator, observer: &dyn Observer) -> Result<Tracks> {
         if simulator.layout().width(Signal::State) != 4 {
             let need = " needs a system whose state is east, north and their rates, such as radar";
             return Err(Error::Usage(message![Setting::Tracks, need]));
         }
         let sources = Sources::find(&self.tracks)?;
-        spare(Setting::Out, output, |output| sources.include(output))?;
         let tracks = Tracks::open(&sources, simulator.steps(), &self.track_options)?;
         observer.warn_of(tracks.notes().to_vec());
         observer.progress(tracks.understanding());

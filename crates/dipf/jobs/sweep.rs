@@ -66,7 +66,7 @@ impl Sweep {
     /// If any combination is unfit or the folder is taken, before any run starts. A stopped sweep is cancelled, and saved.
     pub fn run(&self, observer: &dyn Observer) -> Result<SweepSummary> {
         let folder = self.plan(Some(&self.compute), observer)?;
-        folder.save()?;
+        let _claim = folder.claim(observer)?;
         for run in folder.missing() {
             observer.progress(format!("training {run}"));
             match attempt(&folder, &run, Ok(self.compute.clone()), observer) {

@@ -65,6 +65,14 @@ impl Train {
         self
     }
 
+    /// Says what the config was read from, so that the run does not replace that.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn config_from(mut self, name: Option<&str>) -> Self {
+        self.inputs.config_file = name.map(PathBuf::from);
+        self
+    }
+
     /// The run's folder.
     #[must_use]
     pub fn out(mut self, folder: impl AsRef<Path>) -> Self {

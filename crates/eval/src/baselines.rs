@@ -4,7 +4,7 @@ use crate::Comparison;
 use crate::evaluation::Role;
 use crate::inverted::{ActionMap, InvertedAction};
 use crate::out_of_fold::OutOfFold;
-use dipf_data::{DataError, Dataset, Remedy, Ridge, Signal, message};
+use dipf_data::{DataError, Dataset, Layout, Remedy, Ridge, Signal, message};
 use dipf_filters::{
     Attacker, Dependence, Estimate, Estimator, FilterError, ForwardKind, InverseFilter, InverseKind, InverseSettings,
     KnownModel, OwnState, Resampling, Seed, Start, System,
@@ -125,19 +125,32 @@ impl Comparison<'_> {
         parameters: Vec<(String, f64)>,
         attacker: Option<ForwardKind>,
     ) {
-        let mut rows =
-            vec![(Role::Other, "ipf", InverseKind::Ipf.into()), (Role::Other, "iekf", InverseKind::Iekf.into())];
-        if let Some(settings) = attacker.map(|attacker| best_informed(&**system, attacker)) {
-            let filter = Remedy::Filter { settings: Box::new(settings), system: name.to_owned(), parameters };
-            self.note(message!["best-informed is ", filter]);
-            rows.push((Role::BestInformed, "best-informed", settings));
-        }
-        for (role, name, settings) in rows {
-            let filter = KnownModel::new(system.clone(), settings).map_err(DataError::from);
-            if let Err(cause) = filter.and_then(|filter| self.add_as(role, name, &filter)) {
-                self.note(format!("{name} is left out: {cause}"));
+        let expected = Layout::of_system(system.spec());
+        for signal in [Signal::State, Signal::Input, Signal::Action] {
+            let (known, given) = (expected.width(signal), self.data.layout().width(signal));
+            if known != given {
+                let prefix = signal.prefix();
+                return self.note(format!(
+                    "the known-model filters are left out: the system has {known} `{prefix}_` columns, and these series \
+                     have {given}"
+                ));
             }
         }
+        self.add_known_model(Role::Other, "ipf", system, InverseKind::Ipf.into());
+        self.add_known_model(Role::Other, "iekf", system, InverseKind::Iekf.into());
+        if let Some(settings) = attacker.map(|attacker| best_informed(&**system, attacker))
+            && self.add_known_model(Role::BestInformed, "best-informed", system, settings)
+        {
+            let filter = Remedy::Filter { settings: Box::new(settings), system: name.to_owned(), parameters };
+            self.note(message!["best-informed is ", filter]);
+        }
+    }
+
+    /// Returns whether it ran.
+    fn add_known_model(&mut self, role: Role, name: &str, system: &Arc<dyn System>, settings: InverseSettings) -> bool {
+        let filter = KnownModel::new(system.clone(), settings).map_err(DataError::from);
+        let added = filter.and_then(|filter| self.add_as(role, name, &filter));
+        added.map_err(|cause| self.note(format!("{name} is left out: {cause}"))).is_ok()
     }
 
     /// One that fails on this data is left out, with a note.

@@ -19,6 +19,7 @@
 //! ```
 
 pub mod archive;
+pub mod run_folder;
 
 mod batch;
 mod device;

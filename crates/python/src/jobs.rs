@@ -139,6 +139,7 @@ pub fn train(
             Changes { set, parameters: given.parameters, files: given.files, system: given.system, seed: given.seed };
         let starting = Starting::of(given.config.as_deref(), given.adapt.as_deref(), given.resume.then_some(&out));
         let mut job = Train::new(changes.config(starting)?)
+            .config_from(given.config.as_deref())
             .out(&out)
             .existing(Existing::of(given.resume, given.overwrite))
             .compute(compute(&given.device, observer)?);

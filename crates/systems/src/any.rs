@@ -29,6 +29,18 @@ impl AnySystem {
         }
     }
 
+    /// The file that it was read from, if there is one.
+    #[doc(hidden)]
+    pub fn file(&self) -> Option<&str> {
+        self.source()?.file()
+    }
+
+    /// What its file says that its author may not mean.
+    #[doc(hidden)]
+    pub fn doubt(&self) -> Option<String> {
+        self.source()?.doubt()
+    }
+
     /// Its description, if it has one.
     #[doc(hidden)]
     pub fn source(&self) -> Option<&SystemSource> {

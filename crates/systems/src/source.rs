@@ -124,6 +124,17 @@ impl SystemSource {
         self.assume.or_else(|| from_toml::parse(&self.name, self.text.as_ref()?).ok()?.assume)
     }
 
+    /// What its file says that its author may not mean.
+    #[doc(hidden)]
+    pub fn doubt(&self) -> Option<String> {
+        let i = from_toml::parse(&self.name, self.text.as_ref()?).ok()?.state_beside_estimate()?;
+        Some(format!(
+            "{}: the action has both `x_` and `xhat_` names, but `x_{i}` means `xhat_{i}` there; for the defender's true \
+             state write `true_{i}`",
+            self.name
+        ))
+    }
+
     /// Its name, and any parameters that have been set.
     #[doc(hidden)]
     pub fn describe(&self) -> String {
@@ -142,10 +153,10 @@ impl SystemSource {
         &self.name
     }
 
-    /// What it was opened as, even if that file only changes a built-in system.
+    /// The file that it was read from, even if that only changes a built-in system.
     #[doc(hidden)]
-    pub fn file(&self) -> &str {
-        self.variant_file.as_deref().unwrap_or(&self.name)
+    pub fn file(&self) -> Option<&str> {
+        Some(self.variant_file.as_deref().unwrap_or(&self.name)).filter(|name| !Self::is_built_in(name))
     }
 
     /// Whether both give one system, wherever their files lie.

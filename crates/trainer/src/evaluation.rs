@@ -136,7 +136,7 @@ impl Scored<'_> {
 
 /// The run that `checkpoint` is, or lies in.
 fn run_of(checkpoint: &Path) -> Option<&Path> {
-    checkpoint.ancestors().take(3).find(|folder| folder.join(STATE).is_file())
+    dipf_model::run_folder::run_of(checkpoint).filter(|run| run.join(STATE).is_file())
 }
 
 /// `name` in the run that `checkpoint` is, or lies in.

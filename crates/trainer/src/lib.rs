@@ -34,7 +34,7 @@ pub use error::TrainError;
 pub use evaluation::{Learned, Scored, folds_of, held_out_file, picked, simulated, training_curves};
 pub use run::{Ending, Run, Summary, train};
 pub use store::{Existing, Folds, read_series};
-pub use sweep::{Axis, Grid, SweepFolder};
+pub use sweep::{Axis, Claim, Grid, SweepFolder};
 
 #[cfg(test)]
 mod tests;

@@ -144,10 +144,13 @@ impl Table {
         }
     }
 
-    /// Whether writing `output` would replace one of its files.
+    /// All that it was read from, with `-` for standard input.
     #[doc(hidden)]
-    pub fn includes(&self, output: &Path) -> bool {
-        matches!(&self.origin, Origin::Files(sources) if sources.include(output))
+    pub fn inputs(&self) -> Vec<&Path> {
+        match &self.origin {
+            Origin::Files(sources) => sources.inputs(),
+            Origin::Memory(_) => Vec::new(),
+        }
     }
 
     /// Writes a table without [`paths`](Self::paths) as a file that reads the same under the same names.

@@ -1,6 +1,7 @@
 //! How a table's rows make up series.
 
 use super::Table;
+use crate::memory::Holding;
 use crate::tabular::{Row, Stretch};
 use crate::{ColumnNames, DataError, Layout};
 
@@ -23,9 +24,16 @@ impl Table {
         let mut reader = self.rows(None)?;
         let mut series = Vec::<Stretch>::new();
         let mut lines = None;
-        let count = |row: &Row, is_first: bool| match series.last_mut() {
-            Some(last) if !is_first => last.steps += 1,
-            _ => series.push(Stretch { name: row.series.clone(), steps: 1 }),
+        let mut holding = Holding::new(&self.name());
+        let count = |row: &Row, is_first: bool| {
+            if is_first {
+                holding.add(size_of::<Stretch>() + row.series.len())?;
+                series.push(Stretch { name: row.series.clone(), steps: 0 });
+            }
+            if let Some(last) = series.last_mut() {
+                last.steps += 1;
+            }
+            Ok(())
         };
         if !reader.is_in_order(count)? {
             reader = self.rows(None)?;

@@ -1,114 +1,15 @@
-//! Delimited text as people save it: finds the header and the dialect, and yields records.
+//! Delimited text as people save it: yields the records under its header.
 
+use super::fields::Record;
+use super::header::{Header, Wanted};
 use super::lines::{LONGEST_LINE, Lines};
-use super::names::plain_name;
 use super::numbers::{Numbers, is_missing};
 use super::records::{Fault, Records};
 use super::write::unguarded;
 use crate::error::quoted;
-use crate::{DataError, Message, Setting, files, message};
-use csv_core::ReadRecordResult;
+use crate::{DataError, Message, Setting, message};
 use std::borrow::Cow;
 use std::io::Read;
-
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-
-/// How far down the header may be.
-const PREAMBLE_LINES: usize = 1000;
-
-/// The fields of one record.
-struct Record {
-    parser: csv_core::Reader,
-    bytes: Vec<u8>,
-    ends: Vec<usize>,
-    used: usize,
-    fields: usize,
-}
-
-impl Record {
-    fn new(delimiter: u8) -> Self {
-        let parser = csv_core::ReaderBuilder::new().delimiter(delimiter).build();
-        Self { parser, bytes: Vec::new(), ends: Vec::new(), used: 0, fields: 0 }
-    }
-
-    fn clear(&mut self) {
-        self.parser.reset();
-        self.used = 0;
-        self.fields = 0;
-    }
-
-    /// Takes a line. Returns false if the record goes on, inside quotes.
-    fn feed(&mut self, line: &[u8]) -> bool {
-        self.bytes.resize(self.bytes.len().max(self.used + line.len()), 0);
-        self.ends.resize(self.ends.len().max(self.fields + line.len()), 0);
-        let (result, _, written, ended) =
-            self.parser.read_record(line, &mut self.bytes[self.used..], &mut self.ends[self.fields..]);
-        self.used += written;
-        self.fields += ended;
-        result == ReadRecordResult::Record
-    }
-
-    fn field(&self, i: usize) -> Cow<'_, str> {
-        let start = i.checked_sub(1).map_or(0, |before| self.ends[before]);
-        let field = &self.bytes[start..self.ends[i]];
-        // The parser leaves quotes on a field that has a space before them.
-        let padded = field.first().is_some_and(u8::is_ascii_whitespace);
-        files::decode(match field.trim_ascii() {
-            [b'"', inner @ .., b'"'] if padded => inner,
-            bare => bare,
-        })
-    }
-
-    fn is_blank_from(&self, first: usize) -> bool {
-        (first..self.fields).all(|i| self.field(i).is_empty())
-    }
-}
-
-struct Header {
-    names: Vec<String>,
-    delimiter: u8,
-    line: usize,
-}
-
-impl Header {
-    /// The line as a header, under the delimiter that shows the most known names.
-    fn recognise(line: &[u8], number: usize, is_known: &dyn Fn(&str) -> bool) -> Option<Self> {
-        let split = |delimiter| {
-            let mut record = Record::new(delimiter);
-            record.feed(line);
-            Self {
-                names: (0..record.fields).map(|i| unguarded(&record.field(i)).to_owned()).collect(),
-                delimiter,
-                line: number,
-            }
-        };
-        let known = |header: &Self| header.names.iter().filter(|name| is_known(&plain_name(name))).count();
-        let best = DELIMITERS.into_iter().rev().map(split).max_by_key(known)?;
-        (known(&best) >= best.names.len().clamp(1, 2)).then_some(best)
-    }
-
-    fn find(lines: &mut Lines, is_known: &dyn Fn(&str) -> bool) -> Result<Result<Self, String>, DataError> {
-        let mut commented = None;
-        let mut first = None;
-        while lines.number < PREAMBLE_LINES && lines.advance()? {
-            let line = lines.text.trim_ascii_start();
-            if let Some(comment) = line.strip_prefix(b"#") {
-                commented = Self::recognise(comment, lines.number, is_known);
-            } else if let Some(header) = Self::recognise(&lines.text, lines.number, is_known) {
-                return Ok(Ok(header));
-            } else if let Some(header) = commented.take().filter(|header| line.contains(&header.delimiter)) {
-                // NumPy writes its header as a comment.
-                lines.put_back();
-                return Ok(Ok(header));
-            } else if !line.is_empty() {
-                first.get_or_insert_with(|| {
-                    format!("line {} is {}", lines.number, quoted(files::decode(line).trim_end()))
-                });
-            }
-        }
-        Ok(Err(first.unwrap_or_else(|| "the file is empty".into())))
-    }
-}
 
 pub(crate) struct Delimited<'a> {
     lines: Lines<'a>,
@@ -124,17 +25,10 @@ pub(crate) struct Delimited<'a> {
 }
 
 impl<'a> Delimited<'a> {
-    /// Reads up to the header, which is the first line with names that `is_known` accepts.
-    /// `wanted` describes them for the message if there is none.
-    pub fn open(
-        source: impl Read + 'a,
-        file: &str,
-        is_known: &dyn Fn(&str) -> bool,
-        wanted: Message,
-    ) -> Result<Self, DataError> {
+    /// Reads up to the header.
+    pub fn open(source: impl Read + 'a, file: &str, wanted: &Wanted) -> Result<Self, DataError> {
         let mut lines = Lines::new(source, file)?;
-        let header = Header::find(&mut lines, is_known)?
-            .map_err(|found| DataError::at(file, message![format!("{found}; expected a header with "), wanted]))?;
+        let header = Header::find(&mut lines, wanted)?;
         let numbers = Numbers::new(header.delimiter, header.names.len());
         let record = Record::new(header.delimiter);
         Ok(Self { record, line: header.line, lines, header, numbers, numeric: Vec::new(), units: Vec::new() })

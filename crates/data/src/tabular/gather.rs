@@ -6,7 +6,9 @@ use super::part::Row;
 use super::rows::{Note, RowReader};
 use super::timing::Gaps;
 use crate::error::quoted;
-use crate::{DataError, Dataset, Remedy, Series, Signal, TimeStep, memory, message};
+use crate::memory::Holding;
+use crate::time::set_backs;
+use crate::{DataError, Dataset, Remedy, Series, Signal, TimeStep, message};
 use std::collections::HashMap;
 
 /// Whether the time since the step before becomes the last input of a filter that is to be trained.
@@ -70,8 +72,10 @@ impl RowReader<'_> {
             return Ok(None);
         }
         let mut all = Vec::<Series>::new();
+        let mut holding = Holding::new(&self.name);
         let keep = |row: &Row, is_first: bool| {
             if is_first {
+                holding.add(size_of::<Series>() + row.series.len())?;
                 if let Some(finished) = all.last_mut() {
                     finished.shrink_to_fit();
                 }
@@ -80,6 +84,7 @@ impl RowReader<'_> {
             if let Some(series) = all.last_mut() {
                 series.push(|signal| row.get(signal));
             }
+            holding.add(row.bytes())
         };
         if self.is_in_order(keep)? { Dataset::new(self.layout.clone(), all).map(Some) } else { Ok(None) }
     }
@@ -121,8 +126,7 @@ impl RowReader<'_> {
     pub(crate) fn sorted(&mut self) -> Result<Sorted, DataError> {
         let mut positions = HashMap::new();
         let mut gathered = Vec::<Gathered>::new();
-        let width: usize = Signal::ALL.iter().map(|&signal| self.layout.width(signal)).sum();
-        let mut rows = 0_usize;
+        let mut holding = Holding::new(&self.name);
         while self.advance()? {
             let row = &self.row;
             let position = positions.get(&row.series).copied().unwrap_or_else(|| {
@@ -136,6 +140,9 @@ impl RowReader<'_> {
                 gathered.len() - 1
             });
             let one = &mut gathered[position];
+            if one.places.is_empty() {
+                holding.add(4 * size_of::<Gathered>() + 2 * row.series.len() + row.group.len())?;
+            }
             if one.group != row.group {
                 let [series, before, now] = [&row.series, &one.group, &row.group].map(|text| quoted(text));
                 return Err(self.error(format!("series {series} was in the group {before}, and is now in {now}")));
@@ -150,10 +157,7 @@ impl RowReader<'_> {
                 offset: one.values.len(),
             });
             one.values.extend(row.values.iter().flatten());
-            rows += 1;
-            if rows.is_multiple_of(1 << 20) {
-                memory::check(&format!("holding {}", self.name), (rows * (16 * width + 80)) as f64, "split the file")?;
-            }
+            holding.add(size_of::<Place>() + row.stamp.len() + row.bytes())?;
         }
         for one in &mut gathered {
             match self.part.placement.step {
@@ -175,14 +179,24 @@ impl RowReader<'_> {
             places.reverse();
             return Ok(());
         }
-        places.sort_by(|a, b| a.time.unwrap_or(0.0).total_cmp(&b.time.unwrap_or(0.0)));
         let series = quoted(&one.name);
+        let times: Vec<f64> = places.iter().map(|place| place.time.unwrap_or(0.0)).collect();
+        let found = self.timing.clock.as_ref().map(|clock| set_backs(clock, &times)).unwrap_or_default();
+        if let Some(set_back) = found.first() {
+            self.go_to(&places[set_back.row]);
+            return Err(self.error(message![
+                format!("in series {series}, {}. If these are several series, name their column with ", set_back.cause),
+                Remedy::column("series", "NAME"),
+                "; if the rows are only out of order, sort them",
+            ]));
+        }
+        places.sort_by(|a, b| a.time.unwrap_or(0.0).total_cmp(&b.time.unwrap_or(0.0)));
         if let Some(pair) = places.windows(2).find(|pair| pair[0].time == pair[1].time) {
             self.go_to(&pair[1]);
             let earlier = self.part.table.describe_line(pair[0].line);
             return Err(self.error(message![
                 format!("series {series} has the time of {earlier} again, among rows that are out of order; "),
-                "if these are several series, name their column with ",
+                "unless its clock was put back, these are several series, so name their column with ",
                 Remedy::column("series", "NAME"),
             ]));
         }

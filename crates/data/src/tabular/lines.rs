@@ -1,4 +1,4 @@
-use crate::{DataError, files, sources};
+use crate::{DataError, files, gzip, sources};
 use std::io::{BufRead, BufReader, Cursor, Read};
 
 /// The longest line, or quoted record, in bytes.
@@ -20,8 +20,7 @@ pub(crate) struct Lines<'a> {
 impl<'a> Lines<'a> {
     pub fn new(source: impl Read + 'a, file: &str) -> Result<Self, DataError> {
         let failed = DataError::io("read", file.as_ref());
-        let source: Box<dyn Read + 'a> =
-            Box::new(sources::unpacked(source).and_then(files::transcode).map_err(&failed)?);
+        let source: Box<dyn Read + 'a> = Box::new(gzip::unpacked(source).and_then(files::transcode).map_err(&failed)?);
         let mut source = BufReader::with_capacity(1 << 16, source);
         // The first read may stop at the two bytes that told the encoding.
         let mut start = Vec::new();

@@ -3,7 +3,9 @@
 mod angles;
 mod bind;
 mod delimited;
+mod fields;
 mod gather;
+mod header;
 mod in_memory;
 mod lines;
 mod names;
@@ -20,6 +22,7 @@ mod write;
 
 pub(crate) use delimited::Delimited;
 pub use gather::GapAsInput;
+pub(crate) use header::Wanted;
 pub use in_memory::{Cells, InMemory, Stretch};
 pub use names::ColumnNames;
 pub(crate) use names::plain_name;

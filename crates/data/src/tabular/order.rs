@@ -5,6 +5,7 @@ use super::part::Row;
 use super::placement::Mark;
 use super::rows::{Note, RowReader};
 use crate::error::quoted;
+use crate::memory::Holding;
 use crate::{DataError, Message, Series, Setting, Signal, message};
 use std::collections::HashSet;
 use std::hash::BuildHasher;
@@ -24,13 +25,18 @@ impl RowReader<'_> {
     ///
     /// # Errors
     /// As [`advance`](Self::advance) and [`append`](Self::append).
-    pub fn is_in_order(&mut self, mut take: impl FnMut(&Row, bool)) -> Result<bool, DataError> {
+    pub fn is_in_order(
+        &mut self,
+        mut take: impl FnMut(&Row, bool) -> Result<(), DataError>,
+    ) -> Result<bool, DataError> {
         let mut current = String::new();
         let mut progress = Progress::default();
         // Two names with one hash only send the table the slower way.
         let mut seen = HashSet::<u64>::new();
+        let mut holding = Holding::new(&self.name);
         while self.advance()? {
             if self.row.series != current {
+                holding.add(2 * size_of::<u64>())?;
                 if !seen.insert(seen.hasher().hash_one(&self.row.series)) {
                     return Ok(false);
                 }
@@ -41,7 +47,7 @@ impl RowReader<'_> {
                 return Ok(false);
             }
             self.follow(&mut progress)?;
-            take(&self.row, progress.steps == 1);
+            take(&self.row, progress.steps == 1)?;
         }
         Ok(true)
     }
@@ -54,7 +60,14 @@ impl RowReader<'_> {
         let series = || quoted(&self.row.series);
         let Some(step) = self.row.step else {
             let is_earlier = self.row.time.zip(progress.time).is_some_and(|(time, last)| time < last);
-            return if is_earlier { Err(format!("the time of series {} goes back", series())) } else { Ok(()) };
+            return if is_earlier {
+                Err(format!(
+                    "the time of series {} goes back: its clock was put back, or its rows are out of order",
+                    series()
+                ))
+            } else {
+                Ok(())
+            };
         };
         let expected = *self.first_step.get_or_insert(step.min(1)) + progress.steps;
         match progress.steps {
@@ -91,13 +104,22 @@ impl RowReader<'_> {
         let gap = self.row.time.zip(progress.time).map(|(time, last)| time - last);
         match gap {
             Some(gap) if gap < 0.0 => {
-                let error = self.error("the time goes back, though the step goes on");
+                let error =
+                    self.error("the time goes back, though the step goes on: the clock was put back, or has wrapped");
                 if self.layout.has_gap() {
                     return Err(error);
                 }
                 self.timing.given_up.get_or_insert(error.message());
             }
-            Some(gap) => self.timing.gaps.add(gap),
+            Some(gap) => {
+                self.timing.gaps.add(gap);
+                if let Some((clock, from)) = self.timing.clock.as_ref().zip(progress.time) {
+                    let table = &self.part.table;
+                    let file = self.files.get(self.file).map_or(table.file(), |source| &source.name);
+                    let place = || format!("{file}, {}", table.describe_line(table.line()));
+                    self.timing.skipped_hour.add(clock, [from, from + gap], place);
+                }
+            }
             None => {}
         }
         if let Some(step) = self.layout.time_step().filter(|step| step.is_input) {

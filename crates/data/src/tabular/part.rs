@@ -1,6 +1,7 @@
 //! One file of a table, or all of one in memory, cell by cell.
 
 use super::delimited::Delimited;
+use super::header::Wanted;
 use super::names::ColumnNames;
 use super::numbers::is_missing;
 use super::placement::Placement;
@@ -36,6 +37,11 @@ pub struct Row {
 }
 
 impl Row {
+    /// What its values take of the memory.
+    pub fn bytes(&self) -> usize {
+        self.values.iter().map(|values| size_of_val(&values[..])).sum()
+    }
+
     /// A signal's components, with NaN for a missing one.
     pub fn get(&self, signal: Signal) -> &[f64] {
         &self.values[signal as usize]
@@ -70,11 +76,11 @@ pub(super) struct Part<'a> {
 
 impl<'a> Part<'a> {
     pub fn of_text(source: impl Read + 'a, file: &str, stem: &str, names: &Names) -> Result<Self, DataError> {
-        let wanted =
-            message!["columns such as series,step,x_0,a_0 (name your own, as in ", Remedy::column("x", "NAMES"), ")"];
         let is_known =
             |name: &str| names.given.knows(name) || names.remembered.knows(name) || TimeColumn::is_usual(name);
-        Self::new(Box::new(Delimited::open(source, file, &is_known, wanted)?), stem, names)
+        let columns = "columns such as series,step,x_0,a_0";
+        let wanted = Wanted { is_known: &is_known, columns, naming: message![Remedy::column("x", "NAMES")] };
+        Self::new(Box::new(Delimited::open(source, file, &wanted)?), stem, names)
     }
 
     pub fn new(mut table: Box<dyn Records + 'a>, stem: &str, names: &Names) -> Result<Self, DataError> {

@@ -91,9 +91,11 @@ impl RowReader<'_> {
         let mut notes = [self.notes.clone(), self.part.table.notes()].concat();
         match &self.timing.given_up {
             Some(cause) => notes.push(message![cause.clone(), "; the times are copied, and not used"]),
-            None => notes.extend(
-                self.timing.gaps.mismatch(self.layout.time_step()).map(|cause| format!("{name}: {cause}").into()),
-            ),
+            None => {
+                notes.extend(self.timing.doubts(name));
+                let mismatch = self.timing.gaps.mismatch(self.layout.time_step());
+                notes.extend(mismatch.map(|cause| format!("{name}: {cause}").into()));
+            }
         }
         if self.part.placement.step.is_none() && (!self.has_time() || self.timing.given_up.is_some()) {
             notes.push(format!("{name} has no `step` column, so each series' rows count as consecutive steps").into());

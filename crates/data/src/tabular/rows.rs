@@ -101,15 +101,14 @@ impl RowReader<'static> {
             reader.files.clone_from(&sources.files);
             reader.notes.extend(sources.notes.iter().cloned().map(Message::from));
         }
-        let mut first_stamp = None;
         let mut is_settled = false;
         for number in 0..reader.files.len().max(1) {
             let mut part = open(number)?;
             reader.join(&part)?;
-            is_settled = is_settled || reader.timing.survey(&mut part, &mut first_stamp)?;
+            is_settled = is_settled || reader.timing.survey(&mut part)?;
         }
-        if let Some((clock, first)) = reader.timing.clock.as_mut().zip(first_stamp) {
-            clock.rewind(&first);
+        if let Some(clock) = &mut reader.timing.clock {
+            clock.rewind();
         }
         Ok(reader)
     }

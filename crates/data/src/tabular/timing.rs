@@ -2,7 +2,7 @@
 
 use super::part::{Part, Row};
 use crate::statistics::{quantile, rounded};
-use crate::time::Clock;
+use crate::time::{Clock, SkippedHour};
 use crate::{DataError, Message, Remedy, TimeStep, message};
 
 /// Gaps are even if the longest is within this factor of the shortest. Clocks round.
@@ -71,6 +71,7 @@ pub struct Timing {
     pub clock: Option<Clock>,
     has_begun: bool,
     pub gaps: Gaps,
+    pub skipped_hour: SkippedHour,
     /// Why the times have been given up on. Where a file has steps, it never depended on them.
     pub given_up: Option<Message>,
     /// The first place where two spellings differ, should the gaps come to matter.
@@ -78,6 +79,13 @@ pub struct Timing {
 }
 
 impl Timing {
+    /// What suggests that the gaps of the table called `name` are not what its clock shows.
+    pub fn doubts(&self, name: &str) -> Vec<Message> {
+        let Some((clock, usual)) = self.clock.as_ref().zip(self.gaps.usual()) else { return Vec::new() };
+        let unit = clock.doubt_of_unit(usual).map(|doubt| message![format!("{name}: "), doubt]);
+        unit.into_iter().chain(self.skipped_hour.warning(usual).map(Message::from)).collect()
+    }
+
     /// Reads the current record's time. Unless it `is_needed` for the gaps, it may be left unknown.
     pub fn read(&mut self, part: &mut Part, row: &mut Row, is_needed: bool) -> Result<(), DataError> {
         row.time = None;
@@ -120,14 +128,14 @@ impl Timing {
     }
 
     /// Reads on in `part` until only one spelling fits, and returns whether it has come to that.
-    pub fn survey(&mut self, part: &mut Part, first: &mut Option<String>) -> Result<bool, DataError> {
+    pub fn survey(&mut self, part: &mut Part) -> Result<bool, DataError> {
         let Some(column) = &mut part.placement.time else { return Ok(false) };
         let mut stamp = String::new();
         // What is wrong with a row is reported when it is read for its values.
         while part.table.advance().unwrap_or(false) && column.stamp(&*part.table, &mut stamp, Remedy::column).is_ok() {
             let mut clock = match self.clock.take() {
                 Some(clock) => clock,
-                None => Clock::new(&column.hints(&*part.table, &part.names)?, first.insert(stamp.clone())),
+                None => Clock::new(&column.hints(&*part.table, &part.names)?, &stamp),
             };
             let is_read = clock.read(&stamp).is_ok();
             let is_settled = clock.is_settled();

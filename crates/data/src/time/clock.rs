@@ -1,17 +1,20 @@
 //! Reads a column of times under every spelling that fits, and notices where those disagree.
 
-use super::calendar::{DATES, dated, formatted, time_of_day};
+use super::calendar::{DATES, DAY, Moment, dated, time_of_day};
+use super::format::{WEEK, YEAR, formatted};
 use crate::error::quoted;
+use crate::statistics::rounded;
 use crate::{Message, Setting, message};
 use std::ops::{Range, RangeInclusive};
 
-const DAY: f64 = 86_400.0;
 /// As seconds since 1970 this is the year 5138, so larger counts are in finer units.
 const LARGEST_SECONDS: f64 = 1e11;
 /// The years 1954 to 2119, as a spreadsheet counts days.
 const SPREADSHEET_DAYS: Range<f64> = 20_000.0..80_000.0;
-/// A time of day that jumps by more than this has passed midnight.
-const OVERNIGHT: f64 = 0.75 * DAY;
+/// The years 1990 to 2100, as seconds since 1970.
+const EPOCH: Range<f64> = 6e8..4.1e9;
+/// A time without a date that jumps by more than this share of its cycle has started again, as at midnight.
+const NEW_CYCLE: f64 = 0.75;
 
 const UNITS: [(&[&str], f64); 7] = [
     (&["ns", "nanos", "nanoseconds"], 1e-9),
@@ -62,32 +65,25 @@ fn number(stamp: &str) -> Option<f64> {
 }
 
 impl Spelling {
-    fn seconds(&self, stamp: &str) -> Option<f64> {
+    fn moment(&self, stamp: &str) -> Option<Moment> {
         match self {
-            Self::Count(unit) => Some(number(stamp)? * unit),
+            Self::Count(unit) => {
+                Some(number(stamp)? * unit).filter(|seconds| seconds.abs() < 1e100).map(Moment::counted)
+            }
             Self::SpreadsheetDays => {
                 let seconds = DAY * number(stamp).filter(|days| SPREADSHEET_DAYS.contains(days))?;
-                ((seconds - seconds.round()).abs() < 0.05).then_some(seconds.round())
+                ((seconds - seconds.round()).abs() < 0.05).then_some(Moment::counted(seconds.round()))
             }
             Self::Packed(i) => {
                 let (digits, format) = &PACKED[*i];
                 let is_recent = !format.starts_with("%Y") || stamp.starts_with("19") || stamp.starts_with("20");
                 let fits = is_recent && digits.contains(&stamp.find(['.', ',']).unwrap_or(stamp.len()));
-                if fits { formatted(format, &stamp.replace(',', ".")) } else { None }
+                if fits { formatted(format, &stamp.replace(',', ".")).ok() } else { None }
             }
             Self::Dated(format) => dated(format, stamp),
             Self::TimeOfDay => time_of_day(stamp),
             // A format that gives only the date may be followed by any time of day.
-            Self::Own(format) => formatted(format, stamp).or_else(|| dated(format, stamp)),
-        }
-    }
-
-    fn lacks_a_date(&self) -> bool {
-        match self {
-            Self::TimeOfDay => true,
-            Self::Packed(i) => !PACKED[*i].1.starts_with("%Y"),
-            Self::Own(format) => !["%d", "%e", "%j", "%F", "%D", "%-d"].iter().any(|day| format.contains(day)),
-            _ => false,
+            Self::Own(format) => formatted(format, stamp).ok().or_else(|| dated(format, stamp)),
         }
     }
 }
@@ -96,16 +92,28 @@ impl Spelling {
 #[derive(Clone)]
 struct Reading {
     spelling: Spelling,
-    /// The first stamp's time, moved by a day at each midnight that has no date to show it.
+    first: Moment,
+    /// The first stamp's time, moved by a cycle at each new start that has no date to show it.
     origin: f64,
     last: f64,
 }
 
 impl Reading {
+    fn new(spelling: Spelling, first: &str) -> Option<Self> {
+        let first = spelling.moment(first)?;
+        Some(Self { spelling, first, origin: first.seconds, last: first.seconds })
+    }
+
     fn next(&mut self, stamp: &str) -> Option<f64> {
-        let time = self.spelling.seconds(stamp)?;
-        if self.spelling.lacks_a_date() && (time - self.last).abs() > OVERNIGHT {
-            self.origin += DAY.copysign(time - self.last);
+        let Moment { seconds: time, cycle, .. } = self.spelling.moment(stamp)?;
+        let jump = time - self.last;
+        match cycle {
+            // How many days a new year or a new week has passed over is not known.
+            Some(YEAR) if jump < -NEW_CYCLE * YEAR => return None,
+            Some(WEEK) if (-NEW_CYCLE * WEEK..-DAY).contains(&jump) => return None,
+            Some(YEAR) | None => {}
+            Some(cycle) if jump.abs() > NEW_CYCLE * cycle => self.origin += cycle.copysign(jump),
+            Some(_) => {}
         }
         self.last = time;
         // Below microseconds, a count since 1970 has no digits left.
@@ -127,7 +135,7 @@ pub struct Clock {
     /// The most likely first.
     readings: Vec<Reading>,
     has_fine_fractions: bool,
-    is_told: bool,
+    hints: TimeHints,
     pub dispute: Option<Dispute>,
 }
 
@@ -142,7 +150,7 @@ impl Clock {
                     unit /= 1000.0;
                 }
                 // As a count of milliseconds, 202003251000 would be in 1976.
-                match (0..2).map(Spelling::Packed).find(|packed| packed.seconds(first).is_some()) {
+                match (0..2).map(Spelling::Packed).find(|packed| packed.moment(first).is_some()) {
                     Some(packed) => vec![packed],
                     None => [Spelling::Count(unit), Spelling::SpreadsheetDays]
                         .into_iter()
@@ -152,15 +160,8 @@ impl Clock {
             }
             (None, _, None) => DATES.map(Spelling::Dated).into_iter().chain([Spelling::TimeOfDay]).collect(),
         };
-        let start =
-            |spelling: Spelling| spelling.seconds(first).map(|origin| Reading { spelling, origin, last: origin });
-        let readings = spellings.into_iter().filter_map(start).collect();
-        Self {
-            readings,
-            has_fine_fractions: false,
-            is_told: hints.format.is_some() || hints.unit.is_some(),
-            dispute: None,
-        }
+        let readings = spellings.into_iter().filter_map(|spelling| Reading::new(spelling, first)).collect();
+        Self { readings, has_fine_fractions: false, hints: hints.clone(), dispute: None }
     }
 
     /// Whether further stamps could not change how they are read.
@@ -168,21 +169,54 @@ impl Clock {
         self.readings.len() <= 1
     }
 
-    /// Goes back to the `first` stamp, with the readings that the later ones have left.
-    pub fn rewind(&mut self, first: &str) {
+    /// Goes back to the first stamp, with the readings that the later ones have left.
+    pub fn rewind(&mut self) {
         for reading in &mut self.readings {
-            reading.origin = reading.spelling.seconds(first).unwrap_or(reading.origin);
+            reading.origin = reading.first.seconds;
             reading.last = reading.origin;
         }
         self.dispute = None;
     }
 
-    /// The first stamp as seconds, if the column is a count whose unit is a guess.
+    /// The first stamp as seconds, if the column is a count.
+    pub fn first_count(&self) -> Option<f64> {
+        let reading = self.readings.first().filter(|reading| matches!(reading.spelling, Spelling::Count(_)))?;
+        Some(reading.first.seconds)
+    }
+
+    /// The same, if its unit is a guess.
     pub fn guessed_count(&self) -> Option<f64> {
-        self.readings
-            .first()
-            .filter(|reading| !self.is_told && matches!(reading.spelling, Spelling::Count(_)))
-            .map(|reading| reading.origin)
+        self.first_count().filter(|_| self.hints.unit.is_none())
+    }
+
+    /// Whether that count could be one of seconds since 1970.
+    pub fn may_count_from_1970(&self) -> bool {
+        self.guessed_count().is_some_and(|count| EPOCH.contains(&count))
+    }
+
+    /// What a wall clock without a zone showed at this `time`, in seconds from some midnight.
+    pub fn on_the_wall(&self, time: f64) -> Option<f64> {
+        self.readings.first().filter(|reading| reading.first.is_local).map(|reading| reading.first.seconds + time)
+    }
+
+    /// Says so if a usual `step` suggests that the count is finer than it is taken to be, as one since boot often is.
+    pub fn doubt_of_unit(&self, step: f64) -> Option<Message> {
+        self.guessed_count().filter(|_| step >= 999.0)?;
+        // Slow logs keep to whole minutes, and fast ones to round rates.
+        let keeps_to_minutes = (step / 60.0 - (step / 60.0).round()).abs() < 0.02;
+        let leading = step / 10_f64.powf(step.log10().floor());
+        let is_round = [1.0, 2.0, 2.5, 4.0, 5.0, 10.0].iter().any(|round| (leading / round - 1.0).abs() < 0.02);
+        (!keeps_to_minutes && (is_round || !self.may_count_from_1970())).then(|| {
+            message![
+                format!(
+                    "the times give a step of {} s, so they may count something finer, as since boot; ",
+                    rounded(step)
+                ),
+                "pass ",
+                Setting::TimeUnit.to("us"),
+                ", or ns, ms or s",
+            ]
+        })
     }
 
     /// Whether that count is in the range of a spreadsheet's days.
@@ -202,13 +236,7 @@ impl Clock {
             }
             times.first().copied()
         };
-        let Some(seconds) = seconds else {
-            return Err(message![
-                quoted(stamp),
-                " is not a time like the others, such as 2016-01-12 13:02:11 or a count of seconds; give the spelling, as in ",
-                Setting::TimeFormat.to("%d.%m.%y %H:%M"),
-            ]);
-        };
+        let seconds = seconds.ok_or_else(|| self.refusal(stamp))?;
         // Whole and half days are also whole seconds, so only a long fraction speaks for days.
         self.has_fine_fractions |=
             !times.is_empty() && stamp.rfind(['.', ',']).is_some_and(|mark| stamp.len() - mark > 5);
@@ -224,6 +252,20 @@ impl Clock {
         Ok(seconds)
     }
 
+    fn refusal(&self, stamp: &str) -> Message {
+        let shown = quoted(stamp);
+        let Some(format) = &self.hints.format else {
+            return message![
+                shown,
+                " is not a time like the others, such as 2016-01-12 13:02:11 or a count of seconds; give the spelling, as in ",
+                Setting::TimeFormat.to("%d.%m.%y %H:%M"),
+            ];
+        };
+        let cause = formatted(format, stamp).err();
+        let cause = cause.as_deref().unwrap_or("the clock starts a new week or year here, which takes a whole date");
+        format!("{shown} cannot be read as {}: {cause}", quoted(format)).into()
+    }
+
     fn dispute_with(&self, rival: &Spelling, stamp: &str) -> Dispute {
         let or_seconds = message![" if so, or ", Setting::TimeUnit.to("s"), " if it is a count of seconds"];
         let doubt = match (&self.readings[0].spelling, rival) {
@@ -231,7 +273,7 @@ impl Clock {
                 message!["could be a spreadsheet's days; pass ", Setting::TimeUnit.to("days"), or_seconds]
             }
             (_, Spelling::Packed(i)) => {
-                let kind = if rival.lacks_a_date() { "time of day" } else { "date" };
+                let kind = if PACKED[*i].1.starts_with("%Y") { "date" } else { "time of day" };
                 message![format!("could be a {kind}; pass "), Setting::TimeFormat.to(PACKED[*i].1), or_seconds]
             }
             (Spelling::Dated(one), Spelling::Dated(other)) => message![

@@ -2,7 +2,7 @@
 
 use super::fix::{DroppedFix, Fix, Track};
 use super::records::{Records, TrackOptions};
-use super::{csv, doubts, gpx};
+use super::{clean, csv, doubts, gpx, vehicles};
 use crate::tabular::is_missing;
 use crate::time::Clock;
 use crate::{DataError, Message, Sources};
@@ -16,8 +16,7 @@ pub struct Assembled {
 }
 
 pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<DroppedFix>) -> Result<Assembled, DataError> {
-    let mut records =
-        Records { notes: sources.notes.iter().cloned().map(Message::from).collect(), ..Records::default() };
+    let mut records = Records::new(sources);
     for (file, source) in sources.files.iter().enumerate() {
         let unnamed = if sources.are_several { &source.stem } else { "track" };
         if gpx::is_xml(source)? {
@@ -28,41 +27,36 @@ pub fn read(sources: &Sources, options: &TrackOptions, dropped: &mut Vec<Dropped
     }
     let usable = usable(&records, dropped).map_err(|cause| DataError::at(sources.name(), cause))?;
 
-    let refuse = |fix: &Fix, cause: Message| {
-        DataError::at(format!("{}, line {}", sources.files[fix.file].name, fix.line), cause)
-    };
-    let first = &records.all[usable[0]].stamp;
-    let mut clock = Clock::new(&records.hints, first);
+    let place = |fix: &Fix| format!("{}, line {}", sources.files[fix.file].name, fix.line);
+    let mut clock = Clock::new(&records.hints, &records.all[usable[0]].stamp);
     for record in usable.iter().map(|&number| &records.all[number]) {
         if clock.read(&record.stamp).is_err() || clock.is_settled() {
             break;
         }
     }
-    clock.rewind(first);
-    let mut timed = Vec::new();
-    for &number in &usable {
-        let record = &records.all[number];
-        let time = clock.read(&record.stamp).map_err(|cause| refuse(&record.fix, cause))?;
-        if let Some(dispute) = &clock.dispute {
-            return Err(refuse(&record.fix, dispute.cause.clone()));
-        }
-        timed.push((number, Fix { time, ..record.fix }));
-    }
-
+    clock.rewind();
     let mut tracks = Vec::<Track>::new();
-    let mut places = HashMap::new();
-    for &(number, _) in &timed {
-        places.entry(&records.all[number].id).or_insert_with_key(|&id| {
+    let mut numbers = HashMap::new();
+    for record in usable.iter().map(|&number| &records.all[number]) {
+        let time = clock.read(&record.stamp).map_err(|cause| DataError::at(place(&record.fix), cause))?;
+        if let Some(dispute) = &clock.dispute {
+            return Err(DataError::at(place(&record.fix), dispute.cause.clone()));
+        }
+        let number = *numbers.entry(&record.id).or_insert_with_key(|&id| {
             tracks.push(Track { id: id.clone(), fixes: Vec::new() });
             tracks.len() - 1
         });
+        tracks[number].fixes.push(Fix { time, ..record.fix });
     }
-    timed.sort_by(|(_, a), (_, b)| a.time.total_cmp(&b.time));
-    for &(number, fix) in &timed {
-        tracks[places[&records.all[number].id]].fixes.push(fix);
+    for track in &mut tracks {
+        clean::drop_zeros(track, dropped);
+        if let Some((fix, cause)) = doubts::clock_put_back(&clock, track) {
+            return Err(DataError::content(place(fix), format!("in track {:?}, {cause}", track.id)));
+        }
+        track.fixes.sort_by(|a, b| a.time.total_cmp(&b.time));
     }
     if options.id.is_none()
-        && let Some(cause) = doubts::mixed_vehicles(&tracks, &records, &timed)
+        && let Some(cause) = vehicles::mixed(&tracks, &records)
     {
         return Err(DataError::at(sources.name(), cause));
     }
@@ -85,7 +79,7 @@ fn usable(records: &Records, dropped: &mut Vec<DroppedFix>) -> Result<Vec<usize>
         }
     }
     if strays.len() > usable.len() {
-        return Err(doubts::off_the_globe(&strays));
+        return Err(doubts::off_the_globe(&strays, records.swapping.as_ref()));
     }
     if usable.is_empty() { Err("no fix has an id, a time and a position".into()) } else { Ok(usable) }
 }

@@ -10,6 +10,10 @@ const NEAR_THE_ORIGIN: f64 = 50_000.0;
 /// In m/s and m/s². Whatever moves faster than the first does not stop dead at more than the second.
 const BRISK: f64 = 15.0;
 const HARDEST_STOP: f64 = 4.0;
+/// In m/s. What flies so fast rolls and taxis for many fixes before it stands, however far apart they are.
+const AIRBORNE: f64 = 50.0;
+/// A stay ends a stretch of reception if so many of its own steps pass before the next fix.
+const SILENCE: f64 = 10.0;
 
 /// Receivers report 0, 0 until they have a fix.
 pub fn drop_zeros(track: &mut Track, dropped: &mut Vec<DroppedFix>) {
@@ -26,6 +30,17 @@ pub fn drop_repeats(track: &mut Track, dropped: &mut Vec<DroppedFix>) {
     track.drop_where(|i| i > 0 && times[i] == times[i - 1], "a time that repeats the one before", dropped);
 }
 
+/// Whether no vehicle could have come through these `stays`, and been at rest at the last.
+fn stops_dead(stays: &[&[Fix]]) -> bool {
+    let end = &stays[stays.len() - 1][0];
+    let mut approach = stays[..stays.len() - 1].iter().map(|stay| &stay[0]);
+    // To cover d in the time τ and stand then takes a deceleration of at least 2d / τ².
+    let is_too_hard =
+        |from: &Fix| from.speed_to(end) > BRISK && 2.0 * from.speed_to(end) / (end.time - from.time) > HARDEST_STOP;
+    let was_flying = stays.windows(2).rev().take(2).any(|hop| hop[0][0].speed_to(&hop[1][0]) > AIRBORNE);
+    was_flying || approach.any(is_too_hard)
+}
+
 /// Drops the copies of a position that were logged while the motion went on. A real stop differs
 /// from that in how it ends: without a leap.
 pub fn drop_stale(track: &mut Track, dropped: &mut Vec<DroppedFix>) {
@@ -38,14 +53,14 @@ pub fn drop_stale(track: &mut Track, dropped: &mut Vec<DroppedFix>) {
         let before = i.checked_sub(1).and_then(speed);
         let around = before.into_iter().chain(speed(i + 1)).fold(0.0, f64::max);
         let last = &stay[stay.len() - 1];
+        let leaps_to = |next: &Fix| {
+            let went_on = speed(i).is_some_and(|through| through > around / 3.0);
+            last.speed_to(next) > 1.5 * around && (went_on || last.jumps_to(next, 10.0 * around))
+        };
+        let next = stays.get(i + 1).map(|next| &next[0]);
+        let is_last_heard = || next.is_none_or(|next| next.time - last.time > SILENCE * (stay[1].time - stay[0].time));
         let is_copied = stay.len() > 1
-            && match stays.get(i + 1) {
-                Some(next) => {
-                    let went_on = speed(i).is_some_and(|through| through > around / 3.0);
-                    last.speed_to(&next[0]) > 1.5 * around && (went_on || last.jumps_to(&next[0], 10.0 * around))
-                }
-                None => around > BRISK && around / (stay[1].time - stay[0].time) > HARDEST_STOP,
-            };
+            && (next.is_some_and(leaps_to) || is_last_heard() && stops_dead(&stays[i.saturating_sub(3)..=i]));
         is_stale.extend((0..stay.len()).map(|place| is_copied && place > 0));
     }
     track.drop_where(|i| is_stale[i], "a stale position, repeated while the motion went on", dropped);

@@ -1,13 +1,12 @@
 //! Reads the fixes of a CSV file.
 
+use super::position::{self, Position, is_called, named};
 use super::records::{Records, Spare, TrackOptions};
 use crate::sources::Source;
-use crate::tabular::{Delimited, Records as _, TimeColumn, letters, plain_name};
+use crate::tabular::{Delimited, Records as _, TimeColumn, Wanted};
 use crate::{DataError, Message, Remedy, message};
 
-/// The usual names of each column, the most trusted first, without punctuation or units.
-const LATITUDE: &[&str] = &["latitude", "lat"];
-const LONGITUDE: &[&str] = &["longitude", "lon", "lng", "long"];
+/// The usual names of the id, the most trusted first, without punctuation.
 const ID: &[&str] = &[
     "mmsi",
     "icao24",
@@ -27,58 +26,12 @@ const ID: &[&str] = &[
     "individuallocalidentifier",
     "taglocalidentifier",
 ];
-const UNITS: &[&str] = &["", "degrees", "deg", "dd"];
 /// A column with more values than this is no longer watched as a possible id.
 const MOST_TRACKS: usize = 50_000;
 
-fn is_called(name: &str, usual: &str) -> bool {
-    letters(name).strip_prefix(usual).is_some_and(|unit| UNITS.contains(&unit))
-}
-
-/// As `location-lat` has.
-fn has_word(name: &str, usual: &[&str]) -> bool {
-    plain_name(name)
-        .rsplit(|letter: char| !letter.is_alphanumeric())
-        .find(|word| !UNITS.contains(word))
-        .is_some_and(|word| usual.contains(&word))
-}
-
-fn named(table: &Delimited, name: &str) -> Result<usize, String> {
-    table
-        .names()
-        .iter()
-        .position(|known| plain_name(known) == plain_name(name))
-        .ok_or_else(|| format!("there is no column `{name}`"))
-}
-
-fn coordinate(table: &Delimited, given: Option<&str>, usual: &[&'static str]) -> Result<usize, Message> {
-    if let Some(name) = given {
-        return Ok(named(table, name)?);
-    }
-    let columns =
-        |fits: &dyn Fn(&str) -> bool| (0..table.names().len()).filter(|&i| fits(&table.names()[i])).collect::<Vec<_>>();
-    let exact = usual.iter().map(|usual| columns(&|name| is_called(name, usual))).find(|found| !found.is_empty());
-    let role = usual[0];
-    match exact.unwrap_or_else(|| columns(&|name| has_word(name, usual)))[..] {
-        [only] => Ok(only),
-        [] => Err(message![
-            format!("there is no column called any of {}; name it with ", usual.join(", ")),
-            Remedy::track_column(role, "NAME"),
-        ]),
-        [first, second, ..] => Err(message![
-            format!(
-                "both `{}` and `{}` could be the {role}; pick one with ",
-                table.names()[first],
-                table.names()[second]
-            ),
-            Remedy::track_column(role, "NAME"),
-        ]),
-    }
-}
-
 struct Roles {
     time: TimeColumn,
-    position: [usize; 2],
+    position: Position,
     /// The columns that may be the id, the most trusted first.
     ids: Vec<usize>,
 }
@@ -97,10 +50,7 @@ impl Roles {
                 })?
             }
         };
-        let position = [
-            coordinate(table, options.latitude.as_deref(), LATITUDE)?,
-            coordinate(table, options.longitude.as_deref(), LONGITUDE)?,
-        ];
+        let position = Position::find(table, options)?;
         let ids = match options.id.as_deref() {
             Some("") => Vec::new(),
             Some(name) => vec![named(table, name)?],
@@ -118,30 +68,22 @@ pub fn read(
     options: &TrackOptions,
     records: &mut Records,
 ) -> Result<(), DataError> {
-    let given = [&options.latitude, &options.longitude];
     let is_known = |name: &str| {
-        let is_given = options.columns.knows_time(name)
-            || given.iter().copied().flatten().any(|column| plain_name(column) == name);
-        is_given
-            || TimeColumn::is_usual(name)
-            || [LATITUDE, LONGITUDE]
-                .iter()
-                .any(|usual| has_word(name, usual) || usual.iter().any(|usual| is_called(name, usual)))
+        options.columns.knows_time(name) || TimeColumn::is_usual(name) || position::is_known(name, options)
     };
-    let mut table = Delimited::open(
-        source.open()?,
-        &source.name,
-        &is_known,
-        message![
-            "time, latitude and longitude columns (name your own, as in ",
-            Remedy::track_column("latitude", "NAME"),
-            ")"
-        ],
-    )?;
-    let Roles { mut time, position, ids } = Roles::find(&table, options).map_err(|cause| table.error(cause))?;
-    table.expect_numbers([&position[..], &[time.column()]].concat(), options.columns.has_decimal_comma()?);
+    let naming = message![
+        Remedy::track_column("latitude", "NAME"),
+        ", or ",
+        Remedy::track_column("latlon", "NAME"),
+        " for both coordinates"
+    ];
+    let wanted = Wanted { is_known: &is_known, columns: "time, latitude and longitude columns", naming };
+    let mut table = Delimited::open(source.open()?, &source.name, &wanted)?;
+    let Roles { mut time, mut position, ids } = Roles::find(&table, options).map_err(|cause| table.error(cause))?;
+    table.expect_numbers([position.columns(), &[time.column()]].concat(), options.columns.has_decimal_comma()?);
     let to_degrees = options.to_degrees()?;
-    let is_spare = |column: &usize| options.id.is_none() && !position.contains(column) && !time.parts.contains(column);
+    let is_spare =
+        |column: &usize| options.id.is_none() && !position.columns().contains(column) && !time.parts.contains(column);
     let mut spares: Vec<(usize, Spare)> = Vec::new();
     for column in (0..table.names().len()).filter(is_spare) {
         spares.push((column, records.spares.remove(&table.names()[column]).unwrap_or_default()));
@@ -152,15 +94,16 @@ pub fn read(
     while table.advance()? {
         let mut stamp = String::new();
         time.stamp(&table, &mut stamp, Remedy::track_column).map_err(|cause| table.error_in(time.column(), cause))?;
-        let place = [table.number(position[0])?, table.number(position[1])?].map(to_degrees);
-        records.push(unnamed.to_owned(), stamp, place, [file, table.line()]);
+        let place = position.read(&mut table)?.map(to_degrees);
+        records.push(unnamed.to_owned(), stamp, place, [file, table.line()])?;
         for (texts, &column) in id_texts.iter_mut().zip(&ids) {
+            records.holding.add(size_of::<String>() + table.text(column).len())?;
             texts.push(table.text(column).into_owned());
         }
-        spares.retain_mut(|(column, spare)| {
-            spare.push(&table.text(*column));
-            spare.distinct() <= MOST_TRACKS
-        });
+        for (column, spare) in &mut spares {
+            records.holding.add(spare.push(&table.text(*column)))?;
+        }
+        spares.retain(|(_, spare)| spare.distinct() <= MOST_TRACKS);
     }
 
     // A column that never repeats numbers the rows.
@@ -169,8 +112,9 @@ pub fn read(
     };
     let id = ids.into_iter().zip(id_texts).find(|(_, texts)| repeats(texts));
     let names = table.names();
-    records.roles =
-        format!("time={} latitude={} longitude={}", time.name(&table), names[position[0]], names[position[1]]);
+    records.roles = format!("time={} {}", time.name(&table), position.roles(names));
+    records.swapping = Some(position.swapping(names));
+    records.notes.extend(position.doubt(&table));
     if let Some((column, texts)) = id {
         records.roles += &format!(" id={}", names[column]);
         for (record, text) in records.all[first..].iter_mut().zip(texts) {

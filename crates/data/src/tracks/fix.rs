@@ -10,6 +10,10 @@ pub struct Fix {
     /// Its file, counted from 0, and its line there.
     pub file: usize,
     pub line: usize,
+    /// Its place among all records.
+    pub record: usize,
+    /// Which stretch of unbroken reception it is in, where the file says.
+    pub segment: usize,
     /// In seconds.
     pub time: f64,
     pub latitude: f64,

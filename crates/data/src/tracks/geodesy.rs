@@ -16,6 +16,11 @@ impl Place {
         Self([radius * cos_lat * cos_lon, radius * cos_lat * sin_lon, radius * (1.0 - ECCENTRICITY_SQUARED) * sin_lat])
     }
 
+    /// This `share` of the straight way to the `other`.
+    pub fn towards(self, other: Self, share: f64) -> Self {
+        Self(std::array::from_fn(|i| self.0[i] + share * (other.0[i] - self.0[i])))
+    }
+
     pub fn distance_to(self, other: Self) -> f64 {
         (0..3).map(|i| (self.0[i] - other.0[i]).powi(2)).sum::<f64>().sqrt()
     }

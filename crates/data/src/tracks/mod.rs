@@ -7,13 +7,16 @@ mod doubts;
 mod fix;
 mod geodesy;
 mod gpx;
+mod position;
 mod records;
+mod vehicles;
 
 pub use fix::DroppedFix;
 pub use records::TrackOptions;
 
 use crate::series::PIECE_MARK;
 use crate::statistics::{quantile, rounded};
+use crate::time::SkippedHour;
 use crate::{DataError, Message, Series, Simulator, Sources, memory};
 use assemble::Assembled;
 use dipf_filters::Seed;
@@ -63,9 +66,8 @@ impl Tracks {
     pub fn open(sources: &Sources, steps: usize, options: &TrackOptions) -> Result<Self, DataError> {
         let name = sources.name();
         let mut dropped = Vec::new();
-        let Assembled { mut tracks, clock, roles, notes } = assemble::read(sources, options, &mut dropped)?;
+        let Assembled { mut tracks, clock, roles, mut notes } = assemble::read(sources, options, &mut dropped)?;
         for track in &mut tracks {
-            clean::drop_zeros(track, &mut dropped);
             clean::drop_repeats(track, &mut dropped);
             clean::drop_stale(track, &mut dropped);
         }
@@ -78,6 +80,12 @@ impl Tracks {
         if let Some(cause) = doubts::wrong_unit(&clock, usual, brisk) {
             return Err(DataError::at(&name, cause));
         }
+        let mut skipped = SkippedHour::default();
+        for hop in hops(&tracks) {
+            let place = || format!("{}, line {}", sources.files[hop[1].file].name, hop[1].line);
+            skipped.add(&clock, [hop[0].time, hop[1].time], place);
+        }
+        notes.extend(skipped.warning(usual).map(Message::from));
         let interval = options.interval.unwrap_or(if usual < 1.0 { usual } else { usual.round() });
         if !(interval.is_finite() && interval > 0.0) {
             return Err(DataError::Refused(format!("a step must last a positive time, not {interval} s")));
@@ -103,8 +111,9 @@ impl Tracks {
         }
         dropped.sort_by_key(|fix| (fix.file, fix.line));
         let understanding = format!(
-            "read {name} as {roles}: {used} track(s) in {} pieces, with a step of {interval} s and a median speed of {} m/s",
+            "read {name} as {roles}: {used} track(s) in {} pieces, with a step of {} s and a median speed of {} m/s",
             pieces.len(),
+            (interval * 1e9).round() / 1e9,
             rounded(median_speed)
         );
         let notes = [notes, drops_by_kind(&dropped, sources)].concat();
@@ -187,9 +196,10 @@ impl Cutting {
         let is_flat = track.fixes.iter().all(|fix| fix.place.distance_to(middle.place) < FLAT);
         let plane = LocalPlane::at(middle.place);
         let mut pieces = Vec::new();
-        for run in
-            track.fixes.chunk_by(|from, to| to.time - from.time <= self.longest_gap && !from.jumps_to(to, self.fastest))
-        {
+        let goes_on = |from: &Fix, to: &Fix| {
+            from.segment == to.segment && to.time - from.time <= self.longest_gap && !from.jumps_to(to, self.fastest)
+        };
+        for run in track.fixes.chunk_by(goes_on) {
             let places: Vec<Place> = run.iter().map(|fix| fix.place).collect();
             let positions =
                 if is_flat { places.iter().map(|&place| plane.project(place)).collect() } else { unrolled(&places) };

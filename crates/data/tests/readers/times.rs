@@ -132,3 +132,66 @@ fn a_bad_time_that_would_order_the_rows_is_refused_unless_the_column_is_ignored(
 fn a_time_beside_one_signal_is_a_header() {
     assert_eq!(read("time,y_0\n1,5\n").unwrap(), read("y_0\n5\n").unwrap());
 }
+
+/// The gaps between these stamps, in seconds.
+fn gaps(format: &str, stamps: &[&str]) -> Result<Vec<f64>, DataError> {
+    let rows: String = stamps.iter().map(|stamp| format!("{stamp};0\n")).collect();
+    let text = format!("time;a_0\n{rows}");
+    let names = told(None, Some(format).filter(|format| !format.is_empty()));
+    let data = RowReader::of_stream(text.as_bytes(), "log.csv", &names, None)?
+        .training_set(GapAsInput::Always { usual: 0.0 })?;
+    Ok(data.series()[0].values(Signal::Input)[1..].to_vec())
+}
+
+#[test]
+fn every_field_of_a_format_counts() {
+    const DAY: f64 = 86_400.0;
+    for (format, stamps, gap) in [
+        ("%s", ["1700000000.25", "1700000007"], 6.75),
+        ("%j %H:%M", ["059 12:00", "061 11:00"], 2.0 * DAY - 3600.0),
+        ("%G-W%V-%u %H", ["2020-W53-7 01", "2021-W01-2 01"], 2.0 * DAY),
+        ("%G-W%V", ["2020-W53", "2021-W01"], 7.0 * DAY),
+        ("%a %H:%M", ["Sun 10:00", "Mon 10:00"], DAY),
+        ("%F %R %Q", ["2023-03-26 01:30 Europe/Berlin", "2023-03-26 03:30 Europe/Berlin"], 3600.0),
+        ("%F %R %Z", ["2023-11-05 01:50 EDT", "2023-11-05 01:00 EST"], 600.0),
+        ("%Y-%m", ["2020-02", "2020-03"], 29.0 * DAY),
+        ("%M:%S", ["59:58.5", "00:01"], 2.5),
+        ("%I:%M", ["12:59", "01:01"], 120.0),
+        ("", ["2020-01-01-00:00:59", "2020-01-01-00:01:00"], 1.0),
+        ("", ["-00:00:03", "00:00:01"], 4.0),
+        ("", ["2023-10-29 02:50:00 CEST", "2023-10-29 02:00:00 CET"], 600.0),
+    ] {
+        assert_eq!(gaps(format, &stamps).unwrap(), [gap], "{format}");
+    }
+}
+
+#[test]
+fn a_time_that_a_format_cannot_give_whole_is_refused_with_the_cause() {
+    for (format, stamps, cause) in [
+        ("%j", ["365", "001"], "new week or year"),
+        ("%Y %C", ["2001 20", "2002 20"], "%C"),
+        ("%s %C %F", ["1000000000 20 2001-09-09", "1000000001 20 2001-09-09"], "%C"),
+        ("%Y %m %U", ["2001 09 39", "2001 10 39"], "different days"),
+        ("%m-%d", ["02-28", "03-01"], "lacks a year"),
+        ("%Y-W%V-%u", ["2020-W10-1", "2020-W10-2"], "%G"),
+        ("%F %R %Q", ["2023-10-29 02:30 Europe/Berlin"; 2], "offset"),
+        ("%F %R %Z", ["2023-10-29 02:30 IST"; 2], "zone"),
+        ("%F %H", ["2023-10-29 02 10:00"; 2], "cannot be read"),
+        ("%F %M:%S", ["2023-10-29 10:00"; 2], "hour"),
+    ] {
+        assert_mentions(gaps(format, &stamps), &[cause]);
+    }
+}
+
+#[test]
+fn late_rows_and_swapped_blocks_are_sorted_but_a_clock_that_runs_twice_is_refused() {
+    let log = |times: Vec<f64>| {
+        read(format!("time,a_0\n{}", times.iter().map(|time| format!("{time},0\n")).collect::<String>()))
+    };
+    let run = |from: f64, count: u8| (0..count).map(|i| from + f64::from(i)).collect::<Vec<_>>();
+    assert!(log([run(100.0, 10), run(113.0, 10), run(110.0, 3), run(130.0, 10)].concat()).is_ok());
+    assert!(log([run(500.0, 10), run(100.0, 10)].concat()).is_ok());
+    let put_back = [run(100.0, 20), run(114.5, 20)].concat();
+    assert_mentions(log(put_back.clone()), &["line 22", "clock goes back by 4.5 s"]);
+    assert_mentions(log(put_back.into_iter().rev().collect()), &["line 22", "clock goes back"]);
+}

@@ -133,3 +133,35 @@ fn a_radar_picks_up_a_fast_track_from_its_first_two_fixes() {
         .collect();
     assert!(errors.iter().all(|&error| error < 150.0), "{errors:?}");
 }
+
+#[test]
+fn a_column_that_marks_noisy_or_repeated_fixes_is_no_receiver() {
+    let noisy = |i: usize| {
+        (i as f64 + if i.is_multiple_of(3) { 9.0 * (i as f64).sin() } else { 0.0 }, i.is_multiple_of(3).into())
+    };
+    let repeated = |i: usize| ((i - i % 4) as f64, i % 4);
+    let paths: [&dyn Fn(usize) -> (f64, usize); 2] = [&noisy, &repeated];
+    for path in paths {
+        let fix = |i| format!("{i},{},20,{}\n", 1e-5 * path(i).0, path(i).1);
+        assert!(tracks(format!("time_s,lat,lon,mark\n{}", (0..200).map(fix).collect::<String>())).is_ok());
+    }
+}
+
+#[test]
+fn a_vehicle_that_brakes_keeps_its_rest() {
+    // From 60 m/s, at 2 m/s² after ten seconds.
+    let metres = |time: f64| 60.0 * time.min(40.0) - (time.clamp(10.0, 40.0) - 10.0).powi(2);
+    let fix = |i: u8| format!("{i},{},20\n", metres(i.into()) / 110_574.0);
+    assert_eq!(tracks(format!("time_s,lat,lon\n{}", (0..70).map(fix).collect::<String>())).unwrap().dropped(), []);
+}
+
+#[test]
+fn gpx_that_nests_without_end_is_refused() {
+    assert_mentions(tracks("<gpx>".to_owned() + &"<a b='/>'><!--</a>-->".repeat(100_000)), &["nest deeper"]);
+}
+
+#[test]
+fn rows_may_lack_a_last_column_that_has_no_name() {
+    let rows: String = (0..5).map(|i| format!("{i},0.000{i},20\n")).collect();
+    assert_eq!(tracks(format!("time,lat,lon,\n{rows}")).unwrap().pieces(), 1);
+}

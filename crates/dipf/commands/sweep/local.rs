@@ -3,14 +3,13 @@
 use super::task::Program;
 use crate::commands::console;
 use crate::commands::options::Global;
-use crate::commands::progress::Signals;
+use crate::commands::signals::{self, Stake};
 use crate::error::{Error, Result};
 use dipf_data::DataError;
 use dipf_trainer::SweepFolder;
 use std::fs::{self, File};
 use std::io;
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(20);
@@ -32,7 +31,7 @@ pub fn train(sweep: &SweepFolder, program: &Program, global: &Global, threads: u
         command.arg(sweep.folder()).arg(run).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(log(sweep, run)?);
         command.spawn().map_err(|cause| Error::breakdown(format!("cannot start its process: {cause}")))
     };
-    let Signals { stop, is_saved } = Signals::catch()?;
+    signals::set_stake(Stake::Unsaved);
     let mut waiting = missing.into_iter();
     let mut running: Vec<Running> = Vec::new();
     let mut ended = 0;
@@ -44,12 +43,12 @@ pub fn train(sweep: &SweepFolder, program: &Program, global: &Global, threads: u
         }
     };
     loop {
-        if stop.load(Ordering::Relaxed) {
+        if signals::should_stop() {
             for Running { process, .. } in &mut running {
                 drop(process.stdin.take());
             }
             // The runs save by themselves from here on.
-            is_saved.store(true, Ordering::Relaxed);
+            signals::set_stake(Stake::Nothing);
         } else if running.len() < jobs
             && let Some(run) = waiting.next()
         {
@@ -64,14 +63,14 @@ pub fn train(sweep: &SweepFolder, program: &Program, global: &Global, threads: u
             continue;
         }
         if running.is_empty() {
-            is_saved.store(true, Ordering::Relaxed);
+            signals::set_stake(Stake::Nothing);
             return Ok(());
         }
         std::thread::sleep(POLL);
         let Some((run, status)) = take_ended(&mut running) else { continue };
         if status.as_ref().is_ok_and(ExitStatus::success) || sweep.failure(&run).is_some() {
             report(&run);
-        } else if !stop.load(Ordering::Relaxed) {
+        } else if !signals::should_stop() {
             let how = status.map_or_else(|cause| cause.to_string(), |status| status.to_string());
             sweep.fail(&run, &format!("its process ended early ({how}); see {run}.log"))?;
             report(&run);

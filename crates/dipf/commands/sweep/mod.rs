@@ -1,6 +1,7 @@
 mod axis;
 mod local;
 mod slurm;
+mod slurm_commands;
 mod task;
 
 pub use task::{Program, Task};
@@ -65,21 +66,23 @@ impl Sweep {
         let compute = if self.slurm { None } else { Some(global.device.open(&terminal)?) };
         let sweep = job.plan(compute.as_ref(), &terminal)?;
         if let Some(compute) = compute {
-            sweep.save()?;
+            let _claim = sweep.claim(&terminal)?;
             let threads = global.threads.map_or(1, usize::from);
             let cores = if compute.is_gpu() { 1 } else { std::thread::available_parallelism().map_or(1, usize::from) };
             local::train(&sweep, program, global, threads, self.jobs.unwrap_or((cores / threads).max(1)))?;
         } else {
-            let submission = Submission { sweep: &sweep, program, global, jobs: self.jobs, options: &self.sbatch };
+            let options = slurm_commands::passed_on(&self.sbatch)?;
+            let submission = Submission { sweep: &sweep, program, global, jobs: self.jobs, options };
             if self.dry_run {
                 return submission.show();
+            } else if self.wait {
+                submission.submit_and_wait()?;
+            } else {
+                let jobs = submission.submit()?;
+                if !jobs.is_empty() {
+                    return console::print_result(&jobs, self.json);
+                }
             }
-            let jobs = submission.submit()?;
-            if !jobs.is_empty() && !self.wait {
-                global.progress(format!("the summary will be in {}", self.out.join("summary.txt").display()));
-                return console::print_result(&jobs, self.json);
-            }
-            jobs.wait()?;
         }
         task::summarise(&sweep, global, self.json)
     }

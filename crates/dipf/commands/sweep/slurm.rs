@@ -1,44 +1,21 @@
 //! A sweep as Slurm's job arrays. Slurm schedules; this only writes a script, and submits it.
 
+use super::slurm_commands::{self, Answer, Job, ask, means, sbatch};
 use super::task::Program;
 use crate::commands::console;
 use crate::commands::options::Global;
 use crate::error::{Error, Result};
-use dipf_data::DataError;
 use dipf_data::files;
 use dipf_trainer::SweepFolder;
 use serde::{Deserialize, Serialize};
 use std::ffi::OsStr;
 use std::fs;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
-/// `MaxArraySize`, where Slurm cannot be asked.
-const DEFAULT_ARRAY_SIZE: usize = 1001;
 const LONGEST_POLL: Duration = Duration::from_secs(30);
 /// A busy controller may not answer for a while.
 const UNANSWERED_POLLS: usize = 10;
-/// Options of `sbatch` that the sweep sets itself, or that would keep it from working.
-const RESERVED: [&str; 7] = ["--array", "-a", "--wrap", "--wait", "-W", "--signal", "--test-only"];
-
-/// The standard output of one of Slurm's commands.
-fn ask(name: &str, arguments: &[String]) -> Result<String> {
-    let output = Command::new(name).args(arguments).stdin(Stdio::null()).output().map_err(|cause| {
-        Error::invalid(format!("cannot run {name} ({cause}); --slurm needs a machine that can submit jobs"))
-    })?;
-    if !output.status.success() {
-        return Err(Error::invalid(format!("{name} failed: {}", String::from_utf8_lossy(&output.stderr).trim())));
-    }
-    Ok(String::from_utf8_lossy(&output.stdout).into_owned())
-}
-
-/// The most tasks of one array, from what `scontrol show config` printed.
-fn largest_array(config: &str) -> usize {
-    let words: Vec<_> = config.split([' ', '=', ',', '\n']).filter(|word| !word.is_empty()).collect();
-    let value = |key: &str| words.windows(2).find(|pair| pair[0] == key)?[1].parse::<usize>().ok();
-    value("MaxArraySize").unwrap_or(DEFAULT_ARRAY_SIZE).min(value("max_array_tasks").unwrap_or(usize::MAX))
-}
 
 fn text(word: &OsStr) -> Result<&str> {
     word.to_str().ok_or_else(|| Error::invalid(format!("a job's script cannot hold {word:?}, which is not Unicode")))
@@ -48,13 +25,6 @@ fn text(word: &OsStr) -> Result<&str> {
 fn quoted(words: &[impl AsRef<OsStr>]) -> Result<String> {
     let words = words.iter().map(|word| text(word.as_ref())).collect::<Result<Vec<_>>>()?;
     shlex::try_join(words).map_err(|cause| Error::invalid(format!("a job's script cannot hold a name: {cause}")))
-}
-
-#[derive(Serialize, Deserialize)]
-struct Job {
-    id: u64,
-    /// Only if the options named one.
-    cluster: Option<String>,
 }
 
 /// The arrays of one submission, and then its summary. It displays as their ids.
@@ -78,17 +48,34 @@ impl Jobs {
         self.jobs.iter().map(|job| job.id.to_string()).collect()
     }
 
-    fn are_queued(&self) -> Result<bool> {
-        let Some(first) = self.jobs.first() else { return Ok(false) };
+    /// The user's jobs on the cluster of these, a line in this `format` for each.
+    fn queue(&self, format: &str) -> Result<String> {
         // Asked for a job by its id, `squeue` fails once that is forgotten.
-        let mut arguments = ["--me", "--all", "--noheader", "--format=%F"].map(String::from).to_vec();
-        arguments.extend(first.cluster.iter().map(|cluster| format!("--clusters={cluster}")));
+        let mut arguments = ["--me", "--all", "--noheader", &format!("--format={format}")].map(String::from).to_vec();
+        let cluster = self.jobs.first().and_then(|job| job.cluster.as_ref());
+        arguments.extend(cluster.map(|cluster| format!("--clusters={cluster}")));
+        ask("squeue", &arguments)
+    }
+
+    fn are_queued(&self) -> Result<bool> {
         let ids = self.ids();
-        Ok(ask("squeue", &arguments)?.lines().any(|line| ids.iter().any(|id| id == line.trim())))
+        Ok(!self.is_empty() && self.queue("%F")?.lines().any(|line| ids.iter().any(|id| id == line.trim())))
+    }
+
+    /// Adds the queued arrays that run `script`. A submission that was killed may not have recorded its last.
+    fn add_those_of(&mut self, script: &str) -> Result {
+        let queue = self.queue("%F %o")?;
+        for (place, _) in queue.match_indices(&format!(" {script}")) {
+            let id = queue[..place].rsplit('\n').next().and_then(|id| id.parse().ok());
+            if let Some(id) = id.filter(|&id| self.jobs.iter().all(|job| job.id != id)) {
+                self.jobs.push(Job { id, cluster: None });
+            }
+        }
+        Ok(())
     }
 
     /// Returns once none of them is in the queue.
-    pub fn wait(&self) -> Result {
+    fn wait(&self) -> Result {
         let mut pause = Duration::from_secs(1);
         let mut unanswered = 0;
         loop {
@@ -110,15 +97,18 @@ pub struct Submission<'a> {
     pub global: &'a Global,
     /// The most tasks of an array that run at once.
     pub jobs: Option<usize>,
-    /// The user's own, for `sbatch`.
-    pub options: &'a [String],
+    /// What is passed on to `sbatch`.
+    pub options: Vec<String>,
 }
 
-/// What is to be submitted.
-struct Batch {
-    script: String,
-    /// The arguments of `sbatch` for each array.
-    arrays: Vec<Vec<String>>,
+/// How far one submission has got.
+#[derive(Default)]
+struct Round {
+    jobs: Jobs,
+    /// The first so many runs are in those.
+    submitted: usize,
+    /// What kept the others, or the summary, out.
+    limit: Option<String>,
 }
 
 impl Submission<'_> {
@@ -140,42 +130,38 @@ impl Submission<'_> {
         format!("--array=0-{}{}", tasks - 1, self.jobs.map(|jobs| format!("%{jobs}")).unwrap_or_default())
     }
 
+    fn array_size(&self) -> Result<usize> {
+        match slurm_commands::array_size() {
+            0 => {
+                Err(Error::invalid("this cluster has job arrays turned off; run the sweep without --slurm, in one job"))
+            }
+            size => Ok(size),
+        }
+    }
+
     /// For `runs`, of which there is at least one.
-    fn batch(&self, runs: &[String]) -> Result<Batch> {
-        let is_reserved = |option: &&String| {
-            let name = if option.starts_with("--") { option.split('=').next() } else { option.get(..2) };
-            name.is_some_and(|name| RESERVED.contains(&name))
-        };
-        if let Some(option) = self.options.iter().find(is_reserved) {
-            return Err(Error::usage(format!(
-                "a sweep cannot pass {option} on to sbatch; see its own --jobs, --wait and --dry-run"
-            )));
-        }
-        let size = ask("scontrol", &["show".into(), "config".into()])
-            .map_or(DEFAULT_ARRAY_SIZE, |config| largest_array(&config));
-        if size == 0 {
-            return Err(Error::invalid(
-                "this cluster has job arrays turned off; run the sweep without --slurm, in one job",
-            ));
-        }
+    fn script(&self, runs: &[String], array_size: usize) -> Result<String> {
         let threads = self.global.threads;
-        let script = format!(
+        // Slurm refuses to count CPUs in both ways.
+        let counts_by_gpu = self.options.iter().any(|option| means(option, "--cpus-per-gpu"))
+            || std::env::var_os("SBATCH_CPUS_PER_GPU").is_some();
+        let cpus = threads.filter(|_| !counts_by_gpu).map(|threads| format!("#SBATCH --cpus-per-task={threads}\n"));
+        Ok(format!(
             include_str!("task.sh.in"),
-            array = self.array(runs.len().min(size)),
-            cpus = threads.unwrap_or(1),
+            array = self.array(runs.len().min(array_size)),
+            cpus = cpus.unwrap_or_default(),
             task = quoted(&self.program.task()?)?,
             device = quoted(&[self.global.device_flag()])?,
             sweep = quoted(&[self.sweep.folder()])?,
             runs = runs.iter().map(|run| quoted(&[run])).collect::<Result<Vec<_>>>()?.join("\n    "),
             most_threads = threads.unwrap_or(1024),
-        );
-        let mut arrays = Vec::new();
-        for (number, chunk) in runs.chunks(size).enumerate() {
-            let array =
-                [self.array(chunk.len()), text(self.file("task.sh").as_os_str())?.into(), (number * size).to_string()];
-            arrays.push([&[self.output("%A_%a.log")?], self.options, &array].concat());
-        }
-        Ok(Batch { script, arrays })
+        ))
+    }
+
+    /// The arguments of `sbatch` for so many `tasks`, from the script's run number `first` on.
+    fn arguments(&self, first: usize, tasks: usize) -> Result<Vec<String>> {
+        let array = [self.array(tasks), text(self.file("task.sh").as_os_str())?.into(), first.to_string()];
+        Ok([&[self.output("%A_%a.log")?], &self.options[..], &array].concat())
     }
 
     /// It runs however the `arrays` end, so that it can show what failed.
@@ -183,7 +169,7 @@ impl Submission<'_> {
         let task = [self.program.task()?, vec![self.sweep.folder().into()]].concat();
         let first = ["--job-name=dipf-summary".into(), self.output("summary-%j.log")?];
         let last = [format!("--dependency=afterany:{}", arrays.join(":")), format!("--wrap={}", quoted(&task)?)];
-        Ok([&first, self.options, &last].concat())
+        Ok([&first, &self.options[..], &last].concat())
     }
 
     /// Prints the script, and tells how it would be submitted.
@@ -193,70 +179,122 @@ impl Submission<'_> {
             self.global.progress("every run is done, so nothing would be submitted".into());
             return Ok(());
         }
-        let Batch { script, arrays } = self.batch(&runs)?;
-        for arguments in arrays.iter().chain([&self.summary(&["ARRAYS".into()])?]) {
-            self.global.progress(format!("would run: sbatch {}", quoted(arguments)?));
+        let size = self.array_size()?;
+        let arrays = runs.chunks(size).enumerate().map(|(number, chunk)| self.arguments(number * size, chunk.len()));
+        for arguments in arrays.chain([self.summary(&["ARRAYS".into()])]) {
+            self.global.progress(format!("would run: sbatch {}", quoted(&arguments?)?));
         }
-        console::print(script.trim_end())
+        console::print(self.script(&runs, size)?.trim_end())
     }
 
-    /// Submits the runs that are missing, unless an earlier submission is still at work. Returns the jobs to wait for.
+    /// Submits the missing runs that fit, unless an earlier submission is still at work. Returns the jobs.
     pub fn submit(&self) -> Result<Jobs> {
-        let record = self.file("jobs.json");
-        let earlier: Jobs =
-            fs::read_to_string(&record).ok().and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
-        if earlier.are_queued()? {
-            console::warn(format_args!(
-                "the sweep's jobs {earlier} are still in the queue, so nothing more is submitted"
-            ));
-            return Ok(earlier);
-        }
         let runs = self.sweep.missing();
-        let mut jobs = Jobs::default();
-        if runs.is_empty() {
-            return Ok(jobs);
+        let round = self.first_round(&runs)?;
+        if let Some(limit) = &round.limit {
+            let left = match runs.len() - round.submitted {
+                0 => "the summary is".into(),
+                left => format!("{left} of {} runs are", runs.len()),
+            };
+            console::warn(format_args!(
+                "{limit}, so {left} not submitted; repeat the command once the jobs {} have ended, or pass --wait",
+                round.jobs
+            ));
+        } else if !round.jobs.is_empty() {
+            let summary = self.sweep.folder().join("summary.txt");
+            self.global.progress(format!("the summary will be in {}", summary.display()));
         }
-        let Batch { script, arrays } = self.batch(&runs)?;
-        self.sweep.save()?;
-        fs::create_dir_all(self.file("")).map_err(DataError::io("write to", &self.file("")))?;
-        files::write(&self.file("task.sh"), script)?;
-        for run in &runs {
+        Ok(round.jobs)
+    }
+
+    /// Gives each missing run one try, as there is room for it, and returns once all have ended.
+    pub fn submit_and_wait(&self) -> Result {
+        let mut runs = self.sweep.missing();
+        let mut round = self.first_round(&runs)?;
+        loop {
+            runs.drain(..round.submitted);
+            let Some(limit) = round.limit.filter(|_| !runs.is_empty()) else { return round.jobs.wait() };
+            if round.jobs.is_empty() {
+                // Slurm counts a job for some minutes after its end.
+                std::thread::sleep(LONGEST_POLL);
+            } else {
+                console::warn(format_args!("{limit}, so {} runs are submitted once there is room", runs.len()));
+                round.jobs.wait()?;
+            }
+            round = self.round(&runs)?;
+        }
+    }
+
+    fn first_round(&self, runs: &[String]) -> Result<Round> {
+        let round = self.round(runs)?;
+        match &round.limit {
+            Some(limit) if round.jobs.is_empty() => {
+                Err(Error::invalid(format!("{limit}, so nothing is submitted; repeat the command once there is room")))
+            }
+            _ => Ok(round),
+        }
+    }
+
+    /// The jobs of an earlier submission, if any of them is still in the queue.
+    fn earlier_jobs(&self) -> Result<Option<Jobs>> {
+        let record = fs::read_to_string(self.file("jobs.json")).ok();
+        let mut jobs: Jobs = record.and_then(|json| serde_json::from_str(&json).ok()).unwrap_or_default();
+        let script = self.file("task.sh");
+        if script.exists() {
+            jobs.add_those_of(text(script.as_os_str())?)?;
+        }
+        Ok(jobs.are_queued()?.then_some(jobs))
+    }
+
+    fn round(&self, runs: &[String]) -> Result<Round> {
+        let mut size = self.array_size()?;
+        let _claim = self.sweep.claim(&self.global.terminal())?;
+        let mut round = Round::default();
+        if let Some(jobs) = self.earlier_jobs()? {
+            console::warn(format_args!("the sweep's jobs {jobs} are still in the queue, so nothing more is submitted"));
+            return Ok(Round { jobs, ..round });
+        }
+        if runs.is_empty() {
+            return Ok(round);
+        }
+        files::write(&self.file("task.sh"), self.script(runs, size)?)?;
+        for run in runs {
             self.sweep.retry(run);
         }
-        let submit = |jobs: &mut Jobs, arguments: &[String]| -> Result {
-            let job = sbatch(arguments).map_err(|cause| match jobs.is_empty() {
-                true => cause,
-                false => Error::invalid(format!("{cause}; the jobs {jobs} go on, so repeat the command once they end")),
-            })?;
-            jobs.jobs.push(job);
-            Ok(files::write(&record, serde_json::to_string(jobs).map_err(|cause| Error::invalid(cause.to_string()))?)?)
-        };
-        for arguments in &arrays {
-            submit(&mut jobs, arguments)?;
+        // Slurm takes or refuses an array whole, and does not say how much room it has.
+        while round.submitted < runs.len() && size > 0 {
+            let tasks = size.min(runs.len() - round.submitted);
+            if self.offer(&self.arguments(round.submitted, tasks)?, &mut round)? {
+                round.submitted += tasks;
+            } else {
+                size = tasks / 2;
+            }
         }
-        let summary = self.summary(&jobs.ids())?;
-        submit(&mut jobs, &summary)?;
-        self.global.progress(format!("submitted {} runs, and their summary, as the jobs {jobs}", runs.len()));
-        Ok(jobs)
+        let has_summary = round.submitted == runs.len() && self.offer(&self.summary(&round.jobs.ids())?, &mut round)?;
+        if !round.jobs.is_empty() {
+            let summary = if has_summary { ", and their summary," } else { "" };
+            self.global.progress(format!("submitted {} runs{summary} as the jobs {}", round.submitted, round.jobs));
+        }
+        Ok(round)
     }
-}
 
-fn sbatch(arguments: &[String]) -> Result<Job> {
-    let printed = ask("sbatch", &[&["--parsable".into()], arguments].concat())?;
-    // A site's own plugins may print more before it.
-    let mut fields = printed.trim().lines().last().unwrap_or_default().split(';');
-    let id = fields.next().and_then(|id| id.parse().ok());
-    let id = id.ok_or_else(|| Error::invalid(format!("sbatch printed no job's id, but {:?}", printed.trim())))?;
-    Ok(Job { id, cluster: fields.next().map(String::from) })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_lower_of_the_two_limits_on_an_array_holds() {
-        let config = "MaxArraySize            = 5000\nSchedulerParameters     = bf_continue,max_array_tasks=300\n";
-        assert_eq!([config, "MaxArraySize = 4\n", ""].map(largest_array), [300, 4, 1001]);
+    /// Returns whether there was room for the job, which is then on record.
+    fn offer(&self, arguments: &[String], round: &mut Round) -> Result<bool> {
+        let jobs = &mut round.jobs;
+        match sbatch(arguments) {
+            Ok(Answer::Queued(job)) => {
+                jobs.jobs.push(job);
+                let record = serde_json::to_string(jobs).map_err(|cause| Error::invalid(cause.to_string()))?;
+                files::write(&self.file("jobs.json"), record)?;
+                round.limit = None;
+            }
+            Ok(Answer::NoRoom(limit)) => round.limit = Some(limit),
+            Err(cause) if jobs.is_empty() => return Err(cause),
+            Err(cause) => {
+                let cause = format!("{cause}; the jobs {jobs} go on, so repeat the command once they end");
+                return Err(Error::invalid(cause));
+            }
+        }
+        Ok(round.limit.is_none())
     }
 }

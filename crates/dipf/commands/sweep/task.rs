@@ -2,14 +2,13 @@
 
 use crate::commands::console;
 use crate::commands::options::Global;
-use crate::commands::progress::Signals;
+use crate::commands::signals;
 use crate::error::{Error, Result};
 use crate::jobs::attempt;
 use dipf_trainer::SweepFolder;
 use std::ffi::OsString;
 use std::io;
 use std::path::PathBuf;
-use std::sync::atomic::Ordering;
 
 /// How to start this program again.
 pub enum Program {
@@ -50,15 +49,13 @@ impl Task {
     pub fn run(self, global: &Global) -> Result {
         let sweep = SweepFolder::open(&self.sweep)?;
         let Some(run) = &self.run else { return summarise(&sweep, global, false) };
-        let signals = Signals::catch()?;
         if self.tethered {
-            let stop = signals.stop.clone();
-            std::thread::spawn(move || {
+            std::thread::spawn(|| {
                 io::copy(&mut io::stdin(), &mut io::sink()).ok();
-                stop.store(true, Ordering::Relaxed);
+                signals::ask_to_stop();
             });
         }
-        let terminal = global.terminal().stopped_by(signals);
+        let terminal = global.terminal();
         match attempt(&sweep, run, global.device.open(&terminal), &terminal) {
             Err(Error::Cancelled) => Err(Error::invalid(format!("{run} is interrupted, and saved"))),
             outcome => outcome,

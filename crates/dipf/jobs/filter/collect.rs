@@ -79,7 +79,7 @@ impl Subject {
 
         let most_rows = self.buffered_rows(units.width());
         let collector = C::for_steps(data.series().iter().map(Series::steps).sum());
-        let watch = Watch::with_caveats(self.profile.as_ref());
+        let watch = Watch::with_caveats(self);
         let mut job = Collecting { subject: self, units: &units, observer, most_rows, watch, collector };
         // A smoother needs its series whole.
         let is_long = |series: &Series| series.steps() > most_rows && !self.outputs.smooth;

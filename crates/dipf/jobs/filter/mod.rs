@@ -99,6 +99,7 @@ impl Filter {
     pub fn prepare(&self) -> Result<Subject> {
         let mut measured = Signal::Action;
         let mut profile = None;
+        let mut doubt = None;
         let (mut estimator, schema): (Box<dyn Estimator>, _) = match &self.kind {
             Kind::Learned(model) => {
                 let learned = model.filter(&self.compute, self.particles)?;
@@ -106,6 +107,7 @@ impl Filter {
                 (Box::new(learned), Some(model.schema()))
             }
             &Kind::Known(ref system, mut settings) => {
+                doubt = system.doubt();
                 let system = system.build()?;
                 let schema = Schema::of_system(system.spec());
                 settings.particles = self.particles.or(settings.particles);
@@ -123,6 +125,6 @@ impl Filter {
         if self.outputs != Outputs::default() {
             estimator = estimator.with_outputs(self.outputs).map_err(|cause| Error::usage(cause.to_string()))?;
         }
-        Ok(Subject { estimator, outputs: self.outputs, measured, schema, profile, seed: Seed::new(self.seed) })
+        Ok(Subject { estimator, outputs: self.outputs, measured, schema, profile, doubt, seed: Seed::new(self.seed) })
     }
 }

@@ -56,7 +56,7 @@ impl<'s, 'p> Output<'s, 'p> {
             has_time: reader.has_time(),
             outputs: subject.outputs,
         };
-        let mut output = Self { sinks, observer, format, watch: Watch::with_caveats(subject.profile.as_ref()) };
+        let mut output = Self { sinks, observer, format, watch: Watch::with_caveats(subject) };
         observer.warn_of(subject.reordered(&reader.column_names()));
         output.pass_on_warnings();
         output.sinks.estimates.begin(&output.format.header())?;

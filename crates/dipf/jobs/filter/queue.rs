@@ -5,7 +5,9 @@ use super::output::{Output, Sinks};
 use super::spool::{self, Spool};
 use super::subject::Subject;
 use super::watch::Watch;
+use dipf_data::memory::Holding;
 use dipf_data::{DataError, Observer, Progress, RowReader, Series, Table};
+use dipf_filters::Estimate;
 use rayon::prelude::*;
 use std::fs::File;
 use std::io::{Seek, Write};
@@ -18,7 +20,15 @@ impl Subject {
     pub(crate) fn write(&self, table: &Table, sinks: Sinks, observer: &dyn Observer) -> Result<(), DataError> {
         let mut reader = self.open(table)?.keeping_stamps();
         let mut series = 0;
-        let is_in_order = self.open(table)?.is_in_order(|_, is_first| series += usize::from(is_first))?;
+        let name = table.name();
+        let mut smoothed = Holding::new(&name);
+        let is_in_order = self.open(table)?.is_in_order(|row, is_first| {
+            if is_first {
+                series += 1;
+                smoothed = Holding::new(&name);
+            }
+            if self.outputs.smooth { smoothed.add(row.bytes() + size_of::<Estimate>()) } else { Ok(()) }
+        })?;
         let whole = if is_in_order { None } else { Some(reader.dataset()?) };
         let output = Output::new(sinks, self, &reader, observer)?;
         let mut queue = Queue {

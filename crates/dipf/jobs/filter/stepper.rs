@@ -59,7 +59,7 @@ impl Subject {
     /// # Errors
     /// If the filter smooths, or exceeds the memory.
     pub fn stepper(&self, name: &str) -> Result<Stepper<'_>, DataError> {
-        let watch = Watch::with_caveats(self.profile.as_ref());
+        let watch = Watch::with_caveats(self);
         Ok(Stepper { subject: self, live: self.begin(name, 1)?, watch, time: None })
     }
 }

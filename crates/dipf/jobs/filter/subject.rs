@@ -12,6 +12,8 @@ pub struct Subject {
     pub(super) schema: Option<Schema>,
     /// What its training data looked like.
     pub(super) profile: Option<Profile>,
+    /// About its system's file.
+    pub(super) doubt: Option<String>,
     pub(super) seed: Seed,
 }
 

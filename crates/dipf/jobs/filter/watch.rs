@@ -1,3 +1,4 @@
+use super::subject::Subject;
 use dipf_data::{Message, Monitor, Observer, Profile, Series, Signal};
 use dipf_filters::Estimate;
 
@@ -23,9 +24,10 @@ impl<'a> Watch<'a> {
     }
 
     /// One that begins with what a user should know of this filter on any data.
-    pub fn with_caveats(profile: Option<&'a Profile>) -> Self {
-        let caveats = profile.map(Profile::caveats).unwrap_or_default();
-        Self { messages: caveats.into_iter().map(Message::from).collect(), ..Self::new(profile) }
+    pub fn with_caveats(subject: &'a Subject) -> Self {
+        let profile = subject.profile.as_ref();
+        let caveats = profile.into_iter().flat_map(Profile::caveats).chain(subject.doubt.clone());
+        Self { messages: caveats.map(Message::from).collect(), ..Self::new(profile) }
     }
 
     pub fn observe_series(&mut self, series: &Series, estimates: &[Estimate]) {

@@ -4,20 +4,17 @@ use super::stored::Model;
 use crate::archive::{Archive, Array};
 use crate::error::{ModelError, Result, require};
 use crate::parts::likelihood::BuildLikelihood;
+use crate::run_folder::{self, MODEL};
 use dipf_data::{DataError, Signal};
 use dipf_filters::Seed;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-const FILE: &str = "model.safetensors";
-
-/// The file that a user means by a run's folder, a checkpoint's folder or the file itself.
 fn locate(path: &Path) -> Result<PathBuf> {
-    let places = [path.join(FILE), path.join("best").join(FILE), path.to_owned()];
-    if let Some(file) = places.into_iter().find(|file| file.is_file()) {
+    if let Some(file) = run_folder::checkpoint_file(path) {
         return Ok(file);
     }
-    let expected = if path.is_dir() { path.join(FILE) } else { path.to_owned() };
+    let expected = if path.is_dir() { path.join(MODEL) } else { path.to_owned() };
     let cause = expected.metadata().err().unwrap_or_else(|| std::io::Error::other("it is not a file"));
     Err(DataError::io("find a checkpoint at", &expected)(cause).into())
 }
@@ -26,9 +23,14 @@ impl Model {
     /// Writes the checkpoint `folder`, atomically.
     ///
     /// # Errors
-    /// If writing fails.
+    /// If writing fails, or the folder is a run's, which stands for its best checkpoint.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        Ok(self.archive().write_for(self.config().format(), &folder.as_ref().join(FILE))?)
+        let folder = folder.as_ref();
+        if run_folder::is_run(folder) {
+            let cause = "it is a run, and a checkpoint there would hide the run's best one; save to another folder";
+            return Err(DataError::content(folder.display(), cause).into());
+        }
+        Ok(self.archive().write_for(self.config().format(), &folder.join(MODEL))?)
     }
 
     fn archive(&self) -> Archive<&Metadata> {

@@ -151,7 +151,8 @@ impl ModelConfig {
 
     pub(crate) fn format(&self) -> Format {
         let has_later_keys = self.proposal.settings().as_linear().is_some_and(|linear| linear.is_of_format_4())
-            || self.likelihood.settings().tails() == Tails::Gaussian;
+            || self.likelihood.settings().tails() == Tails::Gaussian
+            || self.resampler.settings().is_of_format_4();
         if self.widen || has_later_keys || self.filtering == Filtering::Kalman {
             Format::Widened
         } else if self.tracker().is_some() {

@@ -17,6 +17,16 @@ pub fn parse(file: &str, text: &str) -> Result<Description, DataError> {
     for value in table.values().filter(|value| value.is_table()).chain(probabilities) {
         collect_words(value, &mut description.words);
     }
+    for value in ["action", "categories"].into_iter().filter_map(|key| table.get(key)) {
+        collect_words(value, &mut description.action_words);
+    }
+    if let Some(definitions) = table.get("definitions").and_then(Value::as_table) {
+        // A definition may use others, so each pass reaches one further.
+        let mut unused: Vec<_> = definitions.iter().collect();
+        while let Some(place) = unused.iter().position(|(name, _)| description.action_words.contains(*name)) {
+            collect_words(unused.swap_remove(place).1, &mut description.action_words);
+        }
+    }
     if description.action.is_none() && description.categories.is_empty() {
         return Err(DataError::content(file, "missing field `action`"));
     }
@@ -67,6 +77,9 @@ pub struct Description {
     /// Every name in any of its formulas.
     #[serde(skip)]
     pub words: BTreeSet<String>,
+    /// Those of g, and of the definitions that it uses.
+    #[serde(skip)]
+    action_words: BTreeSet<String>,
 }
 
 #[derive(Deserialize)]
@@ -115,6 +128,13 @@ impl Description {
     /// The `parameters`, and the definitions as far as they follow from those.
     pub fn constants<'a>(&'a self, parameters: &'a Parameters) -> Scope<'a> {
         Scope { definitions: &self.definitions, ..Scope::constants(parameters) }
+    }
+
+    /// An `x_i` of a g that also has some `xhat_j`, and so probably takes it for the true state.
+    pub fn state_beside_estimate(&self) -> Option<usize> {
+        let component =
+            |prefix: &str| self.action_words.iter().find_map(|word| word.strip_prefix(prefix)?.parse().ok());
+        component("xhat_").and(component("x_"))
     }
 
     /// The `[time]` table, if formulas have `dt` as the gap. A parameter of that name comes first.

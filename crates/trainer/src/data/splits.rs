@@ -19,6 +19,8 @@ pub struct Inputs {
     pub table: Option<Table>,
     /// For `data.system`.
     pub system: Option<AnySystem>,
+    /// What the config was read from, if it was.
+    pub config_file: Option<std::path::PathBuf>,
 }
 
 pub(crate) struct Splits {
@@ -73,6 +75,7 @@ impl Splits {
             None if system_is_rough(config, inputs, table.as_ref())? => origin.system.clone(),
             None => None,
         };
+        let doubts = [&origin.system, &origin.rough].map(|source| source.as_ref().and_then(SystemSource::doubt));
         let mut splits = match (table, system) {
             (Some(table), system) => Self::read(&table, config, origin, system, earlier)?,
             (None, Some(system)) if !family.attackers.is_empty() => {
@@ -87,6 +90,7 @@ impl Splits {
                 ]));
             }
         };
+        splits.notes.extend(doubts.into_iter().flatten().take(1).map(Into::into));
         let labelled = splits.training.series_mut().iter_mut().filter(|series| counts_as_labelled(series, config));
         for series in labelled.skip(config.data.labelled.unwrap_or(usize::MAX)) {
             for label in [Signal::Estimate, Signal::Observation] {

@@ -9,6 +9,7 @@ mod fold_training;
 mod ladders;
 mod likelihoods;
 mod misfit;
+mod overwrite;
 mod settle;
 mod structure;
 mod survey;
@@ -66,7 +67,7 @@ pub fn train(config: Config, folder: impl AsRef<Path>) -> Result<Model> {
 }
 
 /// The checkpoint that the config starts from.
-fn starting_point(config: &Config) -> Result<Option<Model>> {
+pub(crate) fn starting_point(config: &Config) -> Result<Option<Model>> {
     Ok(config.start_from.as_deref().map(|path| Model::open_like(path, &config.model)).transpose()?)
 }
 
@@ -183,6 +184,9 @@ impl Run {
         let mut config = config.with_paths_from(Path::new(""));
         config.check()?;
         RunDirectory::check(folder, existing)?;
+        if existing == Existing::Overwrite {
+            overwrite::spare_inputs(&config, &inputs, folder)?;
+        }
         let is_resumed = existing == Existing::Resume && folder.join(STATE).exists();
         if config.auto && is_resumed {
             config = config.with_picks_of(&Self::config_of(folder)?)?;
@@ -205,10 +209,11 @@ impl Run {
         if is_resumed {
             state.restore(&config, &folder.join(STATE))?;
         }
+        // It comes first, since it marks the folder as a run's.
+        files::write(&folder.join(CONFIG), config.to_toml()?)?;
         if let Some(table) = inputs.table.filter(|table| table.paths().is_empty()) {
             table.write_copy(&copy)?;
         }
-        files::write(&folder.join(CONFIG), config.to_toml()?)?;
         Ok(Self { config, compute: compute.clone(), splits, folder, state, tried: None, folds: Folds::default() })
     }
 

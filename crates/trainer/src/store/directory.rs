@@ -2,18 +2,9 @@
 
 use crate::error::{Result, TrainError, ensure};
 use dipf_data::{DataError, Message, Setting, files, message};
+use dipf_model::run_folder::{self, LOCK};
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
-
-const LOCK: &str = ".lock";
-pub(crate) const CONFIG: &str = "config.toml";
-pub(crate) const STATE: &str = "last/state.safetensors";
-pub(crate) const METRICS: &str = "metrics.json";
-pub(crate) const HELD_OUT: &str = "test.csv";
-/// Data that came from no file. It may be the only copy, so overwriting the run leaves it.
-pub(crate) const TRAINING_DATA: &str = "training-data.csv";
-/// What a run writes, besides `stage-0`, `fold-0` and so on, and the event files, which the next start empties.
-const WRITTEN: [&str; 6] = ["last", "best", METRICS, "report.html", HELD_OUT, CONFIG];
 
 /// What to do about a run that is already in the folder.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -46,14 +37,6 @@ pub(crate) struct RunDirectory {
     _lock: File,
 }
 
-fn names(path: &Path) -> Vec<String> {
-    let entries = fs::read_dir(path).into_iter().flatten().flatten();
-    entries
-        .map(|entry| entry.file_name().to_string_lossy().into_owned())
-        .filter(|name| !name.starts_with('.'))
-        .collect()
-}
-
 /// Refuses a folder that another job has locked. A file system without locks, as Lustre and NFS can
 /// be, says so in several ways, so any other failure is only warned of.
 fn judge_lock(outcome: std::result::Result<(), TryLockError>, path: &Path) -> Result<Option<String>> {
@@ -67,21 +50,27 @@ fn judge_lock(outcome: std::result::Result<(), TryLockError>, path: &Path) -> Re
     }
 }
 
+/// Makes a run's or a sweep's folder, and holds it for as long as the file is open. A warning goes to `notes`.
+pub(crate) fn lock(path: &Path, notes: &mut Vec<Message>) -> Result<File> {
+    let opened =
+        fs::create_dir_all(path).and_then(|()| File::options().create(true).append(true).open(path.join(LOCK)));
+    let file = opened.map_err(DataError::io("write to", path))?;
+    notes.extend(judge_lock(file.try_lock(), path)?.map(Message::from));
+    Ok(file)
+}
+
 impl RunDirectory {
     /// Hidden files do not count.
     pub fn is_empty(path: &Path) -> bool {
-        names(path).is_empty()
-    }
-
-    pub fn is_run(path: &Path) -> bool {
-        path.join(LOCK).is_file() || path.join(STATE).is_file()
+        let mut entries = fs::read_dir(path).into_iter().flatten().flatten();
+        entries.all(|entry| entry.file_name().to_string_lossy().starts_with('.'))
     }
 
     /// Refuses a folder that is not fit for this start, without touching it.
     pub fn check(path: &Path, existing: Existing) -> Result<()> {
         let shown = path.display();
         let is_empty = Self::is_empty(path);
-        let is_run = Self::is_run(path);
+        let is_run = run_folder::is_run(path);
         ensure(
             is_empty || is_run,
             message![format!("{shown} holds files that are not a run's; choose another "), Setting::Out],
@@ -105,20 +94,17 @@ impl RunDirectory {
 
     /// What the user should know goes to `notes`.
     pub fn claim(path: &Path, existing: Existing, notes: &mut Vec<Message>) -> Result<Self> {
-        let failed = DataError::io("write to", path);
-        let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join(LOCK))).map_err(&failed)?;
-        notes.extend(judge_lock(lock.try_lock(), path)?.map(Message::from));
+        let lock = lock(path, notes)?;
         // Another job may have come and gone since the first look.
         Self::check(path, existing)?;
         files::remove_unfinished(path);
         if existing == Existing::Overwrite {
-            let is_stage = |name: &str| {
-                let number = name.strip_prefix("stage-").or(name.strip_prefix(super::folds::FOLD));
-                number.is_some_and(|number| number.parse::<usize>().is_ok())
-            };
-            for name in names(path).into_iter().filter(|name| WRITTEN.contains(&name.as_str()) || is_stage(name)) {
-                let entry = path.join(name);
-                if entry.is_dir() { fs::remove_dir_all(entry) } else { fs::remove_file(entry) }.map_err(&failed)?;
+            for file in run_folder::written_files(path) {
+                fs::remove_file(&file).map_err(DataError::io("delete", &file))?;
+            }
+            for folder in run_folder::checkpoint_folders(path) {
+                // One that holds files of the user's stays.
+                fs::remove_dir(folder).ok();
             }
         }
         Ok(Self { path: path.to_owned(), _lock: lock })

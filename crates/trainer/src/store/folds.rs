@@ -5,11 +5,11 @@ use crate::error::Result;
 use dipf_data::files::AtomicFile;
 use dipf_data::{DataError, Dataset, DatasetWriter, Series, Table};
 use dipf_eval::OutOfFold;
+use dipf_model::run_folder::FOLD;
 use dipf_model::{LearnedFilter, Model};
 use std::path::{Path, PathBuf};
 
 /// What the folder of each fold is called, before its number.
-pub(crate) const FOLD: &str = "fold-";
 
 #[derive(Clone)]
 pub(crate) struct Fold {

@@ -5,8 +5,9 @@ mod folds;
 mod state;
 mod tensorboard;
 
+pub(crate) use dipf_model::run_folder::{CONFIG, HELD_OUT, METRICS, REPORT, STATE, TRAINING_DATA};
 pub use directory::Existing;
-pub(crate) use directory::{CONFIG, HELD_OUT, METRICS, RunDirectory, STATE, TRAINING_DATA};
+pub(crate) use directory::{RunDirectory, lock};
 pub(crate) use folds::{Fold, write_series};
 pub use folds::{Folds, read_series};
 pub(crate) use state::{Best, RunRecord, TrainState};

@@ -1,14 +1,14 @@
 //! A sweep's folder. Each task writes only its own run, so any number of them, on any machines, can work at once.
 
 use super::grid::Grid;
-use super::plan::{Plan, Variant};
+use super::plan::{Plan, Variant, start_fingerprint};
 use crate::data::Inputs;
 use crate::error::{Result, TrainError, ensure};
 use crate::run::{Baselines, Ending, Run};
-use crate::store::{Existing, METRICS, RunDirectory};
+use crate::store::{Existing, METRICS, RunDirectory, STATE, lock};
 use dipf_data::{DataError, Observer, Setting, files, message};
 use dipf_eval::{Baseline, Figures, RunResult, Scores, Status, SweepResults, VariantResults};
-use dipf_model::Compute;
+use dipf_model::{Compute, run_folder};
 use serde::Deserialize;
 use std::collections::BTreeMap;
 use std::fs;
@@ -61,6 +61,29 @@ fn run_name(variant: &Variant, seed: u64) -> String {
     format!("runs/{}/seed-{seed}", variant.folder())
 }
 
+/// No other sweep can start in a folder while this lasts.
+#[must_use]
+pub struct Claim {
+    _lock: fs::File,
+}
+
+/// The plan in a `folder` that is free or a sweep's.
+fn earlier_plan(folder: &Path) -> Result<Option<Plan>> {
+    let is_empty = RunDirectory::is_empty(folder) && !folder.is_file();
+    let earlier = folder.join(PLAN).exists().then(|| Plan::read(&folder.join(PLAN))).transpose()?;
+    let cause = format!("{} holds files that are not a sweep's; choose another ", folder.display());
+    ensure(earlier.is_some() || is_empty, message![cause, Setting::Out])?;
+    Ok(earlier)
+}
+
+fn check_room_for(plan: &Plan, folder: &Path) -> Result<()> {
+    let Some(conflict) = earlier_plan(folder)?.map(|earlier| plan.conflict(&earlier)).transpose()?.flatten() else {
+        return Ok(());
+    };
+    let cause = format!("{} holds another sweep: {conflict}. A sweep can only gain values and seeds", folder.display());
+    Err(TrainError::refused(message![cause, "; choose another ", Setting::Out]))
+}
+
 impl SweepFolder {
     /// Checks every combination, and that `folder` is free or holds a part of this sweep. It writes nothing.
     /// Without a `compute`, memory is left for the runs to check.
@@ -68,28 +91,23 @@ impl SweepFolder {
     /// # Errors
     /// If any combination is unfit, or the folder is taken.
     pub fn plan(grid: &Grid, folder: &Path, compute: Option<&Compute>, observer: &dyn Observer) -> Result<Self> {
-        let shown = folder.display();
-        let earlier = folder.join(PLAN).exists().then(|| Plan::read(&folder.join(PLAN))).transpose()?;
-        let is_free = earlier.is_some() || RunDirectory::is_empty(folder) && !folder.is_file();
-        ensure(
-            is_free,
-            message![format!("{shown} holds files that are not a sweep's; choose another "), Setting::Out],
-        )?;
+        earlier_plan(folder)?;
         let plan = Plan::new(grid, compute, observer)?;
-        if let Some(conflict) = earlier.map(|earlier| plan.conflict(&earlier)).transpose()?.flatten() {
-            let cause = format!("{shown} holds another sweep: {conflict}. A sweep can only gain values and seeds");
-            return Err(TrainError::refused(message![cause, "; choose another ", Setting::Out]));
-        }
+        check_room_for(&plan, folder)?;
         Ok(Self { folder: std::path::absolute(folder).map_err(DataError::io("write to", folder))?, plan })
     }
 
-    /// Writes the plan, for its tasks to [`open`](Self::open).
+    /// Takes the folder, and writes the plan for its tasks to [`open`](Self::open).
     ///
     /// # Errors
-    /// If writing fails.
-    pub fn save(&self) -> Result<()> {
-        fs::create_dir_all(&self.folder).map_err(DataError::io("write to", &self.folder))?;
-        self.plan.write(&self.folder.join(PLAN))
+    /// If another sweep is at work there, or has come since this one was planned, or writing fails.
+    pub fn claim(&self, observer: &dyn Observer) -> Result<Claim> {
+        let mut notes = Vec::new();
+        let lock = lock(&self.folder, &mut notes)?;
+        observer.warn_of(notes);
+        check_room_for(&self.plan, &self.folder)?;
+        self.plan.write(&self.folder.join(PLAN))?;
+        Ok(Claim { _lock: lock })
     }
 
     /// The sweep that was saved in `folder`.
@@ -165,8 +183,12 @@ impl SweepFolder {
             return Ok(Ending::Finished);
         }
         let folder = self.folder.join(run);
-        let existing = if RunDirectory::is_run(&folder) { Existing::Resume } else { Existing::Refuse };
+        let existing = if run_folder::is_run(&folder) { Existing::Resume } else { Existing::Refuse };
         let config = variant.config()?.with_seed(seed);
+        if variant.start.is_some() && !folder.join(STATE).exists() {
+            let is_same = start_fingerprint(&config)? == variant.start;
+            ensure(is_same, "the checkpoint of start_from has changed since the sweep began")?;
+        }
         let mut opened = Run::open(config, Inputs::default(), &folder, existing, compute, observer)?;
         let splits = opened.splits();
         let is_same_file = splits.fingerprint() == variant.data && splits.test.fingerprint() == variant.test;
@@ -183,6 +205,7 @@ impl SweepFolder {
         let is_first = self.plan.seeds.first() == Some(&seed)
             && self.plan.test_sets().iter().any(|first| first.values == variant.values);
         let baselines = if is_first { Baselines::All } else { Baselines::ModelFree };
+        observer.progress("scoring the best checkpoint on the test series");
         opened.finish_beside(baselines, observer)?;
         Ok(Ending::Finished)
     }

@@ -4,5 +4,5 @@ mod folder;
 mod grid;
 mod plan;
 
-pub use folder::SweepFolder;
+pub use folder::{Claim, SweepFolder};
 pub use grid::{Axis, Grid};

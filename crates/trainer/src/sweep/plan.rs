@@ -5,7 +5,7 @@ use crate::config::Config;
 use crate::error::{Result, TrainError, ensure};
 use crate::run;
 use dipf_data::{DataError, Observer, files};
-use dipf_model::Compute;
+use dipf_model::{Compute, Model};
 use dipf_systems::SystemSource;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -26,6 +26,9 @@ pub struct Variant {
     /// The fingerprint of the test series, and their number.
     pub test: u32,
     pub test_series: usize,
+    /// The fingerprint of the checkpoint that its runs start from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub start: Option<u32>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -34,6 +37,12 @@ pub struct Plan {
     pub keys: Vec<String>,
     pub seeds: Vec<u64>,
     pub variants: Vec<Variant>,
+}
+
+/// Of the weights in the checkpoint that `config` starts from, wherever that lies.
+pub fn start_fingerprint(config: &Config) -> Result<Option<u32>> {
+    let bytes = |model: Model| model.weights().iter().flat_map(|weight| weight.to_le_bytes()).collect::<Vec<_>>();
+    Ok(run::starting_point(config)?.map(|model| crc32fast::hash(&bytes(model))))
 }
 
 impl Variant {
@@ -61,7 +70,14 @@ impl Variant {
 
     /// What has changed since it was `earlier`.
     fn changes(&self, earlier: &Self) -> Result<Vec<String>> {
-        let mut changes = self.config()?.differences(&earlier.config()?)?;
+        let (now, before) = (self.config()?, earlier.config()?);
+        let mut changes = now.differences(&before)?;
+        // A plan without the fingerprint has only the path to go by.
+        let has_same_start =
+            earlier.start.map_or(now.start_from == before.start_from, |start| self.start == Some(start));
+        if !has_same_start {
+            changes.push("the checkpoint of start_from has changed".into());
+        }
         if self
             .system
             .as_ref()
@@ -110,6 +126,7 @@ impl Plan {
                 test: splits.test.fingerprint(),
                 test_series: splits.test.series().len(),
                 system: splits.origin.system,
+                start: start_fingerprint(&config)?,
             });
         }
         Ok(Self { format: FORMAT, keys: grid.keys(), seeds: (first..).take(grid.seeds).collect(), variants })
@@ -120,7 +137,7 @@ impl Plan {
         struct Header {
             format: u32,
         }
-        let text = files::read_text(file)?;
+        let text = std::fs::read_to_string(file).map_err(DataError::io("read", file))?;
         let damaged = |cause| DataError::content(file.display(), format!("the sweep's plan is damaged: {cause}"));
         let Header { format } = serde_json::from_str(&text).map_err(damaged)?;
         ensure(format <= FORMAT, format!("{} has format {format}, which takes a later dipf", file.display()))?;

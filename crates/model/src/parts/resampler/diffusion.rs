@@ -17,11 +17,14 @@ const LEAST_VARIANCE: f64 = 1e-10;
 pub struct Diffusion {
     steps: usize,
     time: f64,
+    /// Whether it follows the probability flow, which adds no noise on the way.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    ode: bool,
 }
 
 impl Default for Diffusion {
     fn default() -> Self {
-        Self { steps: 16, time: 2.0 }
+        Self { steps: 16, time: 2.0, ode: false }
     }
 }
 
@@ -39,6 +42,10 @@ impl ResamplerInit for Diffusion {
         Some(if is_fused { 0 } else { 10 * self.steps })
     }
 
+    fn is_of_format_4(&self) -> bool {
+        self.ode
+    }
+
     fn copies(&self) -> usize {
         12 * self.steps
     }
@@ -50,7 +57,7 @@ impl ResamplerInit for Diffusion {
 
 impl Resampler for Diffusion {
     /// Works on z = (x − μ)/√v, where the process is dz = −z dt + √2 dW. With the time s left, particle j has
-    /// spread to N(e⁻ˢ zⱼ, σ²) with σ² = 1 − e⁻²ˢ, and u gains (2 score + u) Δ + √(2Δ) ξ.
+    /// spread to N(e⁻ˢ zⱼ, σ²) with σ² = 1 − e⁻²ˢ, and u gains (2 score + u) Δ + √(2Δ) ξ, or by the ODE (score + u) Δ.
     ///
     /// Noise has no place in a memory or a covariance, so what a particle carries is averaged by the last step's shares.
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud> {
@@ -62,7 +69,8 @@ impl Resampler for Diffusion {
         let deviation = ((centred.clone().square() * weights).sum_dim(1) + LEAST_VARIANCE).sqrt();
         let standard = centred / deviation.clone();
 
-        let noise = context.noise(count, NoiseShape { normals: (self.steps + 1) * dimension, choice: false });
+        let draws = if self.ode { 1 } else { self.steps + 1 };
+        let noise = context.noise(count, NoiseShape { normals: draws * dimension, choice: false });
         let normals = |number: usize| columns(noise.clone(), number * dimension, dimension);
         let delta = self.time / self.steps as f64;
         let mut points = normals(0);
@@ -78,9 +86,11 @@ impl Resampler for Diffusion {
                 carried = Some(attend(&queries, &keys, &cloud.log_weights, &all));
             }
             // The score is (e⁻ˢ · average − u) / σ².
-            points = points * (1.0 + delta - 2.0 * delta / variance)
-                + average * (2.0 * delta * decay / variance)
-                + normals(step + 1) * (2.0 * delta).sqrt();
+            let pull = if self.ode { delta } else { 2.0 * delta };
+            points = points * (1.0 + delta - pull / variance) + average * (pull * decay / variance);
+            if !self.ode {
+                points = points + normals(step + 1) * (2.0 * delta).sqrt();
+            }
         }
         let mut particles = points * deviation + mean;
         if let Some(carried) = carried {

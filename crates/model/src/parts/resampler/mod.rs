@@ -63,6 +63,11 @@ pub trait ResamplerInit {
         0
     }
 
+    /// Whether it has a setting that earlier checkpoint formats lack.
+    fn is_of_format_4(&self) -> bool {
+        false
+    }
+
     /// Whether a GPU has the fused kernel that the CPU has, if that has one.
     fn has_gpu_kernel(&self) -> bool {
         true

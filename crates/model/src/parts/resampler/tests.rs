@@ -112,3 +112,23 @@ fn the_transformer_is_permutation_invariant_and_scale_equivariant() {
         1e-9,
     );
 }
+
+#[test]
+fn the_diffusions_ode_keeps_a_gaussians_variance_where_its_sde_widens_it() {
+    const COUNT: usize = 500;
+    let compute = Compute::cpu();
+    let mut noise = context(&compute, 1);
+    let points = noise.noise(COUNT, crate::particles::NoiseShape { normals: 1, choice: false });
+    let variance = |values: Vec<f64>| {
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64
+    };
+    let growth = |settings: &str| {
+        let config: ResamplerConfig = toml::from_str(&format!("kind = 'diffusion'\n{settings}")).unwrap();
+        let diffusion = part(&compute, |builder| config.settings().init(builder).unwrap());
+        let copies = Cloud::uniform(points.clone().repeat_dim(0, 100), 1, &compute);
+        variance(read(&diffusion.resample(copies, &mut context(&compute, 100)).unwrap().particles))
+            / variance(read(&points))
+    };
+    assert_close(&[growth(""), growth("ode = true")], &[1.067, 1.0], 0.02);
+}
