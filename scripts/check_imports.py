@@ -18,7 +18,7 @@ LAYERS = {
     "dipf": [["error", "presets"], ["jobs"], ["client"], ["commands"]],
     "model": [
         ["error"],
-        ["device", "archive"],
+        ["device", "archive", "run_folder"],
         ["ops", "scaling"],
         ["particles"],
         ["nn"],

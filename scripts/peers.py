@@ -12,7 +12,7 @@ from common import DIPF, PROJECT, dipf_json, output, print_table, squared_distan
 
 PACKAGES = [
     *["torch==2.16.0", "numpy==2.4.6", "pandas==3.1.2", "polars==2.2.0", "joblib==1.6.0", "numpydoc==1.11.0"],
-    *["jax==0.10.2", "ott-jax==0.6.0", "optax==0.2.9"],
+    *["jax==0.10.2", "ott-jax==0.6.0", "optax==0.2.9", "tqdm"],
 ]
 PEERS = {"PyDPF": "pydpf_step.py", "JAX": "jax_step.py"}
 PARTICLES = 64
@@ -62,6 +62,19 @@ def compare(python: Path, folder: Path, workload: Workload, resampler: str, roun
     return [workload.name, resampler, f"{ours:.3f} s", *ratios]
 
 
+def compare_within(python: Path, folder: Path, workload: Workload, rounds: int) -> list[str]:
+    """One row: the median seconds of PyDPF's step with its own transport, and with dipf's."""
+    data = folder / "bench.csv"
+    output(DIPF, "simulate", *workload.simulation, "--series", 32, "--out", data)
+    seconds: dict[str, list[float]] = {"ot": [], "dipf": []}
+    for _ in range(rounds):
+        for resampler, times in seconds.items():
+            printed = output(python, PROJECT / "scripts" / "workloads" / PEERS["PyDPF"], data, resampler, PARTICLES)
+            times.append(float(printed.split()[-1]))
+    own, ours = (statistics.median(times) for times in seconds.values())
+    return [workload.name, f"{own:.3f} s", f"{ours:.3f} s ({own / ours:.1f}×)"]
+
+
 def compare_filtering(python: Path, folder: Path, rounds: int) -> list[str]:
     """One row: each side's median time per particle and step, and dipf's distance from the Kalman filter."""
     data = folder / "linear-25.csv"
@@ -88,20 +101,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--environment", type=Path, default=Path("runs/peers"), help="where the peers are installed")
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--only", choices=["training", "filtering"], help="run one of the two workloads")
+    parser.add_argument("--only", choices=["training", "resampler", "filtering"], help="run one of the workloads")
+    parser.add_argument(
+        "--package", default=PROJECT, help="the dipf that is installed beside the peers, such as a wheel"
+    )
     arguments = parser.parse_args()
     python = install(arguments.environment)
     if sys.platform == "linux":
         # JAX has no setting for its threads, so every side is held to the same two cores.
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
-    if arguments.only != "filtering":
+    if arguments.only in (None, "training"):
         rows = (
             compare(python, arguments.environment, workload, resampler, arguments.rounds)
             for workload in WORKLOADS
             for resampler in ("ot", "soft")
         )
         print_table(["State", "Resampler", "dipf", *PEERS], rows)
-    if arguments.only != "training":
+    if arguments.only in (None, "resampler"):
+        output(python, "-m", "pip", "install", "--force-reinstall", "--no-deps", arguments.package)
+        rows = (compare_within(python, arguments.environment, workload, arguments.rounds) for workload in WORKLOADS)
+        print_table(["State", "PyDPF", "PyDPF with dipf's resampler"], rows)
+    if arguments.only in (None, "filtering"):
         row = compare_filtering(python, arguments.environment, arguments.rounds)
         print_table(["dipf", "PyDPF", "Squared distance from the Kalman filter"], [row])
 

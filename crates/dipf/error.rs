@@ -61,6 +61,14 @@ impl Error {
     pub fn wrong(setting: Setting, cause: impl fmt::Display) -> Self {
         Self::Usage(message![setting, format!(": {cause}")])
     }
+
+    /// Says which of several filters the data did not fit.
+    pub(crate) fn about(self, name: &str) -> Self {
+        match self {
+            Self::Invalid(cause) => Self::Invalid(message![format!("{name}: "), cause]),
+            other => other,
+        }
+    }
 }
 
 impl fmt::Display for Error {

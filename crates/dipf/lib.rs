@@ -40,12 +40,14 @@ pub use dipf_data::{
     Cells, ColumnNames, DataError, Dataset, Event, Field, Layout, Manoeuvre, Meaning, Message, Observer, Remedy,
     Schema, Series, Setting, Signal, Simulator, Table, TrackOptions, Validation,
 };
-pub use dipf_eval::{Candidate, Compared, Comparison, Evaluation, Fitted, Identification, Scores, SweepSummary};
+pub use dipf_eval::{
+    Candidate, Compared, Comparison, Evaluation, Fitted, Identification, PairedDifference, Scores, SweepSummary,
+};
 pub use dipf_filters::{
-    Attacker, AttackerSpec, Channel, CustomAttacker, Dependence, Encounter, Estimate, Estimator, FilterError, Forecast,
-    ForwardFilter, ForwardKind, ForwardSettings, InverseFilter, InverseKind, InverseSettings, KnownModel, Law, Map,
-    Moment, Noise, Outputs, OwnState, Particles, Resampling, Scan, Scene, Seed, Spec, Start, StepError, Stream, System,
-    Visible, Warning,
+    Attacker, AttackerSpec, Channel, CustomAttacker, Dependence, Draws, Encounter, Estimate, Estimator, FilterError,
+    Forecast, ForwardFilter, ForwardKind, ForwardSettings, Future, InverseFilter, InverseKind, InverseSettings,
+    KnownModel, Law, Map, Moment, Noise, Outputs, OwnState, Particles, Plan, Resampling, Scan, Scene, Seed, Snapshot,
+    Spec, Start, StepError, Stream, System, Visible, Warning,
 };
 /// The name that [`LearnedFilter`] was first released under.
 pub use dipf_model::LearnedFilter as Learned;

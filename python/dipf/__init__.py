@@ -6,14 +6,18 @@
 (3, 50, 1)
 """
 
+from importlib import import_module as _import_module
 from importlib.metadata import version as _version
+from types import ModuleType as _ModuleType
 
 from ._dataset import Dataset
 from ._estimates import Estimate, Estimates
 from ._evaluation import Evaluation, Scores, evaluate
-from ._filters import Filter, KnownModel, Model, RunningFilter, load
+from ._filters import Filter, KnownModel, Model, load
+from ._futures import Futures
 from ._identification import Candidate, Fitted, Identification, identify
 from ._messages import DipfWarning
+from ._running import RunningFilter
 from ._simulation import Manoeuvre, simulate
 from ._training import Validation, train
 
@@ -27,6 +31,7 @@ __all__ = [
     "Evaluation",
     "Filter",
     "Fitted",
+    "Futures",
     "Identification",
     "KnownModel",
     "Manoeuvre",
@@ -44,3 +49,10 @@ __all__ = [
 # A pickle names its class's module, and must open after the private ones have moved.
 for _name in __all__:
     globals()[_name].__module__ = __name__
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """`dipf.torch` is imported on its first use, since nothing else needs PyTorch."""
+    if name != "torch":
+        raise AttributeError(f"module 'dipf' has no attribute {name!r}")
+    return _import_module("dipf.torch")

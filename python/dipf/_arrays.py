@@ -136,6 +136,17 @@ def cells(name: str, column: NDArray[Any]) -> Cells:
     return _objects(column.tolist())
 
 
+def with_labels(actions: Floats, modes: Sequence[tuple[int, list[str]]]) -> NDArray[Any]:
+    """The `actions`, with each mode's label in place of its number."""
+    if not modes:
+        return actions
+    labelled = actions.astype(object)
+    for component, labels in modes:
+        codes = np.nan_to_num(actions[..., component], nan=-1).astype(int)
+        labelled[..., component] = np.array([*labels, None], dtype=object)[codes]
+    return labelled
+
+
 def by_series(rows: NDArray[Any], lengths: Sequence[int]) -> BySeries:
     """One array if all series are as long, and otherwise a list."""
     if min(lengths) == max(lengths):

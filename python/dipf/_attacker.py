@@ -29,6 +29,7 @@ class Described(TypedDict):
     actions: int
     estimates: int
     width: int
+    can_act: bool
 
 
 def require(attacker: object, *methods: str) -> None:
@@ -109,6 +110,7 @@ class Calls:
             state = self._call("step", 1, state, np.array([x]), np.array([u]), rng)
             actions = self._call("act", 1, state, np.array([x]), np.array([u]), rng).shape[1]
         self._call.widths["act"] = actions
+        self._can_act = callable(getattr(attacker, "act", None))
         self._states = len(x)
         self._inputs = len(u)
 
@@ -120,6 +122,7 @@ class Calls:
             "actions": self._call.widths["act"],
             "estimates": self._estimates,
             "width": self._estimates + self._call.widths["state"],
+            "can_act": self._can_act,
         }
 
     def _seeded(self, seed: int) -> np.random.Generator:

@@ -274,10 +274,8 @@ class Dataset:
         for name, values in self._data.values().items():
             if self._header[name]:
                 rows[name] = np.frombuffer(values).reshape(-1, len(self._header[name]))
-        for component, labels in self._data.labels():
-            codes = np.nan_to_num(rows["a"][:, component].astype(float), nan=-1).astype(int)
-            rows["a"] = rows["a"].astype(object)
-            rows["a"][:, component] = np.array([*labels, None], dtype=object)[codes]
+        if "a" in rows:
+            rows["a"] = _arrays.with_labels(rows["a"], self._data.labels())
         for array in rows.values():
             array.flags.writeable = False
         return rows

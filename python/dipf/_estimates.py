@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _arrays, _frames
+from . import _arrays, _frames, _plots
 from ._arrays import BySeries, Floats
 from ._dataset import Dataset
 
 if TYPE_CHECKING:
     import pandas
     import polars
+    from matplotlib.axes import Axes
 
     from ._native import Filtered
 
@@ -118,6 +119,31 @@ class Estimates:
         (100, 3)
         """
         return _frames.to_polars(self._table(), self.data._frame_keys)
+
+    def plot(self, ax: Axes | None = None, *, series: int | str = 0, component: int | tuple[int, int] = 0) -> Axes:
+        """One `series`, by its place or its name, beside its labels. One `component` is drawn over the steps with its
+        band, and a pair as a track in the plane with its ellipses.
+
+        >>> estimates = dipf.KnownModel("iekf", system="radar").filter(dipf.simulate("radar", series=2))
+        >>> estimates.plot(series=1, component=(0, 1)).get_ylabel()
+        'xhat_1'
+        """
+        if isinstance(series, str) and series not in self.data.names:
+            raise ValueError(f"there is no series {series!r}")
+        place = self.data.names.index(series) if isinstance(series, str) else series
+        mean = self.mean[place]
+        width = mean.shape[1]
+        columns = [int(i) for i in np.atleast_1d(component)]
+        if len(columns) not in (1, 2) or not all(0 <= i < width for i in columns):
+            raise ValueError(f"component= must be one or two of 0 to {width - 1}, not {component!r}")
+        has_labels = len(self.data._header["xhat"]) == width
+        track = _plots.Track(
+            names=[self.data._header["xhat"][i] if has_labels else f"xhat_{i}" for i in columns],
+            mean=mean[:, columns],
+            cov=None if self.cov is None else self.cov[place][:, columns][:, :, columns],
+            labels=self.data.xhat[place][:, columns] if has_labels else None,
+        )
+        return track.band(ax) if len(columns) == 1 else track.plane(ax)
 
     def _table(self) -> dict[str, NDArray[Any]]:
         table = self.data._keys()

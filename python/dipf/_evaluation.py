@@ -1,20 +1,30 @@
-"""A model beside the baselines."""
+"""Models, filters and estimates beside the baselines."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict, dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
-from . import _arguments, _native
+import numpy as np
+
+from . import _arguments, _contenders, _native, _plots
 from ._arguments import Parameters, StrPath
+from ._arrays import Floats
+from ._contenders import Contenders
 from ._dataset import Data, as_dataset
-from ._filters import Filter, Model, load
+from ._estimates import Estimates
+from ._filters import Model
+from ._running import raising
 from ._watcher import Watcher
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.axes import Axes
+
+_CURVES: tuple[Literal["rmse_by_step", "coverage_by_step"], ...] = ("rmse_by_step", "coverage_by_step")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +44,7 @@ class Scores:
     mean_variance: float | None
     log_likelihood: float | None
     seconds: float
+    """NaN for estimates that were made elsewhere."""
     median_error: float | None = None
     p95_error: float | None = None
     coverage_interval: list[float] | None = None
@@ -44,6 +55,9 @@ class Scores:
     """The name, RMSE and coverage of each component of `xhat`."""
     actions: list[dict[str, Any]] = field(default_factory=list)
     """The same for the forecasts of the action, where the data has no labels."""
+    rmse_by_step: Floats | None = field(default=None, compare=False, repr=False)
+    """Over the series at each step, from the first. NaN where no series has a label."""
+    coverage_by_step: Floats | None = field(default=None, compare=False, repr=False)
 
 
 class Result:
@@ -75,12 +89,27 @@ class Evaluation(Result, Mapping[str, Scores]):
     True
     """
 
+    # A pickle of the second release has none.
+    _details: _native.Details | None = None
+
     def _rows(self) -> dict[str, dict[str, Any]]:
         return {row["name"]: row for row in self.to_dict()["filters"]}
 
     def __getitem__(self, name: str) -> Scores:
-        row = self._rows()[name]
+        rows = self._rows()
+        row = rows[name]
+        row["seconds"] = np.nan if row["seconds"] is None else row["seconds"]
+        if self._details is not None:
+            for curve in _CURVES:
+                values = np.array(self._details[curve][list(rows).index(name)])
+                row[curve] = None if np.isnan(values).all() else values
         return Scores(**{score.name: row[score.name] for score in fields(Scores) if score.name in row})
+
+    @property
+    def differences(self) -> list[dict[str, Any]]:
+        """For each filter that was asked for but the `best`: its `name`, the `difference` of its `score` from the
+        best's, and that one's `standard_error` with the series as pairs."""
+        return list(self.to_dict().get("differences", []))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._rows())
@@ -97,11 +126,41 @@ class Evaluation(Result, Mapping[str, Scores]):
         import pandas
 
         rows = pandas.DataFrame([asdict(scores) for scores in self.values()], pandas.Index(list(self), name="filter"))
-        return rows.drop(columns=["coverage_interval", "worst_series", "components", "actions"]).astype(float)
+        return rows.drop(columns=["coverage_interval", "worst_series", "components", "actions", *_CURVES]).astype(float)
+
+    def to_latex(self) -> str:
+        """A `tabular` for the package `booktabs`, to go in a paper's own `table`. Names stay text.
+
+        >>> "my\\\\_run &" in dipf.evaluate({"my_run": "checkpoints/linear-ekf"}, series=5, quick=True).to_latex()
+        True
+        """
+        if self._details is None:
+            raise ValueError("this evaluation was pickled by a release that kept too little for that; evaluate again")
+        return self._details["latex"]
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        score: Literal["rmse", "coverage"] = "rmse",
+        filters: Iterable[str] | None = None,
+    ) -> Axes:
+        """The `score` at each step, of these `filters` or of all that have it. Names stay text.
+
+        >>> dipf.evaluate("checkpoints/linear-ekf", series=5, quick=True).plot(filters=["learned", "iekf"]).get_ylabel()
+        'RMSE'
+        """
+        if score not in ("rmse", "coverage"):
+            raise ValueError(f'score= must be "rmse" or "coverage", not {score!r}')
+        names = list(self) if filters is None else _arguments.listed(filters)
+        curves = {name: curve for name in names if (curve := getattr(self[name], f"{score}_by_step")) is not None}
+        if not curves:
+            raise ValueError(f"none of these filters has its {score} at each step, which takes labels")
+        return _plots.by_step(ax, curves, "RMSE" if score == "rmse" else score)
 
 
 def evaluate(
-    model: Model | StrPath,
+    model: Contenders,
     data: Data | None = None,
     *,
     series: int | None = None,
@@ -112,26 +171,33 @@ def evaluate(
     seed: int = 0,
     quick: bool = False,
     report: StrPath | None = None,
+    figures: StrPath | None = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Evaluation:
     """Scores a model and the baselines on the same series, as `dipf eval` does.
 
-    Without `data` those are the series that its run held out, or else so many fresh `series` of its system. The
-    known-model baselines need a `system`, and the best-informed one an `attacker`, unless the model has them.
-    `quick` leaves that one out, and `report` names a page to write.
+    `model` may also be a list of several, or a mapping from their names. Each is a `Model` or its path, a `KnownModel`,
+    or estimates of `data` from elsewhere: `Estimates`, a CSV file as `dipf filter` writes it, an array of
+    [series, step, component], or a tuple of that and its covariances.
+
+    Without `data` the series are those that the first model's run held out, or else so many fresh `series` of its
+    system. The known-model baselines need a `system`, and the best-informed one an `attacker`, unless that model has
+    them. `quick` leaves that one out. `report` names a page to write, and `figures` a folder for its plots.
 
     >>> data = dipf.simulate("growth", attacker="pf", series=10, seed=100)
     >>> list(dipf.evaluate(dipf.load("checkpoints/growth-pf"), data, quick=True))[:2]
     ['learned', 'ipf']
     """
-    if isinstance(model, Filter) and not isinstance(model, Model):
-        raise TypeError("evaluate scores a trained model; the known-model filters are among its baselines")
     _arguments.exclude(data=data, series=series)
-    learned = model if isinstance(model, Model) else load(model)
-    dataset = None if data is None else as_dataset(data, learned._model)
+    named = _contenders.named(model)
+    first = next((one for one in named.values() if isinstance(one, Model)), None)
+    if data is None and series is None:
+        data = next((one.data for one in named.values() if isinstance(one, Estimates)), None)
+    dataset = None if data is None else as_dataset(data, None if first is None else first._model)
+    contenders = [(name, _contenders.compiled(name, one, dataset)) for name, one in named.items()]
     given: _native.Scoring = {
-        "checkpoint": learned.path,
+        "contenders": contenders,
         "series": _arguments.count("series", series),
         "system": _arguments.optional_text(system),
         "parameters": _arguments.parameter_values(parameters),
@@ -140,7 +206,14 @@ def evaluate(
         "seed": _arguments.seed_of(seed),
         "quick": bool(quick),
         "report": _arguments.optional_text(report),
-        "device": learned.device,
+        "figures": _arguments.optional_text(figures),
+        "device": "cpu" if first is None else first.device,
     }
-    with Watcher(threads, quiet) as watcher:
-        return Evaluation(_native.evaluate(watcher, given, learned._model, dataset._data if dataset else None))
+    with Watcher(threads, quiet) as watcher, ExitStack() as attackers:
+        for _, contender in contenders:
+            if isinstance(contender, dict):
+                attackers.enter_context(raising(contender))
+        shown, details = _native.evaluate(watcher, given, dataset._data if dataset else None)
+    evaluation = Evaluation(shown)
+    evaluation._details = details
+    return evaluation

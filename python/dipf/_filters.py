@@ -1,95 +1,18 @@
-"""Learned and known-model filters, over whole datasets or a step at a time."""
+"""Learned and known-model filters."""
 
 from __future__ import annotations
 
 import json
-from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Any, NoReturn, TypeAlias
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from . import _arguments, _arrays, _attacker, _messages, _native
+from . import _arguments, _attacker, _native
 from ._arguments import Parameters, StrPath
 from ._attacker import Attacker, Calls
-from ._dataset import Data, as_dataset
-from ._estimates import Estimate, Estimates, all_estimates, one_estimate
+from ._dataset import Data, Dataset, as_dataset
+from ._estimates import Estimates, all_estimates
+from ._running import RunningFilter, Series, raising
 from ._watcher import Watcher
-
-Measurement: TypeAlias = ArrayLike | list[float | str | None]
-
-
-def _vector(name: str, values: object) -> list[Any]:
-    """One step's components, of which some may be labels."""
-    given = np.atleast_1d(_arrays.array(name, values))
-    if given.ndim > 1:
-        raise ValueError(f"{name} must be one step's components, but has the shape {given.shape}")
-    if name == "a" and given.dtype.kind == "O":
-        return [item if isinstance(item, str) else _arrays.numbers(name, np.array(item)).item() for item in given]
-    return list(_arrays.numbers(name, given).tolist())
-
-
-def _raising(given: _native.Filtering) -> AbstractContextManager[None]:
-    return nullcontext() if given["attacker"] is None else given["attacker"]["calls"].raising()
-
-
-class _ObjectStepper:
-    """For an attacker that is an object, whose sizes show only at the first step."""
-
-    def __init__(self, given: _native.Filtering, name: str, attacker: Attacker) -> None:
-        self._given = given
-        self._name = name
-        self._attacker = attacker
-        self._stepper: _native.Stepper | None = None
-
-    def step(
-        self, x: list[float], u: list[float], a: list[Any] | None, y: list[Any] | None, time: float | None
-    ) -> tuple[_native.Filtered, list[str]]:
-        if self._stepper is None:
-            self._given["attacker"] = Calls(self._attacker, x, u, None if a is None else len(a)).described()
-            self._stepper = _native.Stepper(self._given, self._name)
-        with _raising(self._given):
-            return self._stepper.step(x, u, a, y, time)
-
-
-class RunningFilter:
-    """A filter at work on one series, from `Filter.start`.
-
-    >>> running = dipf.load("checkpoints/growth-pf").start(seed=1)
-    >>> running.step(x=[2.0], a=[0.4]).mean.shape
-    (1,)
-    """
-
-    def __init__(self, stepper: _native.Stepper | _ObjectStepper) -> None:
-        self._stepper = stepper
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a running filter cannot be pickled; pickle the filter that it was started from")
-
-    def step(
-        self,
-        x: ArrayLike | None = None,
-        u: ArrayLike | None = None,
-        a: Measurement | None = None,
-        *,
-        y: ArrayLike | None = None,
-        time: float | None = None,
-    ) -> Estimate:
-        """Takes the next step, in the units of the training data. Without an action it predicts.
-
-        A forward filter takes `y` in place of `a`. A filter for uneven steps takes the `time`, in seconds.
-
-        >>> running = dipf.KnownModel("ikf", system="linear").start()
-        >>> running.step(x=[0.0, 1.0]).log_lik
-        0.0
-        """
-        state, inputs = ([] if values is None else _vector(name, values) for name, values in (("x", x), ("u", u)))
-        action, seen = (None if values is None else _vector(name, values) for name, values in (("a", a), ("y", y)))
-        filtered, notes = self._stepper.step(state, inputs, action, seen, time)
-        for note in notes:
-            _messages.warn(note)
-        return one_estimate(filtered)
 
 
 class Filter:
@@ -130,6 +53,16 @@ class Filter:
             "missed": bool(missed),
         }
 
+    def _size_attacker(self, given: _native.Filtering, dataset: Dataset) -> None:
+        """An attacker that is an object shows its sizes on the first row."""
+        if self._attacker is None:
+            return
+        if dataset.x is None or dataset.a is None:
+            raise ValueError("the data needs x and a")
+        x: list[float] = dataset._rows["x"][0].tolist()
+        u: list[float] = [] if dataset.u is None else dataset._rows["u"][0].tolist()
+        given["attacker"] = Calls(self._attacker, x, u, len(dataset._header["a"])).described()
+
     def filter(
         self,
         data: Data,
@@ -158,13 +91,8 @@ class Filter:
         dataset = as_dataset(data, self._model)
         outputs = {"smooth": smooth, "actions": actions, "attacker_covariance": attacker_covariance, "missed": missed}
         given = self._job(seed=seed, particles=particles, particles_out=particles_out, **outputs)
-        if self._attacker is not None:
-            if dataset.x is None or dataset.a is None:
-                raise ValueError("the data needs x and a")
-            x: list[float] = dataset._rows["x"][0].tolist()
-            u: list[float] = [] if dataset.u is None else dataset._rows["u"][0].tolist()
-            given["attacker"] = Calls(self._attacker, x, u, len(dataset._header["a"])).described()
-        with Watcher(threads, quiet, sum(dataset.lengths), is_terse=True) as watcher, _raising(given):
+        self._size_attacker(given, dataset)
+        with Watcher(threads, quiet, sum(dataset.lengths), is_terse=True) as watcher, raising(given):
             return all_estimates(_native.filter(watcher, given, dataset._data), dataset)
 
     def start(
@@ -186,9 +114,7 @@ class Filter:
         """
         outputs = {"actions": actions, "attacker_covariance": attacker_covariance, "missed": missed}
         given = self._job(seed=seed, particles=particles, particles_out=particles_out, **outputs)
-        if self._attacker is not None:
-            return RunningFilter(_ObjectStepper(given, str(name), self._attacker))
-        return RunningFilter(_native.Stepper(given, str(name)))
+        return RunningFilter(Series(given, str(name), self._attacker))
 
     def _check(self) -> None:
         with Watcher(threads=1) as watcher:

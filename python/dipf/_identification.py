@@ -86,13 +86,14 @@ def identify(
     seed: int = 0,
     out: StrPath | None = None,
     report: StrPath | None = None,
+    figures: StrPath | None = None,
     threads: int | None = None,
     quiet: bool = False,
 ) -> Identification:
     """Ranks the candidates in `assume` by the likelihood of the actions, as `dipf identify` does.
 
     For each it fits the parameters in `fit`, from the system's own values or those in `parameters`. `out` names a TOML
-    file for the best one's system, and `report` a page.
+    file for the best one's system, `report` a page, and `figures` a folder for its plots.
 
     >>> data = dipf.simulate("growth", attacker="ukf", series=10)
     >>> dipf.identify(data, "growth", assume=["ekf", "ukf"]).best.assume
@@ -108,6 +109,7 @@ def identify(
         "seed": _arguments.seed_of(seed),
         "out": _arguments.optional_text(out),
         "report": _arguments.optional_text(report),
+        "figures": _arguments.optional_text(figures),
     }
     with Watcher(threads, quiet) as watcher:
         return Identification(_native.identify(watcher, given, dataset._data))

@@ -3,6 +3,9 @@ from os import PathLike
 from pathlib import Path
 from typing import NotRequired, Self, TypeAlias, TypedDict, final, type_check_only
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ._arrays import Cells
 from ._attacker import Described
 from ._simulation import Manoeuvre
@@ -13,6 +16,7 @@ __all__ = [
     "KnownFilter",
     "Model",
     "Stepper",
+    "Transport",
     "check_filter",
     "command",
     "data_of_columns",
@@ -21,10 +25,12 @@ __all__ = [
     "identify",
     "simulate",
     "train",
+    "what_if",
 ]
 
 _Path: TypeAlias = str | PathLike[str]
 _Parameters: TypeAlias = list[tuple[str, float]]
+_Contender: TypeAlias = tuple[Model, Path | None] | Data | list[Path] | Filtering
 _Readings: TypeAlias = Sequence[float | str] | None
 
 @type_check_only
@@ -33,6 +39,20 @@ class Shown(TypedDict):
     text: str
     html: str
     warnings: NotRequired[list[str]]
+
+@type_check_only
+class Details(TypedDict):
+    latex: str
+    rmse_by_step: list[list[float]]
+    coverage_by_step: list[list[float]]
+
+@type_check_only
+class Planning(TypedDict):
+    x: list[list[list[float]]]
+    u: list[list[list[float]]]
+    times: list[float] | None
+    samples: int
+    seed: int
 
 @type_check_only
 class Filtered(TypedDict):
@@ -71,7 +91,7 @@ class Training(TypedDict):
 
 @type_check_only
 class Scoring(TypedDict):
-    checkpoint: Path | None
+    contenders: list[tuple[str, _Contender]]
     series: int | None
     system: str | None
     parameters: _Parameters
@@ -80,6 +100,7 @@ class Scoring(TypedDict):
     seed: int
     quick: bool
     report: str | None
+    figures: str | None
     device: str
 
 @type_check_only
@@ -92,6 +113,7 @@ class Identifying(TypedDict):
     seed: int
     out: str | None
     report: str | None
+    figures: str | None
 
 @type_check_only
 class Filtering(TypedDict):
@@ -156,10 +178,26 @@ class Data:
 
 @final
 class Stepper:
-    def __new__(cls, given: Filtering, name: str) -> Self: ...
+    def __new__(cls, given: Filtering, name: str, standing: str | None) -> Self: ...
+    def standing(self) -> str: ...
     def step(
         self, x: Sequence[float], u: Sequence[float], a: _Readings, y: _Readings, time: float | None
     ) -> tuple[Filtered, list[str]]: ...
+
+@final
+class Transport:
+    def __new__(
+        cls,
+        particles: NDArray[np.float32],
+        log_weights: NDArray[np.float32],
+        epsilon: float,
+        tolerance: float,
+        max_iterations: int,
+        threads: int,
+    ) -> Self: ...
+    def particles(self) -> bytearray: ...
+    def capped(self) -> int: ...
+    def backward(self, upstream: NDArray[np.float32]) -> list[bytearray]: ...
 
 def data_of_columns(
     series: list[tuple[str, int]], columns: list[tuple[str, Cells]], names: str, model: Model | None
@@ -167,7 +205,8 @@ def data_of_columns(
 def command(interpreter: str) -> int: ...
 def simulate(watcher: Watcher, given: Simulation, along: Data | None) -> Data: ...
 def train(watcher: Watcher, given: Training, data: Data | None, out: Path) -> tuple[Model, str | None]: ...
-def evaluate(watcher: Watcher, given: Scoring, model: Model, data: Data | None) -> Shown: ...
+def evaluate(watcher: Watcher, given: Scoring, data: Data | None) -> tuple[Shown, Details]: ...
 def identify(watcher: Watcher, given: Identifying, data: Data) -> Shown: ...
 def check_filter(watcher: Watcher, given: Filtering) -> None: ...
 def filter(watcher: Watcher, given: Filtering, data: Data) -> Filtered: ...
+def what_if(watcher: Watcher, given: Filtering, standing: str | None, planning: Planning) -> Filtered: ...

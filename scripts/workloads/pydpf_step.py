@@ -1,6 +1,6 @@
 """Times one training step of the benchmark workload (see docs/performance.md) in PyDPF.
 
-Usage: pydpf_step.py DATA.csv ot|soft PARTICLES [THREADS]; prints the median seconds per step.
+Usage: pydpf_step.py DATA.csv ot|soft|dipf PARTICLES [THREADS]; prints the median seconds per step.
 """
 
 import statistics
@@ -51,7 +51,12 @@ class Likelihood(pydpf.Module):
 columns = (np.stack([table[f"{role}_{i}"] for i in range(D)], -1).reshape(32, 50, D) for role in ("x", "xhat", "a"))
 x, xhat, a = (torch.tensor((v - v.mean()) / v.std(), dtype=torch.float32).transpose(0, 1) for v in columns)
 model = pydpf.FilteringModel(dynamic_model=Transition(), observation_model=Likelihood(), prior_model=Prior())
-dpf = pydpf.OptimalTransportDPF(model) if method == "ot" else pydpf.SoftDPF(model)
+if method == "dipf":
+    import dipf.torch
+
+    dpf = pydpf.ParticleFilter(dipf.torch.Resampler(), model)
+else:
+    dpf = pydpf.OptimalTransportDPF(model) if method == "ot" else pydpf.SoftDPF(model)
 optimiser, times = torch.optim.Adam(dpf.parameters(), 1e-3), []
 for _ in range(4):
     start = time.perf_counter()

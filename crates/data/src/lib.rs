@@ -18,6 +18,7 @@ pub mod memory;
 
 mod categories;
 mod error;
+mod estimates;
 mod glitches;
 mod groups;
 mod guard;
@@ -50,7 +51,7 @@ pub use layout::{Category, Layout, Meaning, Signal, TimeStep};
 pub use manoeuvre::Manoeuvre;
 pub use message::{Message, Remedy, Setting};
 pub use observer::{Event, Observer, Validation};
-pub use profile::{Findings, GateRow, Monitor, NoiseFinding, Profile};
+pub use profile::{Findings, GateRow, Monitor, NoiseFinding, Profile, Tally};
 pub use ridge::Ridge;
 pub use schema::{Field, Schema};
 pub use series::{Dataset, Series};

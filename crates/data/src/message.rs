@@ -63,6 +63,8 @@ pub enum Setting {
     Tracks,
     /// What a sweep varies.
     Vary,
+    /// Where a page's figures are written.
+    Figures,
 }
 
 impl Setting {

@@ -1,8 +1,8 @@
 //! The attacker's side of a simulation.
 
 use dipf_filters::{
-    CustomAttacker, Estimate, FilterError, ForwardFilter, ForwardSettings, Map, Moment, Scan, Scene, Seed, Spec,
-    Stream, System,
+    CustomAttacker, Estimate, FilterError, ForwardFilter, ForwardSettings, Map, Scan, Scene, Seed, Spec, Stream,
+    System, draw,
 };
 
 /// What the attacker saw, believed and did at one step.
@@ -51,25 +51,4 @@ impl<'a> Player<'a> {
             }
         }
     }
-}
-
-/// f, h or g at `state`, plus a draw of its noise.
-pub fn draw(
-    system: &dyn System,
-    map: Map,
-    state: &[f64],
-    at: Moment,
-    stream: &mut Stream,
-) -> Result<Vec<f64>, FilterError> {
-    let channel = system.spec().channel(map);
-    let mut clean = vec![0.0; channel.dimension()];
-    let mut value = vec![0.0; channel.dimension()];
-    system.apply(map, state, at, &mut clean);
-    channel.disturb_by(&*channel.noise_at(state, at)?, &clean, stream, &mut value);
-    let Some(component) = value.iter().position(|value| !value.is_finite()) else { return Ok(value) };
-    let label = channel.labels.get(component).map(|label| format!(": {label}")).unwrap_or_default();
-    Err(FilterError::Invalid(format!(
-        "the {map:?} function of `{}` is not finite at {state:?}{label}",
-        system.spec().name
-    )))
 }

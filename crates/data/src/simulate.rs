@@ -1,7 +1,7 @@
-use crate::player::{Player, Turn, draw};
+use crate::player::{Player, Turn};
 use crate::warnings::StepWarnings;
 use crate::{DataError, Dataset, DatasetWriter, Layout, Manoeuvre, Observer, Series, Signal, memory};
-use dipf_filters::{FilterError, ForwardSettings, Map, Moment, Scene, Seed, Stream, System, limits};
+use dipf_filters::{FilterError, ForwardSettings, Map, Moment, Scene, Seed, Stream, System, draw, limits};
 use rayon::prelude::*;
 use std::sync::Arc;
 

@@ -35,7 +35,7 @@ impl NamedFilter {
         Ok(self)
     }
 
-    fn is_known_model(&self) -> bool {
+    pub(crate) fn is_known_model(&self) -> bool {
         choice::<InverseKind>(&self.name).is_ok() || choice::<ForwardKind>(&self.name).is_ok()
     }
 

@@ -1,10 +1,10 @@
 use super::console::{self, Outlasting};
-use super::options::{ColumnFlags, Global, Parameters, count};
-use crate::client::{NamedFilter, choice};
+use super::filter_flags::FilterFlags;
+use super::options::{ColumnFlags, Global};
 use crate::error::{Error, Result};
 use crate::jobs::filter::{Sink, Sinks};
 use dipf_data::{Guard, Input, Setting};
-use dipf_filters::{ForwardKind, Outputs, Resampling, Start};
+use dipf_filters::Outputs;
 use dipf_model::{Compute, run_folder};
 use dipf_systems::SystemSource;
 use std::path::{Path, PathBuf};
@@ -23,32 +23,8 @@ pub struct Filter {
     /// ipf-regularised, ipf-mcmc); or a forward filter, run on the y columns (kf, ekf, ukf, ckf, qkf, pf, upf, fixed-gain, imm)
     #[arg(long, value_name = "FILTER")]
     with: String,
-    /// The system that a known-model filter is given: growth, bearing, gamma, linear, radar, or a TOML file
-    #[arg(long, value_name = "S")]
-    system: Option<String>,
     #[command(flatten)]
-    parameters: Parameters,
-    /// The forward filter that the I-PF takes the attacker to run [default: the paper's choice]
-    #[arg(long, value_name = "A", value_parser = choice::<ForwardKind>)]
-    assume: Option<ForwardKind>,
-    /// An inverse filter's start: paper, or known for the attacker's own [default: paper]
-    #[arg(long, value_parser = choice::<Start>)]
-    start: Option<Start>,
-    /// The number of particles [default: the system's or the checkpoint's]
-    #[arg(long, value_name = "N", value_parser = count)]
-    particles: Option<usize>,
-    /// The λ of a forward or assumed ukf or upf [default: 0.5 and 2]
-    #[arg(long, value_name = "X", allow_negative_numbers = true)]
-    lambda: Option<f64>,
-    /// The I-PF's resampling: multinomial, systematic, stratified or residual [default: multinomial]
-    #[arg(long, value_name = "SCHEME", value_parser = choice::<Resampling>)]
-    resampling: Option<Resampling>,
-    /// Have the I-PF resample only when its ESS is below this share of its particles
-    #[arg(long, value_name = "SHARE")]
-    ess_threshold: Option<f64>,
-    /// The paper's γ: the I-PF draws again while the action's mean likelihood is below it
-    #[arg(long, alias = "gamma", value_name = "X")]
-    threshold: Option<f64>,
+    known: FilterFlags,
     /// Give each estimate from the whole series, and not only from the steps so far
     #[arg(long)]
     smooth: bool,
@@ -80,8 +56,14 @@ impl Filter {
         let is_stream = self.data == [Path::new("-")] && !self.smooth;
         let table = if is_stream { None } else { Some(self.columns.table(&self.data)?) };
         let terminal = global.terminal();
-        let subject =
-            self.named().job(&terminal)?.outputs(self.outputs()).seed(self.seed).compute(compute).prepare()?;
+        let subject = self
+            .known
+            .named(&self.with)
+            .job(&terminal)?
+            .outputs(self.outputs())
+            .seed(self.seed)
+            .compute(compute)
+            .prepare()?;
         let names = self.columns.names()?;
         let write = |estimates: Sink, particles: Option<Sink>| {
             // Reborrowed, so that both sinks have one lifetime.
@@ -105,26 +87,13 @@ impl Filter {
     fn check_outputs(&self) -> Result {
         let guard = Guard::default()
             .reading(Input::Data, &self.data)
-            .reading(Input::System, self.system.iter().filter(|name| !SystemSource::is_built_in(name)))
-            .reading(Input::Checkpoint, self.named().checkpoint().map(run_folder::kept_files).unwrap_or_default());
+            .reading(Input::System, self.known.system.iter().filter(|name| !SystemSource::is_built_in(name)))
+            .reading(
+                Input::Checkpoint,
+                self.known.named(&self.with).checkpoint().map(run_folder::kept_files).unwrap_or_default(),
+            );
         let guard = guard.writing(Setting::Out, Some(console::or_stream(self.out.as_deref()))).map_err(Error::Usage)?;
         guard.writing(Setting::ParticlesOut, self.particles_out.as_deref()).map(drop).map_err(Error::Usage)
-    }
-
-    fn named(&self) -> NamedFilter {
-        NamedFilter {
-            name: self.with.clone(),
-            system: self.system.clone(),
-            parameters: self.parameters.values.clone(),
-            source: None,
-            assume: self.assume,
-            start: self.start,
-            particles: self.particles,
-            lambda: self.lambda,
-            resampling: self.resampling,
-            ess_threshold: self.ess_threshold,
-            threshold: self.threshold,
-        }
     }
 
     fn outputs(&self) -> Outputs {

@@ -38,6 +38,9 @@ pub struct Identify {
     /// Also write a page with the likelihood along each parameter
     #[arg(long, value_name = "FILE.html")]
     report: Option<PathBuf>,
+    /// Write each of that page's figures as SVG, with its numbers as CSV
+    #[arg(long, value_name = "DIR")]
+    figures: Option<PathBuf>,
     /// Write the best candidate's system, for `filter` and `train`
     #[arg(long, value_name = "FILE.toml")]
     out: Option<PathBuf>,
@@ -53,7 +56,8 @@ impl Identify {
             .particles(self.particles)
             .seed(self.seed)
             .out(self.out)
-            .report(self.report);
+            .report(self.report)
+            .figures(self.figures);
         let table = self.columns.table(&self.data)?;
         let terminal = global.terminal();
         let found = job.find(&table, &terminal)?.worded(wording::word);

@@ -4,6 +4,7 @@ mod bench;
 mod console;
 mod eval;
 mod filter;
+mod filter_flags;
 mod identify;
 mod init;
 mod options;

@@ -1,10 +1,10 @@
 //! Ctrl-C and SIGTERM. They ask for a save while there is work to lose, and otherwise end the process at once.
 
-use super::console;
 use crate::error::{Error, Result};
 use dipf_data::files;
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::{flag, low_level};
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError};
 use std::time::Duration;
@@ -52,7 +52,7 @@ pub fn attend() {
     match *stake {
         _ if signal == 0 => return,
         Stake::Unsaved => return ask_to_stop(),
-        Stake::Saved => console::tell("interrupted, and saved; the run can be resumed"),
+        Stake::Saved => drop(writeln!(io::stderr(), "interrupted, and saved; the run can be resumed")),
         Stake::Nothing => {}
     }
     files::abandon_writing(|| {

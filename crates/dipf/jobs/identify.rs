@@ -1,7 +1,7 @@
 use super::setters::setters;
 use crate::error::{Error, Result};
 use dipf_data::{Glitches, Guard, Input, Observer, Schema, Setting, Signal, Table, files, message};
-use dipf_eval::{Identification, Inquiry, Provenance};
+use dipf_eval::{Destination, Identification, Inquiry, Provenance};
 use dipf_filters::{ForwardKind, ForwardSettings, Seed, System};
 use dipf_systems::SystemSource;
 use std::path::PathBuf;
@@ -16,12 +16,22 @@ pub struct Identify {
     seed: u64,
     out: Option<PathBuf>,
     report: Option<PathBuf>,
+    figures: Option<PathBuf>,
 }
 
 impl Identify {
     /// Ranks the usual candidates on the `system`, and fits no parameter.
     pub fn new(system: SystemSource) -> Self {
-        Self { system, assume: Vec::new(), fit: Vec::new(), particles: None, seed: 0, out: None, report: None }
+        Self {
+            system,
+            assume: Vec::new(),
+            fit: Vec::new(),
+            particles: None,
+            seed: 0,
+            out: None,
+            report: None,
+            figures: None,
+        }
     }
 
     /// The parameters to fit, such as `attacker.process_noise`. Each starts at the system's value.
@@ -42,6 +52,8 @@ impl Identify {
         out: impl Into<Option<PathBuf>>,
         /// A page to write, with the likelihood along each parameter.
         report: impl Into<Option<PathBuf>>,
+        /// A folder for each of that page's figures as SVG, with its numbers as CSV.
+        figures: impl Into<Option<PathBuf>>,
     }
 
     /// Fits and ranks the candidates.
@@ -75,7 +87,7 @@ impl Identify {
         inquiry.fit.clone_from(&self.fit);
         inquiry.particles = self.particles;
         inquiry.seed = Seed::new(self.seed);
-        inquiry.traces = self.report.is_some();
+        inquiry.traces = self.destination(table)?.is_wanted();
         inquiry.action_names = reader.column_names().a;
         let found = inquiry.run(&data, observer)?;
         observer.warn_of(found.warnings.clone());
@@ -86,9 +98,10 @@ impl Identify {
         if let Some(file) = &self.out {
             files::write(file, found.candidates[0].to_toml()?)?;
         }
-        if let Some(file) = &self.report {
+        let destination = self.destination(table)?;
+        if destination.is_wanted() {
             let provenance = Provenance { data: table.name(), system: Some(self.system.describe()), checkpoint: None };
-            found.write_page(&provenance, file, observer)?;
+            found.write_page(&provenance, destination, observer)?;
         }
         Ok(())
     }
@@ -101,9 +114,13 @@ impl Identify {
             let runs = ForwardSettings::from(kind).check(system);
             runs.map_err(|cause| Error::Usage(message![Setting::Assume.to(kind), format!(": {cause}")]))?;
         }
+        self.destination(table).map(drop)
+    }
+
+    fn destination(&self, table: &Table) -> Result<Destination> {
         let guard = Guard::default().reading(Input::Data, table.inputs()).reading(Input::System, self.system.file());
         let guard = guard.writing(Setting::Out, self.out.as_deref()).map_err(Error::Usage)?;
-        guard.writing(Setting::Report, self.report.as_deref()).map_err(Error::Usage)?;
-        Ok(())
+        let guard = guard.writing(Setting::Report, self.report.as_deref()).map_err(Error::Usage)?;
+        Ok(Destination { page: self.report.clone(), figures: self.figures.clone(), guard })
     }
 }

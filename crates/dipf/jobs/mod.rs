@@ -1,5 +1,6 @@
 //! What dipf does for its users. A job is a set of typed settings, which runs on a table and reports to an observer.
 
+mod contender;
 mod evaluate;
 pub(crate) mod filter;
 mod identify;

@@ -1,7 +1,7 @@
 //! The series that a model is scored on.
 
 use crate::error::{Error, Result};
-use dipf_data::{ColumnNames, Dataset, Glitches, Message, Observer, Setting, Signal, Table, message};
+use dipf_data::{ColumnNames, Dataset, Glitches, Message, Observer, Schema, Setting, Signal, Table, message};
 use dipf_filters::Seed;
 use dipf_model::{Model, Origin};
 use dipf_systems::AnySystem;
@@ -22,10 +22,10 @@ pub struct TestSet {
 }
 
 impl TestSet {
-    /// A table, as the `model` reads it.
-    pub fn read(table: &Table, model: &Model) -> Result<Self> {
+    /// A table, as a filter with this `schema` reads it.
+    pub fn read(table: &Table, schema: Option<Schema>) -> Result<Self> {
         // The baselines read x, even where the model does not.
-        let mut reader = table.rows(Some(&model.schema().with_labels()))?.requiring(&[Signal::State]);
+        let mut reader = table.rows(schema.map(Schema::with_labels).as_ref())?.requiring(&[Signal::State]);
         let data = reader.dataset()?;
         let description = table.name();
         let mut warnings = reader.notes();
@@ -87,10 +87,9 @@ impl TestSet {
     }
 
     /// The same series for a `rival` to the `first` model, where no table was given.
-    pub fn for_rival(&self, rival: &Model, checkpoint: &Path, first: &Model) -> Result<Self> {
-        let shown = checkpoint.display();
+    pub fn for_rival(&self, shown: &str, rival: &Model, checkpoint: Option<&Path>, first: &Model) -> Result<Self> {
         if [rival, first].iter().all(|model| model.origin().simulated_steps.is_none()) {
-            let held_out = Self::held_out(Some(checkpoint), rival)?;
+            let held_out = Self::held_out(checkpoint, rival)?;
             if held_out.data.has_the_labels_of(&self.data) {
                 return Ok(held_out);
             }

@@ -1,6 +1,6 @@
 use crate::breakdown::Breakdown;
 use crate::evaluation::{Compared, Evaluation, PairedDifference, Role};
-use crate::metrics::{Assessment, Criterion};
+use crate::metrics::Assessment;
 use crate::running::run_on;
 use crate::spread::Spread;
 use dipf_data::{
@@ -128,7 +128,7 @@ impl<'a> Comparison<'a> {
             if self.evaluation.scored == Signal::Action { estimator.with_outputs(outputs).ok() } else { None };
         let running = forecaster.as_deref().unwrap_or(estimator);
         let start = Instant::now();
-        let mut estimates = run_on(running, self.data.series(), Signal::Action, self.seed, self.observer)?;
+        let estimates = run_on(running, self.data.series(), Signal::Action, self.seed, self.observer)?;
         let seconds = start.elapsed().as_secs_f64();
         let warned = StepWarnings::default();
         for (series, estimates) in self.data.series().iter().zip(&estimates) {
@@ -146,6 +146,17 @@ impl<'a> Comparison<'a> {
             warnings = profile.caveats();
             warnings.extend(monitor.warning());
         }
+        self.add_estimates(name, estimates, seconds);
+        if let [first] = &mut self.evaluation.filters[..] {
+            let examples = std::mem::take(&mut first.examples);
+            self.evaluation.filters[0].examples = self.with_particles(estimator, examples);
+        }
+        Ok(warnings)
+    }
+
+    /// Adds the row of the `estimates` of each series, which took so many `seconds`.
+    #[doc(hidden)]
+    pub fn add_estimates(&mut self, name: &str, mut estimates: Vec<Vec<Estimate>>, seconds: f64) {
         let assessment = Assessment::new(self.data, Signal::Estimate, &estimates);
         let breakdown = |signal| {
             Breakdown::new(self.data, signal, self.names(signal, self.data.layout().width(signal)), &estimates)
@@ -160,9 +171,6 @@ impl<'a> Comparison<'a> {
         for example in &mut estimates {
             example.truncate(EXAMPLE_STEPS);
         }
-        if self.evaluation.filters.is_empty() {
-            estimates = self.with_particles(estimator, estimates);
-        }
         self.evaluation.filters.push(Compared {
             name: name.to_owned(),
             assumes: None,
@@ -176,11 +184,10 @@ impl<'a> Comparison<'a> {
             examples: estimates,
             worst_examples,
         });
-        Ok(warnings)
     }
 
-    /// Puts the rows of the `rivals` after the first, which is a checkpoint's like theirs, with each
-    /// one's difference from the best. The rivals have the same series, each as its own checkpoint reads them.
+    /// Puts the rows of the `rivals` after the first, with each one's difference from the best. The rivals have the same
+    /// series, each as its own filter reads them.
     ///
     /// # Errors
     /// If they have not.
@@ -201,7 +208,12 @@ impl<'a> Comparison<'a> {
             }
             self.evaluation.notes.extend(rival.evaluation.notes);
         }
-        let score = if self.evaluation.scored == Signal::Estimate { Criterion::Rmse } else { Criterion::LogLikelihood };
+        self.evaluation.asked_for = count;
+        let (asked_for, baselines) = self.evaluation.filters.split_at_mut(count);
+        for baseline in baselines.iter_mut().filter(|baseline| asked_for.iter().any(|row| row.name == baseline.name)) {
+            baseline.name += " (baseline)";
+        }
+        let score = self.evaluation.criterion();
         let scored: Vec<_> =
             self.evaluation.filters[..count].iter().filter_map(|row| Some((row, score.of(&row.scores)?))).collect();
         let Some(&(best, least)) = scored.iter().min_by(|a, b| score.loss(a.1).total_cmp(&score.loss(b.1))) else {

@@ -2,19 +2,24 @@
 
 use crate::breakdown::{Breakdown, Component};
 use crate::metrics::{Assessment, Criterion, Scores};
-use crate::report::{Table, figure, paragraphs};
+use crate::report::{BEST, NOTHING, Table, figure, paragraphs, plus_minus, tabular};
 use crate::spread::Spread;
 use dipf_data::{Dataset, Message, Remedy, Signal};
 use dipf_filters::{Estimate, ForwardKind};
 use serde::Serialize;
 
-/// A checkpoint's score less the best one's, on the same series.
+/// A filter's score less the best one's, on the same series. The score is the RMSE, or without labels the log-likelihood.
 #[derive(Debug, Clone, Serialize)]
-pub(crate) struct PairedDifference {
+#[non_exhaustive]
+pub struct PairedDifference {
+    /// The filter.
     pub name: String,
+    /// The best of those that were asked for.
     pub best: String,
-    pub score: Criterion,
+    pub(crate) score: Criterion,
+    /// The first's score less the second's.
     pub difference: f64,
+    /// With the series as pairs.
     pub standard_error: Option<f64>,
 }
 
@@ -42,7 +47,7 @@ pub struct Compared {
     pub scores: Scores,
     #[serde(flatten)]
     pub(crate) spread: Spread,
-    /// The wall-clock time that it took over all series.
+    /// The wall-clock time that it took over all series. NaN for estimates that were made elsewhere.
     pub seconds: f64,
     #[serde(skip)]
     pub(crate) role: Role,
@@ -61,6 +66,16 @@ pub struct Compared {
 }
 
 impl Compared {
+    /// The RMSE over the series at each step, from the first. NaN where no series has a label.
+    pub fn rmse_by_step(&self) -> Vec<f64> {
+        self.assessment.squared_error.curve().into_iter().map(f64::sqrt).collect()
+    }
+
+    /// The same for the coverage, which is NaN throughout without a covariance.
+    pub fn coverage_by_step(&self) -> Vec<f64> {
+        self.assessment.coverage.curve()
+    }
+
     pub(crate) fn breakdown(&self, signal: Signal) -> &Breakdown {
         if signal == Signal::Action { &self.actions } else { &self.components }
     }
@@ -74,6 +89,9 @@ pub struct Evaluation {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) differences: Vec<PairedDifference>,
     pub(crate) notes: Vec<Message>,
+    /// The first so many filters were asked for, and the others are baselines.
+    #[serde(skip)]
+    pub(crate) asked_for: usize,
     /// What the filters are scored on: x̂ if any row has a label, and else the action.
     #[serde(skip)]
     pub(crate) scored: Signal,
@@ -94,14 +112,60 @@ impl Evaluation {
             filters: Vec::new(),
             differences: Vec::new(),
             notes: Vec::new(),
+            asked_for: 1,
             scored,
             width: data.layout().width(scored),
         }
     }
 
-    /// The learned filters first, and then the baselines.
+    /// The filters that were asked for first, and then the baselines.
     pub fn rows(&self) -> &[Compared] {
         &self.filters
+    }
+
+    /// Of each filter that was asked for, but the best.
+    pub fn differences(&self) -> &[PairedDifference] {
+        &self.differences
+    }
+
+    /// With its first row moved to this `place` among those that were asked for.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_first_at(mut self, place: usize) -> Self {
+        self.filters[..=place].rotate_left(1);
+        self
+    }
+
+    /// A `tabular` for the package `booktabs`, to go in a paper's own `table`. Names stay text.
+    pub fn to_latex(&self) -> String {
+        let criterion = self.criterion();
+        let difference = |row: &Compared| match self.differences.iter().find(|paired| paired.name == row.name) {
+            Some(paired) => plus_minus(paired.difference, paired.standard_error),
+            None if self.differences.iter().any(|paired| paired.best == row.name) => BEST.into(),
+            None => NOTHING.into(),
+        };
+        let cells = |row: &Compared| {
+            let scores = row.scores;
+            let rmse = scores.rmse.map_or(NOTHING.into(), |rmse| plus_minus(rmse, scores.rmse_standard_error));
+            vec![row.name.clone(), rmse, difference(row), fixed(scores.coverage, 3), figure(scores.log_likelihood, 4)]
+        };
+        let header = ["filter", "RMSE", &format!("{} less the best's", criterion.name()), "coverage", "log-lik"];
+        let mut rows: Vec<Vec<String>> =
+            [header.map(String::from).into()].into_iter().chain(self.filters.iter().map(cells)).collect();
+        for column in (1..header.len()).rev() {
+            if rows[1..].iter().all(|row| row[column] == NOTHING) {
+                for row in &mut rows {
+                    row.remove(column);
+                }
+            }
+        }
+        let caption =
+            format!("On the same {} series, ± standard errors. Differences are paired by series.", self.series);
+        tabular(&rows, 1, self.asked_for, &caption)
+    }
+
+    pub(crate) fn criterion(&self) -> Criterion {
+        if self.scored == Signal::Estimate { Criterion::Rmse } else { Criterion::LogLikelihood }
     }
 
     /// What stands below its table.
@@ -179,7 +243,7 @@ impl Evaluation {
                 fixed(coverage, 3),
                 figure(share, 3),
                 figure(log_likelihood, 4),
-                fixed(Some(row.seconds), 2),
+                fixed(Some(row.seconds).filter(|seconds| seconds.is_finite()), 2),
             ]
         };
         Table::new(&header, self.filters.iter().map(cells).collect())

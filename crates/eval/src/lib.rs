@@ -31,11 +31,11 @@ mod spread;
 mod sweep;
 
 pub use comparison::Comparison;
-pub use evaluation::{Compared, Evaluation};
+pub use evaluation::{Compared, Evaluation, PairedDifference};
 pub use identify::{Candidate, Difference, Fitted, Identification, Inquiry};
 pub use metrics::Scores;
 pub use out_of_fold::OutOfFold;
 pub use paper::Reproduction;
-pub use report::{FindingsText, Provenance, Report, TrainingCurve};
+pub use report::{Destination, FindingsText, Provenance, Report, TrainingCurve};
 pub use running::{Forward, check_memory, run, run_on, scores, scores_of};
 pub use sweep::{Baseline, Figures, RunResult, Status, SweepResults, SweepSummary, VariantResults};

@@ -1,7 +1,8 @@
 use crate::metrics::{Assessment, Scores};
 use dipf_data::{DataError, Dataset, Observer, Series, Signal, memory};
 use dipf_filters::{
-    Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Outputs, Seed, System, Visible,
+    Estimate, Estimator, FilterError, ForwardFilter, ForwardSettings, InverseFilter, Outputs, Seed, Snapshot, System,
+    Visible, copied,
 };
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -100,27 +101,45 @@ impl Forward {
         settings.check(&*system)?;
         Ok(Self { system, settings, gives_particles: false })
     }
+
+    fn begin(&self, seed: Seed) -> Result<Observing<'_>, FilterError> {
+        Ok(Observing { filter: ForwardFilter::new(&*self.system, self.settings, seed)?, source: self })
+    }
 }
 
 struct Observing<'a> {
     filter: ForwardFilter<'a>,
-    gives_particles: bool,
+    source: &'a Forward,
 }
 
 impl InverseFilter for Observing<'_> {
     fn step(&mut self, _: &[f64], input: &[f64], observation: &[f64]) -> Result<Estimate, FilterError> {
         let mut estimate = self.filter.step(observation, input)?;
-        if self.gives_particles {
+        if self.source.gives_particles {
             estimate.particles = self.filter.particles();
         }
         Ok(estimate)
+    }
+
+    fn copy<'a>(&self) -> Result<Box<dyn InverseFilter + 'a>, FilterError>
+    where
+        Self: 'a,
+    {
+        copied(self, self.source.begin(Seed::new(0))?)
+    }
+
+    fn snapshot(&self) -> Result<Snapshot, FilterError> {
+        Ok(self.filter.snapshot())
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        self.filter.restore(snapshot)
     }
 }
 
 impl Estimator for Forward {
     fn start(&self, seed: Seed) -> Result<Box<dyn InverseFilter + '_>, FilterError> {
-        let filter = ForwardFilter::new(&*self.system, self.settings, seed)?;
-        Ok(Box::new(Observing { filter, gives_particles: self.gives_particles }))
+        Ok(Box::new(self.begin(seed)?))
     }
 
     fn with_outputs(&self, outputs: Outputs) -> Result<Box<dyn Estimator>, FilterError> {

@@ -24,6 +24,12 @@ pub struct AttackerSpec {
     /// Whether it can draw with the action in view.
     #[doc(hidden)]
     pub can_be_guided: bool,
+    /// Whether it has actions to draw, and not only their likelihood.
+    #[doc(hidden)]
+    pub can_act: bool,
+    /// Whether a call costs so much that its states must move together.
+    #[doc(hidden)]
+    pub needs_batches: bool,
 }
 
 impl AttackerSpec {
@@ -37,6 +43,8 @@ impl AttackerSpec {
             has_covariance: false,
             scan_angles: None,
             can_be_guided: false,
+            can_act: true,
+            needs_batches: false,
         }
     }
 
@@ -137,6 +145,17 @@ pub trait CustomAttacker: Send + Sync {
         _log_ratios: &mut [f64],
     ) -> Result<(), FilterError> {
         self.step(states, scene, stream)
+    }
+
+    /// As `step`. If it can tell, it says for each state whether that did not take the target's plot.
+    #[doc(hidden)]
+    fn step_and_tell_misses(
+        &self,
+        states: &mut [f64],
+        scene: Scene,
+        stream: &mut Stream,
+    ) -> Result<Vec<bool>, FilterError> {
+        self.step(states, scene, stream).map(|()| Vec::new())
     }
 
     /// As `step` for one state. If it reports scans, it writes their `plots`.

@@ -35,10 +35,12 @@ pub mod linalg;
 mod channel;
 mod cloud;
 mod custom;
+mod draw;
 mod error;
 mod estimate;
 mod forecast;
 mod forward;
+mod future;
 mod incident;
 mod inverse;
 mod law;
@@ -50,16 +52,20 @@ mod random;
 mod resampling;
 mod shared;
 mod smoothing;
+mod snapshot;
 mod streaming;
 mod system;
 mod weights;
 
 pub use channel::{Channel, Dependence};
 pub use custom::{AttackerSpec, CustomAttacker, Encounter, Scan, Scene};
+#[doc(hidden)]
+pub use draw::{draw, draw_gaussian};
 pub use error::{FilterError, StepError};
 pub use estimate::{Conduct, Estimate, Particles, Warning};
 pub use forecast::Forecast;
 pub use forward::{ForwardFilter, ForwardKind, ForwardSettings, GaussianStep};
+pub use future::{Draws, Future, Plan};
 pub use inverse::{InverseKind, InverseSettings, KnownModel, OwnState, Start};
 pub use law::Law;
 pub use moment::{Map, Moment};
@@ -69,5 +75,8 @@ pub use random::{Seed, Stream};
 pub use resampling::Resampling;
 #[doc(hidden)]
 pub use smoothing::{Generation, KalmanSmoother, ParticleSmoother};
+pub use snapshot::Snapshot;
+#[doc(hidden)]
+pub use streaming::copied;
 pub use streaming::{Estimator, InverseFilter, Visible};
 pub use system::{Attacker, Spec, System};

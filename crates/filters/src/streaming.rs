@@ -1,6 +1,10 @@
 //! The interface that known-model and learned filters share.
 
-use crate::{Estimate, FilterError, Outputs, Seed, StepError};
+use crate::{Estimate, FilterError, Future, Outputs, Plan, Seed, Snapshot, StepError};
+
+fn unable(to: &str) -> FilterError {
+    FilterError::Invalid(format!("this filter cannot {to}"))
+}
 
 /// An inverse filter at work on one series. It is never handed the attacker's y or x̂.
 pub trait InverseFilter {
@@ -10,6 +14,54 @@ pub trait InverseFilter {
     /// # Errors
     /// If a width is wrong, x or u has a gap, or the estimate is not finite.
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Result<Estimate, FilterError>;
+
+    /// So many `samples` of the attacker's future under each of the `plans`, from the present posterior. All plans
+    /// share their random numbers, so their differences are sharp. It runs on every thread of the current `rayon` pool.
+    ///
+    /// # Errors
+    /// If a plan has a wrong width or a gap, a draw is not finite, or the filter has no model of how x̂ moves.
+    fn what_if(&self, _plans: &[Plan], _samples: usize, _seed: Seed) -> Result<Vec<Future>, FilterError> {
+        Err(unable("draw the future; ikf, ipf and their kin can, and so can a learned particle filter"))
+    }
+
+    /// Another filter, which goes on exactly as this one would.
+    ///
+    /// # Errors
+    /// If it is a filter of your own that does not implement this.
+    fn copy<'a>(&self) -> Result<Box<dyn InverseFilter + 'a>, FilterError>
+    where
+        Self: 'a,
+    {
+        Err(unable("be copied"))
+    }
+
+    /// Where it stands, to be stored or sent.
+    ///
+    /// # Errors
+    /// As [`copy`](Self::copy).
+    fn snapshot(&self) -> Result<Snapshot, FilterError> {
+        Err(unable("take a snapshot"))
+    }
+
+    /// Goes on from the `snapshot` of a filter of the same [`Estimator`].
+    ///
+    /// # Errors
+    /// If its parts or their sizes are another filter's. This one is then of no further use.
+    fn restore(&mut self, _snapshot: &Snapshot) -> Result<(), FilterError> {
+        Err(unable("go on from a snapshot"))
+    }
+}
+
+/// A `fresh` filter, brought to where the `original` stands.
+///
+/// # Errors
+/// If they are not alike.
+pub fn copied<'a>(
+    original: &impl InverseFilter,
+    mut fresh: impl InverseFilter + 'a,
+) -> Result<Box<dyn InverseFilter + 'a>, FilterError> {
+    fresh.restore(&original.snapshot()?)?;
+    Ok(Box::new(fresh))
 }
 
 /// A source of fresh inverse filters, one for each series.

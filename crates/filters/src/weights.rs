@@ -1,3 +1,5 @@
+use crate::{FilterError, Snapshot};
+
 /// Normalised importance weights, kept as logarithms so that none is lost to underflow.
 #[derive(Debug, Clone)]
 pub(crate) struct Weights {
@@ -24,6 +26,16 @@ impl Weights {
 
     pub fn logs(&self) -> &[f64] {
         &self.logs
+    }
+
+    pub fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("log_weights", &self.logs);
+        snapshot.put("weights", &self.values);
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        snapshot.fill("log_weights", &mut self.logs)?;
+        snapshot.fill("weights", &mut self.values)
     }
 
     /// Multiplies the weights by the factors, normalises, and returns the log of the factors'

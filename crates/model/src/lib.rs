@@ -34,7 +34,7 @@ mod scaling;
 
 pub use batch::{StepInput, TrainingWindow};
 pub use device::{Compute, DeviceKind};
-pub use dipf_kernels::instruction_set;
+pub use dipf_kernels::{Clouds, Convergence, Sinkhorn, instruction_set};
 pub use error::ModelError;
 pub use model::{
     Abilities, Blueprint, Dynamics, FilterModule, LearnedFilter, LossSum, Model, ModelConfig, Origin, Rollout, Unroll,

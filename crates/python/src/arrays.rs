@@ -1,7 +1,7 @@
 //! Estimates as NumPy's arrays.
 
 use dipf::client::Collector;
-use dipf::{Estimate, Layout, Particles};
+use dipf::{Estimate, Future, Layout, Particles};
 use pyo3::prelude::*;
 use pyo3::types::PyByteArray;
 use std::collections::BTreeMap;
@@ -71,6 +71,30 @@ impl Arrays {
         }
         self.clouds.extend(estimate.particles.map(|cloud| (step, cloud)));
         self.steps += 1;
+    }
+
+    /// With a row for each plan, each of the `samples` and each step, in that order.
+    pub fn of_futures(futures: &[Future], samples: usize) -> Self {
+        let mut arrays = Self::for_steps(futures.iter().map(|future| samples * future.steps.len()).sum());
+        for (future, sample) in futures.iter().flat_map(|future| (0..samples).map(move |sample| (future, sample))) {
+            for draws in &future.steps {
+                let row = arrays.steps;
+                let fields = [
+                    (Quantity::Vector("xhat"), Some(&draws.estimates)),
+                    (Quantity::Vector("a"), draws.actions.as_ref()),
+                    (Quantity::Matrix("attacker_cov"), draws.attacker_covariances.as_ref()),
+                ];
+                for (quantity, all) in fields.into_iter().filter_map(|(quantity, all)| Some((quantity, all?))) {
+                    let width = all.len() / samples;
+                    arrays.put(quantity, row, width, &all[sample * width..][..width]);
+                }
+                if let Some(missed) = &draws.missed {
+                    arrays.put(Quantity::Number("missed"), row, 1, &[f64::from(missed[sample])]);
+                }
+                arrays.steps += 1;
+            }
+        }
+        arrays
     }
 
     /// A cloud that has lost particles is filled up with its mean, at no weight.

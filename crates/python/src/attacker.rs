@@ -23,11 +23,14 @@ pub struct Described {
     actions: usize,
     estimates: usize,
     width: usize,
+    can_act: bool,
 }
 
 impl Described {
     pub fn encounter(&self) -> Arc<Encounter> {
-        let spec = AttackerSpec::new(self.width, self.estimates, self.actions);
+        let mut spec = AttackerSpec::new(self.width, self.estimates, self.actions);
+        spec.can_act = self.can_act;
+        spec.needs_batches = true;
         let calls = Mutex::new(Python::attach(|py| self.calls.clone_ref(py)));
         Arc::new(Encounter::unmodelled("attacker=", self.states, self.inputs, Object { spec, calls }))
     }

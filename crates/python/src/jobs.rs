@@ -2,12 +2,13 @@
 
 use crate::data::PyData;
 use crate::errors::{Outcome, bad_json, chosen, perhaps_chosen};
+use crate::filtering::{Filtering, compute};
 use crate::model::PyModel;
-use crate::watching;
+use crate::watching::{self, Callbacks};
 use crate::wording::word;
-use dipf::client::{Changes, Device, Starting, open_system};
+use dipf::client::{Changes, Starting, open_system};
 use dipf::commands::{self, Program};
-use dipf::{Compute, Error, Evaluate, Existing, Identify, Manoeuvre, Observer, Simulate, Table, TrackOptions, Train};
+use dipf::{Compared, Error, Evaluate, Existing, Identify, Manoeuvre, Simulate, Table, TrackOptions, Train};
 use pyo3::prelude::*;
 use serde::Serialize;
 use std::ffi::OsString;
@@ -24,12 +25,17 @@ pub struct Shown {
     warnings: Vec<String>,
 }
 
-fn json(result: &impl Serialize) -> Outcome<String> {
-    serde_json::to_string(result).map_err(bad_json)
+/// What an evaluation has besides.
+#[derive(IntoPyObject)]
+pub struct Details {
+    latex: String,
+    /// For each row.
+    rmse_by_step: Vec<Vec<f64>>,
+    coverage_by_step: Vec<Vec<f64>>,
 }
 
-pub fn compute(device: &str, observer: &dyn Observer) -> Outcome<Compute> {
-    device.parse::<Device>().map_err(|cause| Error::usage(format!("device=: {cause}")))?.open(observer)
+fn json(result: &impl Serialize) -> Outcome<String> {
+    serde_json::to_string(result).map_err(bad_json)
 }
 
 /// The `dipf` command that the package installs. `interpreter` starts it again.
@@ -152,9 +158,18 @@ pub fn train(
 }
 
 #[derive(FromPyObject)]
+enum Contender {
+    /// With the folder that it came from.
+    Learned(Py<PyModel>, Option<PathBuf>),
+    Estimates(Py<PyData>),
+    Files(Vec<PathBuf>),
+    Known(Filtering),
+}
+
+#[derive(FromPyObject)]
 #[pyo3(from_item_all)]
 pub struct Scoring {
-    checkpoint: Option<PathBuf>,
+    contenders: Vec<(String, Contender)>,
     series: Option<usize>,
     system: Option<String>,
     parameters: Parameters,
@@ -163,16 +178,27 @@ pub struct Scoring {
     seed: u64,
     quick: bool,
     report: Option<PathBuf>,
+    figures: Option<PathBuf>,
     device: String,
 }
 
 #[pyfunction]
-pub fn evaluate(watcher: &Bound<PyAny>, given: Scoring, model: &PyModel, data: Option<&PyData>) -> PyResult<Shown> {
+pub fn evaluate(watcher: &Bound<PyAny>, given: Scoring, data: Option<&PyData>) -> PyResult<(Shown, Details)> {
     let table = data.map(|data| data.table.clone());
-    let job = Evaluate::new(&model.0);
-    watching::run(watcher, move |observer| {
-        let mut job = job
-            .came_from(given.checkpoint)
+    let calls_back =
+        |(_, one): &(_, Contender)| matches!(one, Contender::Known(known) if known.callbacks() == Callbacks::Often);
+    let callbacks = if given.contenders.iter().any(calls_back) { Callbacks::Often } else { Callbacks::Never };
+    watching::run_with(watcher, callbacks, move |observer| {
+        let mut job = Evaluate::empty();
+        for (name, contender) in given.contenders {
+            job = match contender {
+                Contender::Learned(model, folder) => job.model(name, &model.get().0, folder),
+                Contender::Estimates(data) => job.estimates(name, data.get().table.clone()),
+                Contender::Files(paths) => job.estimates(name, Table::read(&paths)?),
+                Contender::Known(known) => job.filter(name, &known.job(observer)?),
+            };
+        }
+        job = job
             .series(given.series)
             .parameters(given.parameters)
             .attacker(perhaps_chosen("attacker", given.attacker.as_deref())?)
@@ -180,6 +206,7 @@ pub fn evaluate(watcher: &Bound<PyAny>, given: Scoring, model: &PyModel, data: O
             .seed(given.seed)
             .quick(given.quick)
             .report(given.report)
+            .figures(given.figures)
             .compute(compute(&given.device, observer)?);
         if let Some(name) = &given.system {
             job = job.system(open_system(name, &[])?);
@@ -190,7 +217,12 @@ pub fn evaluate(watcher: &Bound<PyAny>, given: Scoring, model: &PyModel, data: O
         let found = job.run(observer)?;
         let json = json(&found.clone().worded(commands::word))?;
         let found = found.worded(word);
-        Ok(Shown { json, text: found.to_string(), html: found.html(), warnings: Vec::new() })
+        let details = Details {
+            latex: found.to_latex(),
+            rmse_by_step: found.rows().iter().map(Compared::rmse_by_step).collect(),
+            coverage_by_step: found.rows().iter().map(Compared::coverage_by_step).collect(),
+        };
+        Ok((Shown { json, text: found.to_string(), html: found.html(), warnings: Vec::new() }, details))
     })
 }
 
@@ -205,6 +237,7 @@ pub struct Identifying {
     seed: u64,
     out: Option<PathBuf>,
     report: Option<PathBuf>,
+    figures: Option<PathBuf>,
 }
 
 #[pyfunction]
@@ -218,6 +251,7 @@ pub fn identify(watcher: &Bound<PyAny>, given: Identifying, data: &PyData) -> Py
             .seed(given.seed)
             .out(given.out)
             .report(given.report)
+            .figures(given.figures)
             .run(table, observer)?;
         let json = json(&found.clone().worded(commands::word))?;
         let found = found.worded(word);

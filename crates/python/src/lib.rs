@@ -8,6 +8,8 @@ mod filtering;
 mod jobs;
 mod known;
 mod model;
+mod stepping;
+mod transport;
 mod watching;
 mod wording;
 
@@ -21,11 +23,15 @@ mod _native {
     #[pymodule_export]
     use super::data::{PyData, data_of_columns};
     #[pymodule_export]
-    use super::filtering::{PyStepper, check_filter, filter};
+    use super::filtering::{check_filter, filter};
     #[pymodule_export]
     use super::jobs::{command, evaluate, identify, simulate, train};
     #[pymodule_export]
     use super::known::PyKnownFilter;
     #[pymodule_export]
     use super::model::PyModel;
+    #[pymodule_export]
+    use super::stepping::{PyStepper, what_if};
+    #[pymodule_export]
+    use super::transport::PyTransport;
 }

@@ -67,7 +67,7 @@ impl ColumnProfile {
     }
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct ColumnTally {
     values: usize,
     strays: usize,

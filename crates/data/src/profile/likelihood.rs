@@ -121,7 +121,7 @@ impl LikelihoodProfile {
     }
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct LikelihoodTally {
     rows: usize,
     found: f64,

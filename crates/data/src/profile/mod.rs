@@ -132,19 +132,21 @@ impl Profile {
 
     /// A monitor that has seen no row yet.
     pub fn monitor(&self) -> Monitor<'_> {
-        Monitor {
-            profile: self,
-            columns: self.columns.each_ref().map(|columns| vec![ColumnTally::default(); columns.len()]),
-            likelihood: LikelihoodTally::default(),
-            series: 0,
-            full_series: 0,
-        }
+        let columns = self.columns.each_ref().map(|columns| vec![ColumnTally::default(); columns.len()]);
+        Monitor { profile: self, tally: Tally { columns, ..Tally::default() } }
     }
 }
 
 /// Sets the rows that a filter runs on against its [`Profile`], in constant memory.
 pub struct Monitor<'a> {
     profile: &'a Profile,
+    /// What it has seen.
+    pub tally: Tally,
+}
+
+/// The rows that a [`Monitor`] has seen, in sum.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Tally {
     columns: [Vec<ColumnTally>; 3],
     likelihood: LikelihoodTally,
     series: usize,
@@ -155,15 +157,20 @@ pub struct Monitor<'a> {
 impl Monitor<'_> {
     /// Takes in the row of `step`, counted from 1, and the filter's estimate on it.
     pub fn observe<'r>(&mut self, step: usize, row: impl Fn(Signal) -> &'r [f64], estimate: &Estimate) {
-        self.series += usize::from(step == 1);
-        self.full_series += usize::from(step == self.profile.steps);
-        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&mut self.columns) {
+        self.tally.series += usize::from(step == 1);
+        self.tally.full_series += usize::from(step == self.profile.steps);
+        self.observe_ranges(&row);
+        if let Some(profile) = &self.profile.likelihood {
+            self.tally.likelihood.add(step, row(Signal::Action), estimate, profile);
+        }
+    }
+
+    /// Takes in a row only for whether it is within the ranges.
+    pub fn observe_ranges<'r>(&mut self, row: impl Fn(Signal) -> &'r [f64]) {
+        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&mut self.tally.columns) {
             for ((tally, profile), &value) in tallies.iter_mut().zip(profiles).zip(row(signal)) {
                 tally.add(value, profile);
             }
-        }
-        if let Some(profile) = &self.profile.likelihood {
-            self.likelihood.add(step, row(Signal::Action), estimate, profile);
         }
     }
 
@@ -179,11 +186,11 @@ impl Monitor<'_> {
         const SHOWN: usize = 4;
         let mut findings = Vec::new();
         if let Some(profile) = &self.profile.likelihood {
-            findings.extend(self.likelihood.finding(self.series, profile));
+            findings.extend(self.tally.likelihood.finding(self.tally.series, profile));
         }
-        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&self.columns) {
+        for ((signal, profiles), tallies) in READ.into_iter().zip(&self.profile.columns).zip(&self.tally.columns) {
             for (i, (tally, profile)) in tallies.iter().zip(profiles).enumerate() {
-                if let Some(finding) = tally.finding(profile, self.full_series, self.profile.steps) {
+                if let Some(finding) = tally.finding(profile, self.tally.full_series, self.profile.steps) {
                     findings.push(format!("`{}_{i}` {finding}", signal.prefix()));
                 }
             }

@@ -1,7 +1,7 @@
 //! A table row by row, from one stream, from several files or from memory.
 
 use super::in_memory::{Cursor, InMemory, NAME};
-use super::names::ColumnNames;
+use super::names::{ColumnNames, plain_name};
 use super::part::{Names, NewLabels, Part, Row};
 use super::placement::{Mark, Marks};
 use super::timing::Timing;
@@ -214,6 +214,11 @@ impl<'a> RowReader<'a> {
     /// The names and marks that it was given, with the remembered names that it has found.
     pub fn given_names(&self) -> ColumnNames {
         self.part.names.clone()
+    }
+
+    /// The first file's column names, without their case and spacing.
+    pub(crate) fn header(&self) -> Vec<String> {
+        self.part.table.names().iter().map(|name| plain_name(name)).collect()
     }
 
     /// The widths and angles of what it yields.

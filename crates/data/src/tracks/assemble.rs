@@ -1,7 +1,8 @@
 //! Turns records into tracks in order of time.
 
 use super::fix::{DroppedFix, Fix, Track};
-use super::records::{Records, TrackOptions};
+use super::options::TrackOptions;
+use super::records::Records;
 use super::{clean, csv, doubts, gpx, vehicles};
 use crate::tabular::is_missing;
 use crate::time::Clock;

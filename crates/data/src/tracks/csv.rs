@@ -1,7 +1,8 @@
 //! Reads the fixes of a CSV file.
 
+use super::options::TrackOptions;
 use super::position::{self, Position, is_called, named};
-use super::records::{Records, Spare, TrackOptions};
+use super::records::{Records, Spare};
 use crate::sources::Source;
 use crate::tabular::{Delimited, Records as _, TimeColumn, Wanted};
 use crate::{DataError, Message, Remedy, message};

@@ -7,12 +7,13 @@ mod doubts;
 mod fix;
 mod geodesy;
 mod gpx;
+mod options;
 mod position;
 mod records;
 mod vehicles;
 
 pub use fix::DroppedFix;
-pub use records::TrackOptions;
+pub use options::TrackOptions;
 
 use crate::series::PIECE_MARK;
 use crate::statistics::{quantile, rounded};

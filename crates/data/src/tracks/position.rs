@@ -1,13 +1,10 @@
 //! Finds a track's latitude and longitude, in two columns or in one.
 
-use super::records::TrackOptions;
+use super::options::{LATITUDE, LONGITUDE, Order, TrackOptions};
 use crate::error::quoted;
 use crate::tabular::{Delimited, Records, is_missing, letters, plain_name};
 use crate::{DataError, Message, Remedy, message};
 
-/// The usual names of each column, the most trusted first, without punctuation or units.
-const LATITUDE: &[&str] = &["latitude", "lat"];
-const LONGITUDE: &[&str] = &["longitude", "lon", "lng", "long"];
 const PAIR: &[&str] =
     &["position", "location", "coordinates", "coords", "geometry", "geom", "wkt", "point", "geopoint"];
 const UNITS: &[&str] = &["", "degrees", "deg", "dd"];
@@ -56,24 +53,6 @@ fn coordinate(table: &Delimited, given: Option<&str>, usual: &[&'static str]) ->
             ),
             Remedy::track_column(role, "NAME"),
         ]),
-    }
-}
-
-/// Which coordinate comes first in a cell that holds both.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Order {
-    LatLon,
-    LonLat,
-}
-
-impl Order {
-    /// By a name such as `lat_lng`.
-    pub fn named(name: &str) -> Option<Self> {
-        let name = letters(name);
-        let is = |first: &[&str], second: &[&str]| {
-            first.iter().any(|first| name.strip_prefix(first).is_some_and(|rest| second.contains(&rest)))
-        };
-        if is(LATITUDE, LONGITUDE) { Some(Self::LatLon) } else { is(LONGITUDE, LATITUDE).then_some(Self::LonLat) }
     }
 }
 

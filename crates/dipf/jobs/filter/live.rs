@@ -15,7 +15,7 @@ const BUFFERED_NUMBERS: usize = 1 << 22;
 const BUFFERED_PARTICLE_BYTES: u64 = 1 << 27;
 
 pub(super) struct Live<'a> {
-    filter: Box<dyn InverseFilter + 'a>,
+    pub filter: Box<dyn InverseFilter + 'a>,
     measured: Signal,
     name: String,
     /// Those that it has taken.

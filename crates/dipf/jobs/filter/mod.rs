@@ -14,7 +14,7 @@ mod watch;
 
 pub use collect::{Collector, Filtered};
 pub(crate) use output::{Sink, Sinks};
-pub use stepper::{Reading, Step, Stepper};
+pub use stepper::{Question, Reading, Standing, Step, Stepper};
 pub use subject::Subject;
 
 use super::setters::setters;
@@ -92,6 +92,22 @@ impl Filter {
     /// If the data does not fit the filter, a step fails, or the estimates exceed the memory.
     pub fn run(&self, data: impl Into<Table>, observer: &dyn Observer) -> Result<Vec<Filtered>> {
         Ok(self.prepare()?.collect(&data.into(), observer)?.0)
+    }
+
+    /// Its model, if it is a learned one.
+    pub(crate) fn model(&self) -> Option<&Model> {
+        match &self.kind {
+            Kind::Learned(model) => Some(model),
+            _ => None,
+        }
+    }
+
+    /// Its system, if it is given one.
+    pub(crate) fn system(&self) -> Option<&AnySystem> {
+        match &self.kind {
+            Kind::Known(system, _) | Kind::Forward(system, _) => Some(system),
+            Kind::Learned(_) | Kind::OwnState => None,
+        }
     }
 
     /// Places it on its device, or says why it cannot run.

@@ -2,9 +2,10 @@
 
 use super::live::Live;
 use super::subject::Subject;
-use super::watch::{ROWS_PER_CHECK, Watch};
-use dipf_data::{DataError, Layout, Observer, Schema, Signal};
-use dipf_filters::{Estimate, FilterError};
+use super::watch::{ROWS_PER_CHECK, Watch, Watched};
+use dipf_data::{DataError, Layout, Observer, Schema, Signal, memory};
+use dipf_filters::{Estimate, FilterError, Future, Plan, Seed, Snapshot};
+use serde::{Deserialize, Serialize};
 
 /// One component of a measurement.
 pub enum Reading {
@@ -36,6 +37,27 @@ pub struct Stepper<'a> {
     time: Option<f64>,
 }
 
+/// Where a [`Stepper`] stands. Python's pickles hold it.
+#[derive(Serialize, Deserialize)]
+pub struct Standing {
+    filter: Snapshot,
+    steps: usize,
+    time: Option<f64>,
+    watched: Watched,
+}
+
+/// Plans to try, in the units of the filter's training data.
+pub struct Question {
+    /// Their inputs lack the gap in time.
+    pub plans: Vec<Plan>,
+    /// Of their steps, in seconds.
+    pub times: Option<Vec<f64>>,
+    /// For each plan.
+    pub samples: usize,
+    /// Of the draws.
+    pub seed: u64,
+}
+
 fn refused(cause: impl ToString) -> DataError {
     DataError::Refused(cause.to_string())
 }
@@ -53,6 +75,16 @@ fn converted(mut values: Vec<f64>, signal: Signal, layout: &Layout) -> Result<Ve
     Ok(values)
 }
 
+/// The warnings of the first plan that has any, with the numbers of the others that have.
+fn doubts(futures: &[Future]) -> Vec<String> {
+    let mut doubted = futures.iter().enumerate().filter(|(_, future)| !future.warnings.is_empty());
+    let Some((first, future)) = doubted.next() else { return Vec::new() };
+    let others: Vec<String> = doubted.map(|(number, _)| number.to_string()).collect();
+    let likewise =
+        if others.is_empty() { String::new() } else { format!(". Also doubtful: plans {}", others.join(", ")) };
+    vec![format!("plan {first}: {}{likewise}", future.warnings.join("; "))]
+}
+
 impl Subject {
     /// Starts a series. Its noise is that of a file's series of this `name`.
     ///
@@ -61,6 +93,28 @@ impl Subject {
     pub fn stepper(&self, name: &str) -> Result<Stepper<'_>, DataError> {
         let watch = Watch::with_caveats(self);
         Ok(Stepper { subject: self, live: self.begin(name, 1)?, watch, time: None })
+    }
+
+    /// Goes on with a series from where a stepper of the same filter stood.
+    ///
+    /// # Errors
+    /// As [`stepper`](Self::stepper), and if that was another filter.
+    pub fn resume(&self, name: &str, standing: Standing) -> Result<Stepper<'_>, DataError> {
+        let mut stepper = self.stepper(name)?;
+        stepper.live.filter.restore(&standing.filter)?;
+        stepper.live.steps = standing.steps;
+        stepper.time = standing.time;
+        // The first step passes the caveats on.
+        if standing.steps > 0 {
+            stepper.watch = Watch::resuming(self.profile.as_ref(), standing.watched);
+        }
+        Ok(stepper)
+    }
+
+    /// Own-state takes any x, which has so many `states`.
+    fn layout(&self, states: usize) -> Layout {
+        let any = || Layout::default().with(Signal::State, vec![false; states]);
+        self.schema.as_ref().map(Schema::layout).cloned().unwrap_or_else(any)
     }
 }
 
@@ -73,8 +127,7 @@ impl Stepper<'_> {
     pub fn step(&mut self, step: Step, observer: &dyn Observer) -> Result<(Estimate, Layout), DataError> {
         let subject = self.subject;
         let measured = subject.measured;
-        let any = || Layout::default().with(Signal::State, vec![false; step.state.len()]);
-        let layout = subject.schema.as_ref().map(Schema::layout).cloned().unwrap_or_else(any);
+        let layout = subject.layout(step.state.len());
         if subject.schema.is_none() {
             FilterError::check_width("x", &step.state, step.state.len().max(1))?;
         }
@@ -88,11 +141,7 @@ impl Stepper<'_> {
         };
         let measurement = converted(measurement, measured, &layout)?;
         let state = converted(step.state, Signal::State, &layout)?;
-        let mut input = converted(step.input, Signal::Input, &layout)?;
-        if subject.schema.is_some() {
-            FilterError::check_complete("u", &input, layout.columns(Signal::Input))?;
-        }
-        input.extend(self.gap(step.time, &layout)?);
+        let input = self.input(step.input, [self.time, step.time], &layout)?;
 
         let row = |signal| match signal {
             Signal::State => &state[..],
@@ -106,6 +155,57 @@ impl Stepper<'_> {
         }
         self.watch.pass_on(observer);
         Ok((estimate, layout))
+    }
+
+    /// Where it stands.
+    ///
+    /// # Errors
+    /// If the device fails.
+    pub fn standing(&self) -> Result<Standing, DataError> {
+        let filter = self.live.filter.snapshot()?;
+        Ok(Standing { filter, steps: self.live.steps, time: self.time, watched: self.watch.watched() })
+    }
+
+    /// Draws of each plan's future. The layout says which labels the actions' categories have.
+    ///
+    /// # Errors
+    /// If a plan is malformed, the draws exceed the memory, or the filter cannot give them.
+    pub fn what_if(mut self, question: Question, observer: &dyn Observer) -> Result<(Vec<Future>, Layout), DataError> {
+        let Question { mut plans, times, samples, seed } = question;
+        let states = plans.iter().flat_map(|plan| &plan.states);
+        let layout = self.subject.layout(states.clone().next().map_or(0, Vec::len));
+        let units = self.subject.units(&layout);
+        let numbers = (units.width() + 1).pow(2) + layout.width(Signal::Action);
+        // Each number is held three times on its way to the caller.
+        let bytes = 24.0 * numbers as f64 * samples as f64 * states.count() as f64;
+        memory::check("holding these draws", bytes, "ask for fewer plans or samples at once")?;
+        for (number, plan) in plans.iter_mut().enumerate() {
+            let mut earlier = self.time;
+            for (index, (state, input)) in plan.states.iter_mut().zip(&mut plan.inputs).enumerate() {
+                let time = times.as_ref().and_then(|times| times.get(index).copied());
+                let in_plan = |cause: DataError| refused(format!("plan {number}, its step {}: {cause}", index + 1));
+                *state = converted(std::mem::take(state), Signal::State, &layout).map_err(in_plan)?;
+                *input = self.input(std::mem::take(input), [earlier, time], &layout).map_err(in_plan)?;
+                earlier = time;
+            }
+        }
+        let mut futures = self.live.filter.what_if(&plans, samples, Seed::new(seed).named("what if"))?;
+        for draws in futures.iter_mut().flat_map(|future| &mut future.steps) {
+            units.convert_draws(draws);
+        }
+        self.watch.pass_on(observer);
+        observer.warn_of(doubts(&futures));
+        Ok((futures, layout))
+    }
+
+    /// u as the filter takes it, at a step between these `times`.
+    fn input(&mut self, given: Vec<f64>, times: [Option<f64>; 2], layout: &Layout) -> Result<Vec<f64>, DataError> {
+        let mut input = converted(given, Signal::Input, layout)?;
+        if self.subject.schema.is_some() {
+            FilterError::check_complete("u", &input, layout.columns(Signal::Input))?;
+        }
+        input.extend(self.gap(times, layout)?);
+        Ok(input)
     }
 
     fn coded(&mut self, readings: Vec<Reading>, layout: &Layout) -> Result<Vec<f64>, DataError> {
@@ -131,11 +231,11 @@ impl Stepper<'_> {
     }
 
     /// The time since the step before, if that is an input.
-    fn gap(&mut self, time: Option<f64>, layout: &Layout) -> Result<Option<f64>, DataError> {
+    fn gap(&mut self, [earlier, time]: [Option<f64>; 2], layout: &Layout) -> Result<Option<f64>, DataError> {
         let Some(usual) = layout.time_step().filter(|step| step.is_input).map(|step| step.usual) else {
             return time.map_or(Ok(None), |_| Err(refused("this filter assumes even steps, so it takes no time")));
         };
-        match (time, self.time) {
+        match (time, earlier) {
             (Some(time), _) if !time.is_finite() => Err(refused("the time is not finite")),
             (Some(time), Some(last)) if time < last => {
                 Err(refused(format!("the time goes back from {last} to {time}")))

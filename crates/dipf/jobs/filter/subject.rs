@@ -4,12 +4,12 @@ use dipf_filters::{Estimate, Estimator, Outputs, Seed};
 
 /// A filter that is ready to run, and what it needs of a table.
 pub struct Subject {
-    pub(super) estimator: Box<dyn Estimator>,
+    pub(crate) estimator: Box<dyn Estimator>,
     pub(super) outputs: Outputs,
     /// What it takes as its measurement.
-    pub(super) measured: Signal,
+    pub(crate) measured: Signal,
     /// Own-state has none, and takes any x.
-    pub(super) schema: Option<Schema>,
+    pub(crate) schema: Option<Schema>,
     /// What its training data looked like.
     pub(super) profile: Option<Profile>,
     /// About its system's file.

@@ -1,7 +1,7 @@
 //! From a filter's radians to a table's own units.
 
 use dipf_data::{Layout, Series, Signal};
-use dipf_filters::Estimate;
+use dipf_filters::{Draws, Estimate};
 
 pub struct Units {
     /// What each component of an estimate is multiplied by, and each of the action.
@@ -55,6 +55,16 @@ impl Units {
         // A step that used no measurement has a term of 0 in any unit.
         if let Some(term) = estimate.log_likelihood.as_mut().filter(|term| **term != 0.0) {
             *term += self.layout.log_density_shift(self.measured, measurement);
+        }
+    }
+
+    pub fn convert_draws(&self, draws: &mut Draws) {
+        scale(&mut draws.estimates, &self.estimate);
+        if let Some(actions) = &mut draws.actions {
+            scale(actions, &self.action);
+        }
+        for covariance in draws.attacker_covariances.iter_mut().flat_map(|all| all.chunks_mut(self.width().pow(2))) {
+            scale_covariance(covariance, &self.estimate);
         }
     }
 

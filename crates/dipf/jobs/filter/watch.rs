@@ -1,6 +1,7 @@
 use super::subject::Subject;
-use dipf_data::{Message, Monitor, Observer, Profile, Series, Signal};
+use dipf_data::{Message, Monitor, Observer, Profile, Series, Signal, Tally};
 use dipf_filters::Estimate;
+use serde::{Deserialize, Serialize};
 
 /// The warnings that are spelt out. The rest are counted.
 const WARNINGS_SHOWN: usize = 20;
@@ -18,6 +19,14 @@ pub struct Watch<'a> {
     monitor: Option<Monitor<'a>>,
 }
 
+/// What a [`Watch`] that has passed all its messages on remembers.
+#[derive(Serialize, Deserialize)]
+pub struct Watched {
+    warned: usize,
+    noted: Vec<String>,
+    tally: Option<Tally>,
+}
+
 impl<'a> Watch<'a> {
     pub fn new(profile: Option<&'a Profile>) -> Self {
         Self { messages: Vec::new(), warned: 0, noted: Vec::new(), monitor: profile.map(Profile::monitor) }
@@ -28,6 +37,20 @@ impl<'a> Watch<'a> {
         let profile = subject.profile.as_ref();
         let caveats = profile.into_iter().flat_map(Profile::caveats).chain(subject.doubt.clone());
         Self { messages: caveats.map(Message::from).collect(), ..Self::new(profile) }
+    }
+
+    pub fn watched(&self) -> Watched {
+        let tally = self.monitor.as_ref().map(|monitor| monitor.tally.clone());
+        Watched { warned: self.warned, noted: self.noted.clone(), tally }
+    }
+
+    pub fn resuming(profile: Option<&'a Profile>, Watched { warned, noted, tally }: Watched) -> Self {
+        let monitor = profile.zip(tally).map(|(profile, tally)| {
+            let mut monitor = profile.monitor();
+            monitor.tally = tally;
+            monitor
+        });
+        Self { messages: Vec::new(), warned, noted, monitor }
     }
 
     pub fn observe_series(&mut self, series: &Series, estimates: &[Estimate]) {

@@ -1,9 +1,8 @@
 //! The page on an identification.
 
 use super::verdict::{Fitted, Identification};
-use crate::report::{Chart, Page, Provenance};
+use crate::report::{Chart, Destination, Page, Provenance};
 use dipf_data::{DataError, Observer};
-use std::path::Path;
 
 impl Identification {
     /// Writes the table, the warnings and the likelihood along each parameter, atomically.
@@ -11,8 +10,13 @@ impl Identification {
     /// # Errors
     /// If writing fails.
     #[doc(hidden)]
-    pub fn write_page(&self, provenance: &Provenance, path: &Path, observer: &dyn Observer) -> Result<(), DataError> {
-        let mut page = Page::new("What is tracking the defender");
+    pub fn write_page(
+        &self,
+        provenance: &Provenance,
+        destination: Destination,
+        observer: &dyn Observer,
+    ) -> Result<(), DataError> {
+        let mut page = Page::new("What is tracking the defender", destination);
         provenance.add_to(&mut page);
         for warning in &self.warnings {
             page.warning(&observer.phrase(warning));
@@ -31,7 +35,7 @@ impl Identification {
             far.log_x = true;
             page.charts(&format!("The likelihood along {name}"), &[far, near(&best.assume.to_string(), name, fitted)])?;
         }
-        page.write(path)
+        page.write()
     }
 }
 

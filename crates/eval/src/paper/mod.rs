@@ -6,7 +6,7 @@ mod experiment;
 mod figures;
 
 use crate::metrics::{Assessment, Averages, Scores};
-use crate::report::{Page, Table, figure};
+use crate::report::{Destination, Page, Table, figure};
 use claims::{Claim, Verdict};
 use convergence::Convergence;
 use dipf_data::{CsvWriter, DataError, files::AtomicFile};
@@ -115,13 +115,13 @@ impl Reproduction {
         Table::new(&header, self.claims.iter().map(cells).collect())
     }
 
-    /// Writes `report.html`, `curves.csv`, `run-times.csv` and `claims.csv` into `folder`.
+    /// Writes `report.html`, its `figures`, `curves.csv`, `run-times.csv` and `claims.csv` into `folder`.
     ///
     /// # Errors
     /// If writing fails.
     pub fn write(&self, folder: &Path) -> Result<(), DataError> {
         self.write_numbers(folder)?;
-        let mut page = Page::new("“Inverse Particle Filter”, reproduced");
+        let mut page = Page::new("“Inverse Particle Filter”, reproduced", Destination::within(folder, "report.html"));
         page.paragraph(
             "A label's last letter is the attacker's filter: E for the EKF, U for the UKF, and P for the particle filter \
              (on gamma, the unscented one). A positive NCI is overconfident.",
@@ -143,7 +143,7 @@ impl Reproduction {
                 .collect()
         };
         page.table(&Table::new(&["filter", "100 particles", "250", "500"], self.run_times.iter().map(cells).collect()));
-        page.write(&folder.join("report.html"))
+        page.write()
     }
 
     fn write_numbers(&self, folder: &Path) -> Result<(), DataError> {

@@ -1,10 +1,11 @@
 use super::scale::{Scale, tick_label};
-use dipf_data::DataError;
+use dipf_data::{CsvWriter, DataError};
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use std::io;
 
 type Point = (f64, f64);
-pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+pub type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
 
 /// Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 pub const COLOURS: [RGBColor; 6] = [
@@ -21,7 +22,7 @@ const PLOT_HEIGHT: u32 = 300;
 const ASPECT: f64 = 456.0 / 242.0;
 const LEGEND_COLUMNS: usize = 3;
 const LEGEND_ROW: u32 = 20;
-/// A longer line is thinned to about this many points.
+/// A longer line is drawn thinned to about this many points.
 const MOST_POINTS: usize = 1000;
 
 pub struct Line {
@@ -69,7 +70,8 @@ pub fn svg(
     let mut svg = String::new();
     let drawn = draw(&SVGBackend::with_string(&mut svg, (WIDTH, height)).into_drawing_area());
     drawn.map_err(|cause| DataError::Refused(format!("cannot draw {title:?}: {cause}")))?;
-    Ok(svg)
+    // XML has no way to spell the others, which a name may hold.
+    Ok(svg.replace(|letter: char| letter.is_control() && letter != '\n', " "))
 }
 
 impl Chart {
@@ -98,9 +100,32 @@ impl Chart {
     fn push(&mut self, name: &str, mut points: Vec<Point>, is_reference: bool) {
         points.retain(|point| point.1.abs() < 1e300);
         if !points.is_empty() {
-            let points = points.iter().copied().step_by(points.len().div_ceil(MOST_POINTS)).collect();
             self.lines.push(Line { name: name.to_owned(), points, is_reference });
         }
+    }
+
+    /// A row for each point of each line, of the band's outline and of the shading.
+    pub fn csv(&self) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let header = ["line", &self.x_label, &self.y_label, "shade"];
+        let mut sheet = CsvWriter::new(&mut bytes, &header[..if self.cells.is_empty() { 3 } else { 4 }])?;
+        let lines = self.lines.iter().flat_map(|line| line.points.iter().map(|&point| (&line.name[..], point, None)));
+        let band = self.band.iter().map(|&point| ("outline of the band", point, None));
+        let cells = self.cells.iter().map(|&Cell { corners: [low, high], shade }| {
+            ("density", (low.0.midpoint(high.0), low.1.midpoint(high.1)), Some(shade))
+        });
+        for (name, (x, y), shade) in lines.chain(band).chain(cells) {
+            sheet.text(name)?;
+            sheet.number(x)?;
+            sheet.number(y)?;
+            if !self.cells.is_empty() {
+                sheet.number(shade)?;
+            }
+            sheet.end_row()?;
+        }
+        sheet.flush()?;
+        drop(sheet);
+        Ok(bytes)
     }
 
     pub fn svg(&self) -> Result<String, DataError> {
@@ -158,11 +183,12 @@ impl Chart {
             let left = 40 + 170 * (i % LEGEND_COLUMNS) as i32;
             let top = LEGEND_ROW as i32 * (i / LEGEND_COLUMNS) as i32;
             let swatch = vec![(left, top + 9), (left + 24, top + 9)];
+            let thinned = line.points.iter().copied().step_by(line.points.len().div_ceil(MOST_POINTS));
             if line.is_reference {
-                chart.draw_series(DashedLineSeries::new(line.points.clone(), 6, 3, style))?;
+                chart.draw_series(DashedLineSeries::new(thinned, 6, 3, style))?;
                 legend.draw(&plotters::element::DashedPathElement::new(swatch, 6, 3, style))?;
             } else {
-                chart.draw_series(LineSeries::new(line.points.clone(), style))?;
+                chart.draw_series(LineSeries::new(thinned, style))?;
                 legend.draw(&PathElement::new(swatch, style))?;
             }
             if let [only] = line.points[..] {

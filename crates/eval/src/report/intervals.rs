@@ -2,7 +2,7 @@
 
 use super::chart::{COLOURS, Drawn, WIDTH, svg};
 use super::scale::{Scale, tick_label};
-use dipf_data::DataError;
+use dipf_data::{CsvWriter, DataError};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
@@ -46,6 +46,21 @@ impl Interval {
 impl IntervalChart {
     pub fn svg(&self) -> Result<String, DataError> {
         svg(&self.label, ROW * self.intervals.len() as u32 + AXIS + 2 * MARGIN, |canvas| self.draw(canvas))
+    }
+
+    /// A row for each interval.
+    pub fn csv(&self) -> std::io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let mut sheet = CsvWriter::new(&mut bytes, &["name", &self.label, "standard error"])?;
+        for interval in &self.intervals {
+            sheet.stamp(&interval.name)?;
+            sheet.number(interval.mean)?;
+            sheet.number(interval.standard_error)?;
+            sheet.end_row()?;
+        }
+        sheet.flush()?;
+        drop(sheet);
+        Ok(bytes)
     }
 
     fn draw(&self, canvas: &DrawingArea<SVGBackend, Shift>) -> Drawn {

@@ -2,8 +2,10 @@
 
 mod chart;
 mod examples;
+mod figures;
 mod findings;
 mod intervals;
+mod latex;
 mod page;
 mod scale;
 mod table;
@@ -11,13 +13,14 @@ mod table;
 pub(crate) use chart::{Chart, by_step};
 pub use findings::FindingsText;
 pub(crate) use intervals::{Interval, IntervalChart};
+pub(crate) use latex::tabular;
+pub use page::Destination;
 pub(crate) use page::Page;
-pub(crate) use table::{Table, figure, paragraphs};
+pub(crate) use table::{BEST, NOTHING, Table, figure, paragraphs, plus_minus};
 
 use crate::{Compared, Comparison};
 use dipf_data::{DataError, Findings, Observer, Signal};
 use examples::Example;
-use std::path::Path;
 
 /// The components that get a chart of their error, and those whose example series are drawn.
 const CHARTED_COMPONENTS: usize = 8;
@@ -78,8 +81,8 @@ impl Report<'_> {
     ///
     /// # Errors
     /// If writing fails.
-    pub fn write(&self, path: &Path, observer: &dyn Observer) -> Result<(), DataError> {
-        let mut page = Page::new(self.title);
+    pub fn write(&self, destination: Destination, observer: &dyn Observer) -> Result<(), DataError> {
+        let mut page = Page::new(self.title, destination);
         self.provenance.add_to(&mut page);
         if let Some(picked) = self.picked {
             page.fact("Picked", picked);
@@ -105,7 +108,7 @@ impl Report<'_> {
             chart
         });
         page.charts("Training", &training.collect::<Vec<_>>())?;
-        page.write(path)
+        page.write()
     }
 }
 
@@ -123,6 +126,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
         ),
     });
     page.table(&comparison.evaluation.table());
+    page.figures.add_file("table.tex", comparison.evaluation.to_latex().into());
     for note in comparison.evaluation.notes() {
         page.paragraph(&observer.phrase(note));
     }
@@ -141,6 +145,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
     }
 
     let mut error = Chart::new("Error at each step", "step", "RMSE");
+    let mut held = Chart::new("Coverage at each step", "step", "coverage");
     let mut nci = Chart::new("Credibility at each step", "step", "signed NCI (dB)");
     let mut calibration = Chart::new(
         "Below the diagonal, a filter is overconfident",
@@ -148,6 +153,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
         "share that it holds",
     );
     let mut quantiles = Chart::new("The median is at 0.5, and the 95th percentile at 0.95", "share of steps", "error");
+    held.log_y = false;
     nci.log_y = false;
     calibration.log_y = false;
     let component = |name: String| Chart::new(format!("Error in {name}"), "step", "RMSE");
@@ -156,7 +162,8 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
     let mut components: Vec<Chart> = names.into_iter().take(CHARTED_COMPONENTS).map(component).collect();
     // Those without a covariance come last, so each filter has one colour in all charts.
     for row in comparison.rows() {
-        error.line(&row.name, by_step(row.assessment.squared_error.curve().into_iter().map(f64::sqrt)));
+        error.line(&row.name, by_step(row.rmse_by_step()));
+        held.line(&row.name, by_step(row.coverage_by_step()));
         nci.line(&row.name, by_step(row.assessment.signed_nci.curve()));
         quantiles.line(&row.name, row.spread.quantiles.clone());
         let breakdown = row.breakdown(signal);
@@ -168,7 +175,7 @@ fn add_scores(page: &mut Page, comparison: &Comparison, observer: &dyn Observer)
     if !calibration.lines.is_empty() {
         calibration.reference("calibrated", vec![(0.0, 0.0), (1.0, 1.0)]);
     }
-    page.charts("Over time", &[error, nci].into_iter().chain(components).collect::<Vec<_>>())?;
+    page.charts("Over time", &[error, held, nci].into_iter().chain(components).collect::<Vec<_>>())?;
     page.charts("The error that a share of steps stay below", &[quantiles])?;
     page.charts("Calibration", &[calibration])
 }

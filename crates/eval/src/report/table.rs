@@ -1,5 +1,21 @@
 use super::page::escaped;
 
+/// What a cell holds in place of a figure.
+pub const NOTHING: &str = "-";
+pub const BEST: &str = "best";
+
+/// A `mean`, to the place of its standard error's second digit.
+pub fn plus_minus(mean: f64, standard_error: Option<f64>) -> String {
+    match standard_error {
+        Some(error) if (1e-5..1e5).contains(&error) => {
+            let places = (1.0 - error.log10().floor()).max(0.0) as usize;
+            format!("{mean:.places$} ± {error:.places$}")
+        }
+        Some(error) => format!("{} ± {}", figure(mean, 4), figure(error, 2)),
+        None => figure(mean, 4),
+    }
+}
+
 /// A number to about `digits` significant digits, or a dash.
 pub fn figure(value: impl Into<Option<f64>>, digits: usize) -> String {
     match value.into().filter(|value| value.is_finite()) {
@@ -28,7 +44,7 @@ impl Table {
 
     fn is_numeric(&self, column: usize) -> bool {
         let is_figure =
-            |cell: &str| matches!(cell, "-" | "best") || cell.split(" ± ").all(|part| part.parse::<f64>().is_ok());
+            |cell: &str| matches!(cell, NOTHING | BEST) || cell.split(" ± ").all(|part| part.parse::<f64>().is_ok());
         self.rows[1..].iter().all(|row| is_figure(&row[column]))
     }
 

@@ -9,6 +9,7 @@ mod tables;
 pub use results::{Baseline, Figures, RunResult, Status, SweepResults, VariantResults};
 pub use summary::SweepSummary;
 
+use crate::report::Destination;
 use dipf_data::{DataError, files};
 use std::path::Path;
 
@@ -25,7 +26,7 @@ impl SweepResults {
         }
         files::write(&folder.join("summary.txt"), format!("{summary}\n"))?;
         files::write(&folder.join("summary.tex"), tables::latex(&summary))?;
-        page::page(self, &summary)?.write(&folder.join("summary.html"))?;
+        page::page(self, &summary, Destination::within(folder, "summary.html"))?.write()?;
         Ok(summary)
     }
 }

@@ -1,6 +1,6 @@
 use super::results::{Figures, SweepResults};
 use super::summary::{Average, Row, SweepSummary};
-use crate::report::{Interval, IntervalChart, Page};
+use crate::report::{Destination, Interval, IntervalChart, Page};
 use dipf_data::DataError;
 
 fn interval(row: &Row, average: Option<Average>, points: Vec<f64>) -> Option<Interval> {
@@ -9,8 +9,8 @@ fn interval(row: &Row, average: Option<Average>, points: Vec<f64>) -> Option<Int
     Some(Interval { name, mean, standard_error: standard_error.unwrap_or(0.0), points })
 }
 
-pub fn page(results: &SweepResults, summary: &SweepSummary) -> Result<Page, DataError> {
-    let mut page = Page::new("A dipf sweep");
+pub fn page(results: &SweepResults, summary: &SweepSummary, destination: Destination) -> Result<Page, DataError> {
+    let mut page = Page::new("A dipf sweep", destination);
     page.fact("Varies", &[&summary.keys[..], &["the seed".into()]].concat().join(", "));
     for warning in &summary.warnings {
         page.warning(warning);

@@ -2,22 +2,10 @@
 
 use super::summary::{Average, Row, SweepSummary};
 use crate::metrics::Criterion;
-use crate::report::{Table, figure};
+use crate::report::{BEST, NOTHING, Table, figure, plus_minus, tabular};
 
-const NOTHING: &str = "-";
-const BEST: &str = "best";
-
-/// The mean, to the place of its standard error's second digit.
 fn with_error(average: Option<Average>) -> String {
-    match average {
-        None => NOTHING.into(),
-        Some(Average { mean, standard_error: Some(error) }) if (1e-5..1e5).contains(&error) => {
-            let places = (1.0 - error.log10().floor()).max(0.0) as usize;
-            format!("{mean:.places$} ± {error:.places$}")
-        }
-        Some(Average { mean, standard_error: Some(error) }) => format!("{} ± {}", figure(mean, 4), figure(error, 2)),
-        Some(Average { mean, standard_error: None }) => figure(mean, 4),
-    }
+    average.map_or(NOTHING.into(), |average| plus_minus(average.mean, average.standard_error))
 }
 
 fn share(value: Option<f64>) -> String {
@@ -119,56 +107,7 @@ impl std::fmt::Display for SweepSummary {
     }
 }
 
-fn latex_text(text: &str) -> String {
-    let mut escaped = String::new();
-    for letter in text.chars() {
-        match letter {
-            '#' | '$' | '%' | '&' | '_' | '{' | '}' => escaped.extend(['\\', letter]),
-            '\\' => escaped += "\\textbackslash{}",
-            '^' => escaped += "\\textasciicircum{}",
-            '~' => escaped += "\\textasciitilde{}",
-            '<' => escaped += "\\textless{}",
-            '>' => escaped += "\\textgreater{}",
-            '|' => escaped += "\\textbar{}",
-            // At the start of a row, these would be read as arguments of the line break before it.
-            '[' | '*' => escaped.extend(['{', letter, '}']),
-            _ => escaped.push(letter),
-        }
-    }
-    escaped
-}
-
-fn latex_figure(cell: &str) -> String {
-    let number = |text: &str| match text.split_once('e') {
-        Some((digits, power)) => format!("{digits} \\times 10^{{{power}}}"),
-        None => text.to_owned(),
-    };
-    match cell {
-        NOTHING => "--".into(),
-        BEST => format!("\\textbf{{{BEST}}}"),
-        _ => format!("${}$", cell.split(" ± ").map(number).collect::<Vec<_>>().join(" \\pm ")),
-    }
-}
-
 /// A `tabular`, to go in a paper's own `table`.
 pub fn latex(summary: &SweepSummary) -> String {
-    let rows = summary.cells();
-    let labels = summary.keys.len().max(1);
-    let alignment = "l".repeat(labels) + &"r".repeat(rows[0].len() - labels);
-    let mut text = format!("% It needs \\usepackage{{booktabs}}.\n% {}\n", summary.caption());
-    text += &format!("\\begin{{tabular}}{{{alignment}}}\n\\toprule\n");
-    for (number, row) in rows.iter().enumerate() {
-        if number == 1 || number == 1 + summary.variants.len() {
-            text += "\\midrule\n";
-        }
-        let cell = |(i, cell): (usize, &String)| match (number, i) {
-            // A rule takes what follows it in round brackets for an argument, too.
-            _ if cell.starts_with('(') => format!("{{{}}}", latex_text(cell)),
-            (0, _) => latex_text(cell),
-            (_, i) if i < labels => latex_text(cell),
-            _ => latex_figure(cell),
-        };
-        text += &format!("{} \\\\\n", row.iter().enumerate().map(cell).collect::<Vec<_>>().join(" & "));
-    }
-    text + "\\bottomrule\n\\end{tabular}\n"
+    tabular(&summary.cells(), summary.keys.len().max(1), summary.variants.len(), &summary.caption())
 }

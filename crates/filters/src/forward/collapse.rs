@@ -1,6 +1,6 @@
 use super::gaussian::GaussianStep;
 use crate::incident::Incidents;
-use crate::{Channel, Moment, System};
+use crate::{Channel, FilterError, Moment, Snapshot, System};
 
 /// A cloud whose variance is this many times too small has collapsed.
 const SHORTFALL: f64 = 25.0;
@@ -25,6 +25,18 @@ impl<'a> CollapseWatch<'a> {
         let n = state.dimension();
         let step = GaussianStep::on_model(model, None, &Incidents::default());
         Self { step, state, reference: start[..n + n * n].to_vec(), short_steps: 0 }
+    }
+
+    pub fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("justified", &self.reference);
+        snapshot.put("short_steps", &[self.short_steps as f64]);
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        let mut short_steps = [0.0];
+        snapshot.fill("short_steps", &mut short_steps)?;
+        self.short_steps = short_steps[0] as usize;
+        snapshot.fill("justified", &mut self.reference)
     }
 
     /// Takes the cloud's moments after a step.

@@ -2,7 +2,7 @@ use super::collapse::CollapseWatch;
 use super::recursion::Recursion;
 use super::settings::ForwardSettings;
 use crate::incident::Incidents;
-use crate::{Attacker, Estimate, FilterError, Moment, Particles, Seed, Stream, System, Warning};
+use crate::{Attacker, Estimate, FilterError, Moment, Particles, Seed, Snapshot, Stream, System, Warning};
 
 /// The attacker's filter at work on one series of observations, with the model that the attacker believes in.
 pub struct ForwardFilter<'a> {
@@ -37,6 +37,34 @@ impl<'a> ForwardFilter<'a> {
         }
     }
 
+    fn new_watch(&self) -> Option<CollapseWatch<'a>> {
+        let has_particles = matches!(self.recursion, Recursion::Particle(_));
+        has_particles.then(|| CollapseWatch::new(Attacker::model_of(self.system), &self.row))
+    }
+
+    /// Where it stands, to be stored or sent.
+    pub fn snapshot(&self) -> Snapshot {
+        let mut snapshot = Snapshot::after(self.steps_taken);
+        snapshot.put("filter", &self.row);
+        snapshot.put_stream("filtering", &self.stream);
+        if let Some(watch) = &self.watch {
+            watch.save(&mut snapshot);
+        }
+        snapshot
+    }
+
+    /// Goes on from the `snapshot` of a filter with the same system and settings.
+    ///
+    /// # Errors
+    /// If its parts or their sizes are another filter's.
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        self.steps_taken = snapshot.steps();
+        snapshot.fill("filter", &mut self.row)?;
+        self.stream = snapshot.stream("filtering")?;
+        self.watch = self.new_watch().filter(|_| self.steps_taken > 0);
+        self.watch.as_mut().map_or(Ok(()), |watch| watch.restore(snapshot))
+    }
+
     /// Takes the next observation y, with NaN for a missing component, and the known inputs.
     ///
     /// # Errors
@@ -51,9 +79,7 @@ impl<'a> ForwardFilter<'a> {
             if self.row.iter().any(|value| value.is_nan()) {
                 FilterError::check_complete("y", observation, observation.len())?;
             }
-            if matches!(self.recursion, Recursion::Particle(_)) {
-                self.watch = Some(CollapseWatch::new(Attacker::model_of(self.system), &self.row));
-            }
+            self.watch = self.new_watch();
         }
         self.steps_taken += 1;
         let (log_likelihood, ess) = match &mut self.recursion {

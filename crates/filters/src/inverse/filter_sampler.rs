@@ -60,7 +60,7 @@ impl<'a> FilterSampler<'a> {
         else {
             return false;
         };
-        step.predict([&other[..]].into_iter(), context.at);
+        step.predict([&other[..]], context.at);
         step.prepare(0, &mut start, &context.clean_observation, context.at);
         guide.aim(step, &start, context);
         guide.sharpness() > SHARP

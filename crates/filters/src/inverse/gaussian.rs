@@ -1,11 +1,13 @@
 use super::context::StepContext;
+use super::rollout::Rollout;
 use super::{InverseSettings, Start};
 use crate::cloud::Moments;
 use crate::forward::{Correction, Sent, SigmaPoints};
 use crate::incident::Incidents;
 use crate::smoothing::{Link, Trail};
 use crate::{
-    Attacker, Estimate, FilterError, GaussianStep, InverseFilter, Map, Moment, Outputs, System, angle, linalg,
+    Attacker, Estimate, FilterError, Future, GaussianStep, InverseFilter, Map, Moment, Outputs, Plan, Seed, Snapshot,
+    System, angle, copied, draw_gaussian, linalg,
 };
 use nalgebra::DMatrix;
 
@@ -13,6 +15,7 @@ use nalgebra::DMatrix;
 /// are the attacker's filter, and whose process noise is the attacker's observation noise.
 pub(super) struct InverseGaussian<'a> {
     system: &'a dyn System,
+    settings: InverseSettings,
     replica: Replica<'a>,
     incidents: Incidents,
     /// Over [x̂; v]. Without them the filter linearises.
@@ -88,6 +91,7 @@ impl<'a> InverseGaussian<'a> {
         let joint_angles = [spec.state.angles.clone(), vec![false; m]].concat();
         Self {
             system,
+            settings,
             replica: Replica { model, start: settings.start, step, covariance: prior.covariance().to_vec() },
             points: rule.map(|rule| SigmaPoints::new(rule, &joint_angles, &spec.state.angles)),
             correction: Correction::new(system, Map::Action, rule, &incidents),
@@ -182,5 +186,39 @@ impl InverseFilter for InverseGaussian<'_> {
         let attacker_covariance = self.outputs.attacker_covariance.then(|| self.replica.covariance.clone());
         let estimate = Estimate { forecast, attacker_covariance, ..Estimate::of_moments(&self.belief, state.len()) };
         self.incidents.conclude(estimate.with_evidence(log_likelihood))
+    }
+
+    /// It draws x̂ from its Gaussian, and from there runs the attacker's filter itself.
+    fn what_if(&self, plans: &[Plan], samples: usize, seed: Seed) -> Result<Vec<Future>, FilterError> {
+        Future::check_samples(samples)?;
+        let Moments { mean, covariance } = self.moments();
+        let mut stream = seed.named("starts").stream();
+        let mut starts = Vec::new();
+        for _ in 0..samples {
+            starts.extend(draw_gaussian(&mean, &covariance, &mut stream));
+            starts.extend(&self.replica.covariance);
+        }
+        Rollout { system: self.system, settings: self.settings, steps_taken: self.steps_taken, starts, seed }
+            .follow(plans)
+    }
+
+    fn copy<'a>(&self) -> Result<Box<dyn InverseFilter + 'a>, FilterError>
+    where
+        Self: 'a,
+    {
+        copied(self, Self::new(self.system, self.settings, self.outputs))
+    }
+
+    fn snapshot(&self) -> Result<Snapshot, FilterError> {
+        let mut snapshot = Snapshot::after(self.steps_taken);
+        snapshot.put("belief", &self.belief);
+        snapshot.put("attacker_covariance", &self.replica.covariance);
+        Ok(snapshot)
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        self.steps_taken = snapshot.steps();
+        snapshot.fill("belief", &mut self.belief)?;
+        snapshot.fill("attacker_covariance", &mut self.replica.covariance)
     }
 }

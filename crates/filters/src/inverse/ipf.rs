@@ -2,13 +2,15 @@ use super::context::StepContext;
 use super::custom_sampler::CustomSampler;
 use super::filter_sampler::FilterSampler;
 use super::recorder::Recorder;
+use super::rollout::Rollout;
 use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings};
 use crate::incident::Incidents;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
 use crate::{
-    Estimate, FilterError, InverseFilter, Map, Moment, Outputs, Seed, Stream, System, Warning, limits, linalg,
+    Estimate, FilterError, Future, InverseFilter, Map, Moment, Outputs, Plan, Seed, Snapshot, Stream, System, Warning,
+    copied, limits, linalg,
 };
 
 /// Below this ESS one particle has all but a thousandth of the weight.
@@ -168,5 +170,36 @@ impl InverseFilter for InverseParticleFilter<'_> {
         let forecast = self.recorder.forecast(&mut *self.sampler, &self.parents, self.weights.values(), &context)?;
         let estimate = Estimate { forecast, ..self.recurse(&context) };
         self.incidents.conclude(estimate)
+    }
+
+    fn what_if(&self, plans: &[Plan], samples: usize, seed: Seed) -> Result<Vec<Future>, FilterError> {
+        Future::check_samples(samples)?;
+        let starts = Future::starts(&self.parents, self.weights.values(), samples, seed);
+        Rollout { system: self.system, settings: self.settings, steps_taken: self.steps_taken, starts, seed }
+            .follow(plans)
+    }
+
+    fn copy<'a>(&self) -> Result<Box<dyn InverseFilter + 'a>, FilterError>
+    where
+        Self: 'a,
+    {
+        copied(self, Self::new(self.system, self.settings, self.recorder.outputs, Seed::new(0)))
+    }
+
+    fn snapshot(&self) -> Result<Snapshot, FilterError> {
+        let mut snapshot = Snapshot::after(self.steps_taken);
+        snapshot.put("particles", &self.parents);
+        self.weights.save(&mut snapshot);
+        snapshot.put_stream("filtering", &self.stream);
+        snapshot.put_stream("forecasting", &self.recorder.stream);
+        Ok(snapshot)
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        self.steps_taken = snapshot.steps();
+        snapshot.fill("particles", &mut self.parents)?;
+        self.stream = snapshot.stream("filtering")?;
+        self.recorder.stream = snapshot.stream("forecasting")?;
+        self.weights.restore(snapshot)
     }
 }

@@ -8,13 +8,17 @@ mod gaussian_children;
 mod guide;
 mod ipf;
 mod recorder;
+mod rollout;
 mod sampler;
 mod settings;
 mod variants;
 
 pub use settings::{InverseKind, InverseSettings, Start};
 
-use crate::{Estimate, Estimator, FilterError, InverseFilter, Outputs, Seed, StepError, System, Visible};
+use crate::{
+    Draws, Estimate, Estimator, FilterError, Future, InverseFilter, Outputs, Plan, Seed, Snapshot, StepError, System,
+    Visible,
+};
 use gaussian::InverseGaussian;
 use ipf::InverseParticleFilter;
 use std::sync::Arc;
@@ -100,5 +104,29 @@ impl InverseFilter for OwnState {
     fn step(&mut self, state: &[f64], _: &[f64], _: &[f64]) -> Result<Estimate, FilterError> {
         FilterError::check_complete("x", state, state.len().max(1))?;
         Ok(Estimate::point(state.to_vec()))
+    }
+
+    fn what_if(&self, plans: &[Plan], samples: usize, _: Seed) -> Result<Vec<Future>, FilterError> {
+        Future::check_samples(samples)?;
+        Future::of_each(plans, |plan, future| {
+            plan.states.iter().try_for_each(|state| {
+                future.push(Draws { estimates: Self.step(state, &[], &[])?.mean.repeat(samples), ..Draws::default() })
+            })
+        })
+    }
+
+    fn copy<'a>(&self) -> Result<Box<dyn InverseFilter + 'a>, FilterError>
+    where
+        Self: 'a,
+    {
+        Ok(Box::new(Self))
+    }
+
+    fn snapshot(&self) -> Result<Snapshot, FilterError> {
+        Ok(Snapshot::default())
+    }
+
+    fn restore(&mut self, _: &Snapshot) -> Result<(), FilterError> {
+        Ok(())
     }
 }

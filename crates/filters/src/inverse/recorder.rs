@@ -6,8 +6,8 @@ use crate::cloud::WeightedPoints;
 use crate::{Estimate, FilterError, Forecast, Generation, Outputs, ParticleSmoother, Particles, Seed, Stream};
 
 pub(super) struct Recorder {
-    outputs: Outputs,
-    stream: Stream,
+    pub outputs: Outputs,
+    pub stream: Stream,
     pub smoother: Option<ParticleSmoother>,
     /// Where each parent was among the children of the step before.
     ancestors: Vec<usize>,

@@ -57,6 +57,11 @@ impl Belief {
         &self.covariance
     }
 
+    /// The mean and the covariance, to be overwritten.
+    pub fn moments_mut(&mut self) -> [&mut [f64]; 2] {
+        [&mut self.mean, &mut self.covariance]
+    }
+
     /// Multiplies the covariance alone by `factor`.
     pub fn inflate(&mut self, factor: f64) {
         for entry in &mut self.covariance {

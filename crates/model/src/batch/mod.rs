@@ -10,4 +10,4 @@ pub(crate) use inputs::{Batch, Needs};
 pub(crate) use labels::LabelledBatch;
 pub use labels::TrainingWindow;
 pub(crate) use time_features::TimeFeatures;
-pub(crate) use window::{BatchRow, Window};
+pub(crate) use window::{BatchRow, LoneStep, Window};

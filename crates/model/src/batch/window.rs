@@ -15,6 +15,39 @@ pub(crate) struct Window<'a> {
     pub blank: Range<usize>,
 }
 
+/// A step that comes alone, as a series of its row and the one before it, of which only x is read.
+pub(crate) struct LoneStep {
+    /// Counted from 1.
+    step: usize,
+    states: Vec<f64>,
+    inputs: Vec<f64>,
+    actions: Vec<f64>,
+}
+
+impl LoneStep {
+    /// `previous` is empty at the first step.
+    pub fn new(previous: &[f64], state: &[f64], at: Moment, action: &[f64]) -> Self {
+        let rows = at.step.min(2);
+        Self {
+            step: at.step,
+            states: [previous, state].concat(),
+            inputs: at.input.repeat(rows),
+            actions: action.repeat(rows),
+        }
+    }
+
+    pub fn window(&self) -> Window<'_> {
+        let rows = self.step.min(2);
+        Window {
+            series: Visible::new("", rows, &self.states, &self.inputs, &self.actions),
+            rows: rows - 1..rows,
+            earlier_steps: self.step - rows,
+            starts: rows == 1,
+            blank: 0..0,
+        }
+    }
+}
+
 /// One step of one series.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct BatchRow<'a> {

@@ -4,7 +4,7 @@ use crate::batch::Batch;
 use crate::device::Compute;
 use crate::error::{ModelError, Result};
 use crate::parts::proposal::Proposal;
-use dipf_filters::{Estimate, linalg};
+use dipf_filters::{Estimate, FilterError, Snapshot, linalg};
 use dipf_kernels::{Belief, Kalman};
 
 /// The model no longer holds, as when the attacker loses track, if an innovation's square is so many times the variance
@@ -16,7 +16,7 @@ const MOST_INFLATION: f64 = 100.0;
 /// Where the filter of one series stands.
 #[derive(Clone)]
 pub(crate) struct KalmanState {
-    belief: Belief,
+    pub belief: Belief,
     /// For each component of the action, its last innovation if that was taken for an outlier, and otherwise zero.
     suspects: Vec<f64>,
 }
@@ -24,6 +24,19 @@ pub(crate) struct KalmanState {
 impl KalmanState {
     pub fn first(dimension: usize, actions: usize) -> Self {
         Self { belief: Belief::zero(dimension), suspects: vec![0.0; actions] }
+    }
+
+    pub fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("mean", self.belief.mean());
+        snapshot.put("covariance", self.belief.covariance());
+        snapshot.put("suspects", &self.suspects);
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) -> std::result::Result<(), FilterError> {
+        let [mean, covariance] = self.belief.moments_mut();
+        snapshot.fill("mean", mean)?;
+        snapshot.fill("covariance", covariance)?;
+        snapshot.fill("suspects", &mut self.suspects)
     }
 }
 

@@ -7,7 +7,7 @@ use crate::error::{ModelError, Result};
 use crate::filter::Moments;
 use crate::filter::kalman::{Coefficients, KalmanState, KalmanStep, leading};
 use crate::scaling::{ActionStatus, Axis};
-use dipf_filters::{Estimate, KalmanSmoother, Outputs, Particles, Seed, Stream, angle, linalg};
+use dipf_filters::{Estimate, FilterError, KalmanSmoother, Outputs, Particles, Seed, Snapshot, Stream, angle, linalg};
 use dipf_kernels::Belief;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -104,6 +104,22 @@ impl<'a> Exact<'a> {
             |seed: &Seed| Trace { stream: seed.stream(), smoother: KalmanSmoother::default(), passed: Vec::new() };
         let traces = seeds.iter().map(trace).collect();
         Self { module, outputs, particles, states: module.first_states(seeds.len()), traces }
+    }
+
+    /// That of the first series.
+    pub fn belief(&self) -> &Belief {
+        &self.states[0].belief
+    }
+
+    /// The first series alone.
+    pub fn save(&self, snapshot: &mut Snapshot) {
+        self.states[0].save(snapshot);
+        snapshot.put_stream("drawing", &self.traces[0].stream);
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) -> std::result::Result<(), FilterError> {
+        self.traces[0].stream = snapshot.stream("drawing")?;
+        self.states[0].restore(snapshot)
     }
 
     /// The estimate of each row, step by step; `None` for padding.

@@ -4,14 +4,17 @@ mod checkpoint;
 mod config;
 mod exact;
 mod forecasting;
+mod futures;
 mod inference;
 mod memory;
 mod metadata;
 mod module;
 mod objectives;
+mod running;
 mod screen;
 mod smoothing;
 mod stored;
+mod streaming;
 mod structure;
 mod widening;
 

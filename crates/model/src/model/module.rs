@@ -13,6 +13,7 @@ use crate::parts::proposal::Tracker;
 use crate::parts::resampler::{Resampler, StopGradient, Systematic, below_threshold};
 use burn::tensor::Tensor;
 use dipf_data::Signal;
+use dipf_filters::{FilterError, Moment};
 use dipf_systems::SystemSource;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -32,10 +33,11 @@ pub(crate) enum Architecture {
 }
 
 /// All that some series carry from one step to the next.
+#[derive(Clone)]
 pub(crate) struct FilterState {
     pub cloud: Cloud,
     /// `[series, 1, units]`, if the model has a summary.
-    summary: Option<Tensor<3>>,
+    pub summary: Option<Tensor<3>>,
 }
 
 /// A model's parts as tensors on one device. Each thread builds its own.
@@ -178,6 +180,24 @@ impl FilterModule {
             summary.extend(&mut batch, state);
         }
         batch
+    }
+
+    /// Refuses a row that it cannot take as this `step`.
+    pub(crate) fn check_row(
+        &self,
+        step: usize,
+        state: &[f64],
+        input: &[f64],
+        action: &[f64],
+    ) -> std::result::Result<(), FilterError> {
+        let layout = &self.metadata.layout;
+        // A model that was trained without x ignores it.
+        if layout.width(Signal::State) > 0 {
+            FilterError::check_complete("x", state, layout.width(Signal::State))?;
+        }
+        FilterError::check_complete("u", input, layout.width(Signal::Input))?;
+        self.metadata.scaling.derived.check(state, Moment::new(step, input))?;
+        FilterError::check_width("a", action, layout.width(Signal::Action))
     }
 
     /// `None` for the GRU.

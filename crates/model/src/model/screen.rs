@@ -6,7 +6,7 @@
 use super::metadata::Metadata;
 use dipf_data::statistics::rounded;
 use dipf_data::{Series, Signal};
-use dipf_filters::{Estimate, Visible, Warning};
+use dipf_filters::{Estimate, FilterError, Snapshot, Visible, Warning};
 
 /// What one column has shown so far.
 #[derive(Clone, Copy, Default)]
@@ -18,6 +18,16 @@ struct Past {
 }
 
 impl Past {
+    /// NaN stands for no wild value.
+    fn flat(self) -> [f64; 3] {
+        let [value, offset] = self.wild.unwrap_or([f64::NAN; 2]);
+        [self.sound, value, offset]
+    }
+
+    fn of_flat(&[sound, value, offset]: &[f64; 3]) -> Self {
+        Self { sound, wild: (!value.is_nan()).then_some([value, offset]) }
+    }
+
     /// Whether `value` is wild. `is_far` compares an earlier one with its `offset`.
     fn rejects(&mut self, value: f64, offset: f64, is_far: impl Fn(f64) -> bool) -> bool {
         // A code for a fault repeats exactly, and a measurement does not.
@@ -49,7 +59,6 @@ pub(super) struct Screen<'a> {
     metadata: &'a Metadata,
     states: Vec<Past>,
     actions: Vec<Past>,
-    /// The x of the step before, as it was passed on.
     previous: Vec<f64>,
     raw: Vec<f64>,
     steps: usize,
@@ -59,6 +68,37 @@ impl<'a> Screen<'a> {
     pub fn new(metadata: &'a Metadata) -> Self {
         let actions = vec![Past::default(); metadata.scaling.action.len()];
         Self { metadata, states: Vec::new(), actions, previous: Vec::new(), raw: Vec::new(), steps: 0 }
+    }
+
+    /// The x of the step before, as it was passed on.
+    pub fn previous(&self) -> &[f64] {
+        &self.previous
+    }
+
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    pub fn snapshot(&self) -> Snapshot {
+        let mut snapshot = Snapshot::after(self.steps);
+        snapshot.put("previous_state", &self.previous);
+        let pasts: Vec<f64> = self.states.iter().chain(&self.actions).copied().flat_map(Past::flat).collect();
+        snapshot.put("screen", &pasts);
+        snapshot
+    }
+
+    pub fn restore(&mut self, snapshot: &Snapshot) -> Result<(), FilterError> {
+        self.steps = snapshot.steps();
+        self.previous = snapshot.get("previous_state")?;
+        let width = self.metadata.layout.width(Signal::State);
+        if self.steps > 0 && width > 0 {
+            FilterError::check_width("x", &self.previous, width)?;
+        }
+        let mut pasts = vec![[0.0; 3]; self.previous.len() + self.actions.len()];
+        snapshot.fill("screen", pasts.as_flattened_mut())?;
+        self.states = pasts.iter().map(Past::of_flat).collect();
+        self.actions = self.states.split_off(self.previous.len());
+        Ok(())
     }
 
     /// Takes the next row. A wild x becomes what the step before foretold, and a wild action becomes missing.

@@ -6,7 +6,9 @@ use crate::device::Compute;
 use crate::error::Result;
 use crate::filter::Moments;
 use crate::scaling::Axis;
-use dipf_filters::Estimate;
+use dipf_filters::{Estimate, Stream, angle};
+use rand::RngExt;
+use rand_distr::StandardNormal;
 
 /// Each variance v becomes factor · v + added, and the correlations stay. Both are `[rows, x̂]`, in scales.
 pub(super) struct Widening {
@@ -36,6 +38,23 @@ impl Widening {
             }
         }
         Ok(Some(widening))
+    }
+
+    /// Only what held-out series add, if they add anything.
+    pub fn constant(module: &FilterModule) -> Option<Self> {
+        let factors = module.metadata.variance_factors.clone();
+        (!factors.is_empty()).then(|| Self { added: vec![0.0; factors.len()], factors })
+    }
+
+    /// Spreads the first row's equally likely `points`, which are in the data's units, so that they have its band.
+    pub fn spread(&self, axes: &[Axis], points: &mut [f64], stream: &mut Stream) {
+        let angles: Vec<bool> = axes.iter().map(|axis| axis.is_angle).collect();
+        let count = points.len() / axes.len();
+        let mean = Estimate::of_cloud(points, &vec![1.0 / count as f64; count], &angles).mean;
+        for (value, (i, axis)) in points.iter_mut().zip(axes.iter().enumerate().cycle()) {
+            let added = self.added[i].sqrt() * axis.scale * stream.sample::<f64, _>(StandardNormal);
+            *value = mean[i] + self.factors[i].sqrt() * angle::difference(*value, mean[i], axis.is_angle) + added;
+        }
     }
 
     /// That of one `row` alone, for an x̂ of `n` components.

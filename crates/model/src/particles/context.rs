@@ -35,6 +35,8 @@ pub(crate) struct FilterContext {
     pub lineage: Option<Vec<Descent>>,
     /// The same of what trackers say besides their estimates: `[batch, particles, _]`.
     pub records: Option<Vec<Tensor<3>>>,
+    /// Whether each particle's noise is its own, as it must be where whole paths count.
+    pub is_independent: bool,
 }
 
 impl FilterContext {
@@ -45,6 +47,7 @@ impl FilterContext {
             transport: Vec::new(),
             lineage: None,
             records: None,
+            is_independent: false,
         }
     }
 
@@ -57,7 +60,7 @@ impl FilterContext {
             let mut uniform: f32 = stream.random();
             for particle in 0..particles {
                 for _ in 0..shape.normals {
-                    let is_mirrored = particle % 2 == 1;
+                    let is_mirrored = particle % 2 == 1 && !self.is_independent;
                     values.push(if is_mirrored {
                         -values[values.len() - width]
                     } else {
@@ -65,7 +68,7 @@ impl FilterContext {
                     });
                 }
                 if shape.choice {
-                    uniform += GOLDEN;
+                    uniform += if self.is_independent { stream.random() } else { GOLDEN };
                     uniform -= f32::from(uniform >= 1.0);
                     values.push(uniform);
                 }

@@ -30,6 +30,9 @@ const IMPOSSIBLE: f64 = 1e9;
 const WILD: f64 = 5.0;
 /// or by this many where its tails are heavy.
 const WILD_IF_WARPED: f64 = 50.0;
+/// A step of x is abrupt if its feature lies so far beyond those of training, or beyond this size where they were not kept.
+const ABRUPT_MARGIN: f32 = 1.5;
+const ABRUPT: f32 = 6.0;
 /// The time constants, in steps, of the features that tell how long the attacker has been tracking.
 const SETTLING: [f64; 3] = [2.0, 8.0, 32.0];
 
@@ -126,6 +129,19 @@ impl Scaling {
         let step = if self.clamps_step { step.min(self.horizon) } else { step };
         // The floor keeps denormal numbers, which are slow, out of long series.
         context.extend(self.settling().iter().map(|time| (-((step - 1) as f64 / time).min(20.0)).exp() as f32));
+    }
+
+    /// The first of so many `states` that follows from the step before as it never did in training.
+    pub fn abrupt_component(&self, raw: &[f64], states: usize) -> Option<usize> {
+        let is_abrupt = |input: &&Input| {
+            let mut features = Vec::new();
+            input.axis.push_features(raw[input.source], raw, &mut features);
+            let [low, high] =
+                input.range.map_or([-ABRUPT, ABRUPT], |[low, high]| [low - ABRUPT_MARGIN, high + ABRUPT_MARGIN]);
+            !(low..=high).contains(&features[0])
+        };
+        let mut innovations = self.inputs.iter().filter(|input| input.looks_back && input.source < states);
+        innovations.find(is_abrupt).map(|input| input.source)
     }
 
     /// The derivative of each action's anchor by each component of x̂, at x̂ = x and in scales.

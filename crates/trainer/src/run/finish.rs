@@ -5,7 +5,7 @@ use crate::error::{Result, TrainError};
 use crate::evaluation::{Learned, curves, simulated};
 use crate::store::{HELD_OUT, METRICS, REPORT, write_series};
 use dipf_data::{Findings, Message, Observer, Profile, files};
-use dipf_eval::{Evaluation, FindingsText, Provenance, Report};
+use dipf_eval::{Destination, Evaluation, FindingsText, Provenance, Report};
 use dipf_systems::AnySystem;
 use serde::Serialize;
 use std::collections::BTreeMap;
@@ -132,7 +132,7 @@ impl Run {
             comparison: comparison.as_ref(),
             training: &curves(&record.history),
         };
-        report.write(&self.folder.join(REPORT), observer)?;
+        report.write(Destination::page(&self.folder.join(REPORT)), observer)?;
         summary.evaluation = comparison.map(|all| all.into_evaluation().worded(|remedy| observer.word(remedy)));
         // It comes last, since it marks the run as done.
         let json = serde_json::to_string_pretty(&summary).map_err(|cause| TrainError::Refused(cause.to_string()))?;

@@ -52,6 +52,12 @@ impl CustomAttacker for Tracker {
         Ok(())
     }
 
+    fn step_and_tell_misses(&self, states: &mut [f64], scene: Scene, stream: &mut Stream) -> Outcome<Vec<bool>> {
+        let mut missed = Vec::new();
+        self.advance(states, scene, stream, Purpose::Missing(&mut missed))?;
+        Ok(missed)
+    }
+
     fn scan(&self, state: &mut [f64], scene: Scene, stream: &mut Stream, plots: &mut [f64]) -> Outcome<Option<Scan>> {
         let mut scan = Scan::default();
         self.advance(state, scene, stream, Purpose::Reporting { scan: &mut scan, plots })?;

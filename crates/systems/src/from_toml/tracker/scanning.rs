@@ -18,6 +18,8 @@ pub enum Purpose<'a> {
         action: &'a [f64],
         log_ratios: &'a mut [f64],
     },
+    /// Telling which rows did not take the target's plot.
+    Missing(&'a mut Vec<bool>),
     /// Telling what the one row saw.
     Reporting {
         scan: &'a mut Scan,
@@ -211,9 +213,13 @@ impl Tracker {
             angle::wrap_marked(row, &self.transition.angles);
             row[misses] = if taken.is_some() { 0.0 } else { row[misses] + 1.0 };
             row[self.row.detected] = f64::from(detected);
-            if let Purpose::Reporting { scan, .. } = &mut purpose {
-                scan.detected = detected;
-                scan.false_plot = taken.is_some_and(|plot| plot > 0 || !detected);
+            match &mut purpose {
+                Purpose::Reporting { scan, .. } => {
+                    scan.detected = detected;
+                    scan.false_plot = taken.is_some_and(|plot| plot > 0 || !detected);
+                }
+                Purpose::Missing(missed) => missed.push(!detected || taken != Some(0)),
+                Purpose::Moving | Purpose::Guiding { .. } => {}
             }
         }
         Ok(())

@@ -188,6 +188,7 @@ pub fn step<'t>(tracer: &'t Tracer, design: &Design, records: bool) -> Vec<Expr<
             action: residual.expected.entries().to_vec(),
             action_covariance: residual.noise.learned.map(|_, entry| entry * (1.0 + tail)).entries().to_vec(),
             labels: labels.probabilities,
+            used_labels: labels.flags,
         };
         results.extend(record.flat().into_iter().map(|value| value.when(is_sound)));
     }

@@ -17,6 +17,8 @@ pub struct Record<T> {
     pub action: Vec<T>,
     pub action_covariance: Vec<T>,
     pub labels: Vec<T>,
+    /// 1 for each label that it has used.
+    pub used_labels: Vec<T>,
 }
 
 impl<T: Clone> Record<T> {
@@ -27,6 +29,7 @@ impl<T: Clone> Record<T> {
             self.action,
             self.action_covariance,
             self.labels,
+            self.used_labels,
             self.variances,
             self.rough_variances,
         ]
@@ -36,16 +39,17 @@ impl<T: Clone> Record<T> {
 
 impl Record<f64> {
     /// The inverse of [`flat`](Self::flat), for an action of so many `numbers`.
-    fn read(mut row: &[f64], scaling: &Scaling, numbers: usize) -> Self {
+    pub fn read(mut row: &[f64], scaling: &Scaling, numbers: usize) -> Self {
         let mut take = |count: usize| row.split_off(..count).unwrap_or_default().to_vec();
         let covariance = take(scaling.estimate.len().pow(2));
         let conduct = take(CONDUCT);
         let action = take(numbers);
         let action_covariance = take(numbers * numbers);
         let labels = take(scaling.label_count());
+        let used_labels = take(scaling.label_count());
         let (variances, rough_variances) = row.split_at(row.len() / 2);
         let [variances, rough_variances] = [variances, rough_variances].map(<[f64]>::to_vec);
-        Self { covariance, conduct, variances, rough_variances, action, action_covariance, labels }
+        Self { covariance, conduct, variances, rough_variances, action, action_covariance, labels, used_labels }
     }
 
     /// The action alone of a `row`.
