@@ -45,9 +45,9 @@ pub use dipf_eval::{
 };
 pub use dipf_filters::{
     Attacker, AttackerSpec, Channel, CustomAttacker, Dependence, Draws, Encounter, Estimate, Estimator, FilterError,
-    Forecast, ForwardFilter, ForwardKind, ForwardSettings, Future, InverseFilter, InverseKind, InverseSettings,
-    KnownModel, Law, Map, Moment, Noise, Outputs, OwnState, Particles, Plan, Resampling, Scan, Scene, Seed, Snapshot,
-    Spec, Start, StepError, Stream, System, Visible, Warning,
+    Forecast, ForwardFilter, ForwardKind, ForwardSettings, Future, Images, InverseFilter, InverseKind, InverseSettings,
+    KnownModel, Law, Map, Moment, Noise, Outputs, OwnState, Particles, Pixel, Plan, Resampling, Scan, Scene, Seed,
+    Snapshot, Spec, Start, StepError, Stream, System, Visible, Warning,
 };
 /// The name that [`LearnedFilter`] was first released under.
 pub use dipf_model::LearnedFilter as Learned;

@@ -12,8 +12,10 @@ Floats: TypeAlias = NDArray[np.float64]
 # An array of [series, step, ...], or a list with one of [step, ...] for each series. Which it is depends on the data.
 BySeries: TypeAlias = NDArray[Any] | Any
 Given: TypeAlias = ArrayLike | Sequence[ArrayLike]
+# Images' bytes, NumPy's letter for their kind, the bytes of a pixel, and the shape of each.
+Pixels: TypeAlias = tuple[NDArray[np.uint8], str, int, list[int]]
 # What the compiled part takes for a column: its kind, its bytes or its texts, and for instants the ticks in a second.
-Cells: TypeAlias = tuple[str, NDArray[np.uint8] | list[str | None], int]
+Cells: TypeAlias = tuple[str, NDArray[np.uint8] | list[str | None] | Pixels, int]
 
 _REAL = "biuf"
 _TICKS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -75,10 +77,27 @@ def split(name: str, values: Given, axes: Sequence[str]) -> Rows:
         if series.ndim != len(axes) or len(series) == 0:
             raise ValueError(f"{wanted}, but {name}[{i}] has the shape {series.shape}")
         if series.shape[1:] != all_series[0].shape[1:]:
-            raise ValueError(
-                f"{name}[{i}] has {series.shape[1]} components, and {name}[0] has {all_series[0].shape[1]}"
-            )
+            found, first = (" × ".join(map(str, one.shape[1:])) for one in (series, all_series[0]))
+            raise ValueError(f"{name}[{i}] has {found} components, and {name}[0] has {first}")
     return Rows(all_series, [len(series) for series in all_series])
+
+
+def action_axes(actions: Given) -> list[str]:
+    """Those of one series of the `actions`, which may be images."""
+    is_ragged = isinstance(actions, np.ndarray) and actions.dtype.kind == "O" and actions.ndim == 1
+    all_series: Any = actions
+    if isinstance(actions, list | tuple) or is_ragged:
+        count = array("a[0]", all_series[0]).ndim if len(all_series) else 2
+    else:
+        count = np.ndim(all_series) - 1
+    return {3: ["step", "height", "width"], 4: ["step", "channel", "height", "width"]}.get(count, ["step", "component"])
+
+
+def images(rows: NDArray[Any]) -> Cells:
+    """A column of images, in their own precision."""
+    pixels = rows if rows.dtype.kind in _REAL else numbers("a", rows)
+    pixels = np.ascontiguousarray(pixels, dtype=pixels.dtype.newbyteorder("<"))
+    return "images", (pixels.reshape(-1).view(np.uint8), pixels.dtype.kind, pixels.itemsize, list(rows.shape[1:])), 1
 
 
 def _is_missing(item: object) -> bool:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _SIGNALS = ("x", "u", "y", "xhat", "a")
 _SCANS = ("detected", "false_plot")
-_LISTS = (*_SIGNALS, "angles", "degrees", "radians", "categories")
+_LISTS = (*_SIGNALS, "angles", "degrees", "radians", "categories", "profile")
 
 
 class Marks(TypedDict, total=False):
@@ -32,6 +32,7 @@ class Marks(TypedDict, total=False):
     degrees: Names
     radians: Names
     categories: Names
+    profile: Names
     time_unit: str
     time_format: str
 
@@ -79,6 +80,9 @@ class Dataset:
     noise; they default to "0", "1" and so on. Marks such as `degrees="a_0"` name components as a file's header does.
     `group` has one entry for each series, such as its flight: training keeps a group on one side of every split.
 
+    `profile="a_*"` marks actions as ordered bins. `a` may also be images, as [series, step, height, width], with any
+    channels before or after those two.
+
     A dataset copies what it is given, and never changes. Its `x`, `u`, `y`, `xhat` and `a` give the arrays back.
 
     >>> x = np.zeros((4, 30, 2))
@@ -107,7 +111,11 @@ class Dataset:
         **marks: Unpack[Marks],
     ) -> None:
         signals = zip(_SIGNALS, (x, u, y, xhat, a), strict=True)
-        given = {name: _arrays.split(name, rows, ["step", "component"]) for name, rows in signals if rows is not None}
+        given = {
+            name: _arrays.split(name, rows, _arrays.action_axes(rows) if name == "a" else ["step", "component"])
+            for name, rows in signals
+            if rows is not None
+        }
         if not any(rows.chunks[0].size for rows in given.values()):
             raise ValueError("a dataset needs some of x=, u=, y=, xhat= and a=")
         if time is not None:
@@ -121,6 +129,9 @@ class Dataset:
         for name, rows in given.items():
             if name == "time":
                 columns.insert(0, (name, _arrays.cells(name, rows.joined())))
+                continue
+            if rows.chunks[0].ndim > 2:
+                columns.append((name, _arrays.images(rows.joined())))
                 continue
             if not (name == "a" and marks.get("categories")):
                 rows = _arrays.Rows([_arrays.numbers(name, chunk) for chunk in rows.chunks], rows.lengths)
@@ -178,7 +189,7 @@ class Dataset:
 
     @classmethod
     def read(cls, paths: StrPath | Iterable[StrPath], **columns: Unpack[Columns]) -> Self:
-        """Reads whatever the command does: CSV files, gzipped or not, or a folder of them.
+        """Reads whatever the command does: CSV files, gzipped or not, a folder of them, or an `.npz` file.
 
         >>> dipf.Dataset.read("datasets/sample-log.csv", series="flight", step="scan", x="position", a="power").names[0]
         'F00'
@@ -227,8 +238,12 @@ class Dataset:
 
     @property
     def a(self) -> BySeries:
-        """The attacker's action. With any mode among its components, it holds objects."""
-        return self._signal("a")
+        """The attacker's action. With any mode among its components, it holds objects. Images come as a copy."""
+        images = self._data.images()
+        if images is None:
+            return self._signal("a")
+        pixels, kind, size, shape = images
+        return _arrays.by_series(np.frombuffer(pixels, f"<{kind}{size}").reshape(-1, *shape), self.lengths)
 
     @property
     def time(self) -> BySeries:
@@ -315,6 +330,8 @@ class Dataset:
         return {self._column(role): values for role, values in keys.items()}
 
     def _table(self) -> dict[str, NDArray[Any]]:
+        if self._data.has_images():
+            raise ValueError("a frame cannot hold this dataset's images; take its arrays")
         table = self._keys()
         modes = dict(self._data.labels())
         for signal in _SIGNALS:
@@ -337,11 +354,13 @@ def paths_in(data: object) -> list[str] | None:
     return _paths(all_paths) if all(isinstance(path, str | os.PathLike) for path in all_paths) else None
 
 
-def as_dataset(data: Data, model: _native.Model | None = None, group: str | None = None) -> Dataset:
+def as_dataset(
+    data: Data, model: _native.Model | None = None, group: str | None = None, profile: Names | None = None
+) -> Dataset:
     """A frame's or a file's columns have their standard names, or those that the `model` was trained with."""
     if isinstance(data, Dataset):
         return data
-    roles = _as_json({"group": group}, Columns.__annotations__)
+    roles = _as_json({"group": group, "profile": profile}, Columns.__annotations__)
     if paths := paths_in(data):
         return Dataset._of(_native.Data.read(paths, roles, model))
     if not _frames.is_frame(data):

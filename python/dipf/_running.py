@@ -17,9 +17,11 @@ from ._watcher import Watcher
 Measurement: TypeAlias = ArrayLike | list[float | str | None]
 
 
-def _vector(name: str, values: object) -> list[Any]:
-    """One step's components, of which some may be labels."""
+def _vector(name: str, values: object, image: tuple[int, ...] = ()) -> list[Any]:
+    """One step's components, of which some may be labels. An action may be an `image` of that shape."""
     given = np.atleast_1d(_arrays.array(name, values))
+    if name == "a" and given.ndim > 1 and given.shape == image:
+        given = given.reshape(-1)
     if given.ndim > 1:
         raise ValueError(f"{name} must be one step's components, but has the shape {given.shape}")
     if name == "a" and given.dtype.kind == "O":
@@ -72,6 +74,10 @@ class Series:
         if self._attacker is not None and first is not None:
             job["attacker"] = Calls(self._attacker, **first).described()
         return job
+
+    def image_shape(self) -> tuple[int, ...]:
+        source = self._given["filter"]
+        return tuple(source.image_shape()) if isinstance(source, _native.Model) else ()
 
     def _standing(self) -> str | None:
         return None if self._stepper is None else self._stepper.standing()
@@ -142,7 +148,8 @@ class RunningFilter:
         0.0
         """
         state, inputs = ([] if values is None else _vector(name, values) for name, values in (("x", x), ("u", u)))
-        action, seen = (None if values is None else _vector(name, values) for name, values in (("a", a), ("y", y)))
+        action = None if a is None else _vector("a", a, self._stepper.image_shape())
+        seen = None if y is None else _vector("y", y)
         filtered, notes = self._stepper.step(state, inputs, action, seen, time)
         for note in notes:
             _messages.warn(note)

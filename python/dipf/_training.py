@@ -60,6 +60,7 @@ def train(
     config: StrPath | None = None,
     system: StrPath | None = None,
     group: str | None = None,
+    profile: _arguments.Names | None = None,
     set: Mapping[str, object] | None = None,
     parameters: Parameters | None = None,
     seed: int | None = None,
@@ -82,6 +83,8 @@ def train(
 
     `group` names the column that says which series belong together, such as their flight. They stay on one side of
     every split.
+
+    `profile` names the actions that are ordered bins, such as "a_*".
 
     `callback` sees each validation, and stops the run by returning `True`. An exception from it stops the run too,
     and is raised again. So do Ctrl-C and SIGTERM, which raises `SystemExit`. A stopped run is saved, and goes on with
@@ -106,9 +109,11 @@ def train(
     paths = paths_in(data)
     dataset = None
     if data is not None and not paths:
-        dataset = as_dataset(data, None if adapt is None else _native.Model.open(adapt), group)
+        dataset = as_dataset(data, None if adapt is None else _native.Model.open(adapt), group, profile)
     if group is not None:
         set = {**(set or {}), "data.columns.group": group}
+    if profile is not None:
+        set = {**(set or {}), "data.columns.profile": _arguments.listed(profile)}
 
     def validated(step: int, stage: str, *scores: float | None) -> bool:
         return callback is not None and bool(callback(Validation(step, stage, *scores)))

@@ -2,6 +2,7 @@
 
 mod adopting;
 mod automatic;
+mod bins;
 mod checkpoints;
 mod clocks;
 mod commands;

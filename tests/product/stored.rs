@@ -129,6 +129,16 @@ fn a_tracker_of_version_3_gives_the_estimates_that_it_gave() {
 }
 
 #[test]
+fn a_filter_of_a_profile_of_version_5_gives_the_estimates_that_it_gave() {
+    let found = Workdir::new().run("filter @tests/fixtures/v5/log.csv --with @tests/fixtures/v5/profile");
+    let stored = std::fs::read_to_string(project("tests/fixtures/v5/estimates.csv")).unwrap();
+    let [found, stored] = [&found, &stored].map(|table| column(table, "mean_0"));
+    assert_eq!(found.len(), stored.len());
+    // Rounding may move a particle, so they agree only as two seeds would.
+    assert!(found.iter().zip(&stored).all(|(found, stored)| (found - stored).abs() < 0.1), "{found:?}");
+}
+
+#[test]
 fn a_kalman_filter_of_version_4_gives_the_estimates_that_it_gave() {
     let found = Workdir::new().run("filter @tests/fixtures/v4/log.csv --with @tests/fixtures/v4/constant");
     let stored = std::fs::read_to_string(project("tests/fixtures/v4/estimates.csv")).unwrap();

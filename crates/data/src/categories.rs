@@ -41,18 +41,20 @@ impl Dataset {
         lost
     }
 
-    /// The dataset without the components of the action that are labels. If all are, one
+    /// The dataset without the components of the action that are labels or bins. If all are, one
     /// constant component stands in for them.
     #[doc(hidden)]
     #[must_use]
-    pub fn without_categories(&self) -> Self {
+    pub fn with_numbers_alone(&self) -> Self {
         let angles = self.layout.angles(Signal::Action);
-        let kept: Vec<usize> = (0..angles.len()).filter(|&i| self.layout.category(i).is_none()).collect();
+        let kept: Vec<usize> = (0..angles.len()).filter(|&i| self.layout.is_number(i)).collect();
         let mut data = self.clone();
         data.layout.marks.categories.clear();
+        data.layout.marks.bins = None;
         data.layout.angles[Signal::Action as usize] =
             if kept.is_empty() { vec![false] } else { kept.iter().map(|&i| angles[i]).collect() };
         for series in data.series_mut() {
+            series.images = None;
             let rows = series.values(Signal::Action).chunks(angles.len());
             series.values[Signal::Action as usize] = if kept.is_empty() {
                 vec![0.0; rows.len()]

@@ -101,14 +101,13 @@ fn interpolated(series: &Series, component: usize, index: usize) -> f64 {
 }
 
 impl Glitches {
-    /// Those in these `signals`. An angle or a category cannot be far out, so neither has any.
+    /// Those in these `signals`. An angle or a category cannot be far out, and a bin is meant to have spikes.
     pub fn find(data: &Dataset, signals: &[Signal]) -> Self {
         let layout = data.layout();
         let mut found = Vec::new();
         for &signal in signals {
             for (component, &is_angle) in layout.angles(signal).iter().enumerate() {
-                let is_category = signal == Signal::Action && layout.category(component).is_some();
-                if !is_angle && !is_category {
+                if !is_angle && (signal != Signal::Action || layout.is_number(component)) {
                     found.extend(in_column(data, signal, component));
                 }
             }

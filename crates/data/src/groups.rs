@@ -19,7 +19,10 @@ fn hash(values: impl IntoIterator<Item = u64>) -> u64 {
 
 /// A hash of each stretch of rows that chance would not repeat: one in which the attacker does something new on every row.
 fn stretches(series: &Series) -> Vec<u64> {
-    let attacker = |index: usize| series.row(Signal::Action, index).iter().chain(series.row(Signal::Estimate, index));
+    // Copies of an image have numbers of their own.
+    let width = series.row(Signal::Action, 0).len() - usize::from(series.images.is_some());
+    let attacker =
+        |index: usize| series.row(Signal::Action, index)[..width].iter().chain(series.row(Signal::Estimate, index));
     let defender = |index: usize| series.row(Signal::State, index).iter();
     let rows: Vec<usize> = (0..series.steps()).filter(|&index| attacker(index).any(|value| !value.is_nan())).collect();
     if rows.len() < *SHARED_ROWS.start() {

@@ -1,3 +1,4 @@
+use crate::Bins;
 use dipf_filters::{Map, Spec};
 use serde::{Deserialize, Serialize};
 
@@ -41,6 +42,8 @@ pub enum Meaning {
     Category(Vec<String>),
     /// The seconds since the step before, which come from a table's times.
     Gap,
+    /// One bin of a profile, or a whole image.
+    Bins,
 }
 
 /// A component of the action that is a label. Its value is the label's place in the list.
@@ -79,6 +82,8 @@ pub(crate) struct Marks {
     pub degrees: [Vec<usize>; 5],
     pub categories: Vec<Category>,
     pub time_step: Option<TimeStep>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bins: Option<Bins>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -147,6 +152,7 @@ impl Layout {
     pub fn meaning(&self, signal: Signal, component: usize) -> Meaning {
         match self.category(component) {
             Some(category) if signal == Signal::Action => Meaning::Category(category.labels.clone()),
+            _ if signal == Signal::Action && self.is_bin(component) => Meaning::Bins,
             _ if component >= self.columns(signal) => Meaning::Gap,
             _ if self.is_in_degrees(signal, component) => Meaning::Degrees,
             _ if self.angles(signal)[component] => Meaning::Radians,
@@ -195,6 +201,38 @@ impl Layout {
     #[doc(hidden)]
     pub fn category(&self, component: usize) -> Option<&Category> {
         self.categories().iter().find(|category| category.column == component)
+    }
+
+    /// The part of the action that is a profile or an image.
+    #[doc(hidden)]
+    pub fn bins(&self) -> Option<&Bins> {
+        self.marks.bins.as_ref()
+    }
+
+    pub(crate) fn is_bin(&self, component: usize) -> bool {
+        self.bins().is_some_and(|bins| bins.columns.contains(&component))
+    }
+
+    /// Whether a component of the action is neither a label nor a bin.
+    #[doc(hidden)]
+    pub fn is_number(&self, component: usize) -> bool {
+        self.category(component).is_none() && !self.is_bin(component)
+    }
+
+    /// How many are.
+    #[doc(hidden)]
+    pub fn numbers(&self) -> usize {
+        (0..self.width(Signal::Action)).filter(|&component| self.is_number(component)).count()
+    }
+
+    /// Says how its bins are not the `expected` ones of `user`, if they are not.
+    ///
+    /// # Errors
+    /// If they differ in their columns or their shape.
+    #[doc(hidden)]
+    pub fn check_bins(&self, expected: Option<&Bins>, user: &str) -> Result<(), String> {
+        let [found, expected] = [self.bins(), expected].map(Bins::describe);
+        if found == expected { Ok(()) } else { Err(format!("it has {found}, but {user} takes {expected}")) }
     }
 
     /// Whether files hold this component in degrees.

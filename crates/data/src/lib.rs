@@ -16,6 +16,7 @@
 pub mod files;
 pub mod memory;
 
+mod bins;
 mod categories;
 mod error;
 mod estimates;
@@ -27,6 +28,7 @@ mod labels;
 mod layout;
 mod manoeuvre;
 mod message;
+mod npz;
 mod observer;
 mod pairing;
 mod player;
@@ -44,6 +46,7 @@ mod time;
 mod tracks;
 mod warnings;
 
+pub use bins::{BinPlace, Bins};
 pub use error::{DataError, quoted};
 pub use glitches::Glitches;
 pub use guard::{Guard, Input};

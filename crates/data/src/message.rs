@@ -65,6 +65,8 @@ pub enum Setting {
     Vary,
     /// Where a page's figures are written.
     Figures,
+    /// The actions that are the bins of a profile.
+    Profile,
 }
 
 impl Setting {

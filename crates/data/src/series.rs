@@ -1,5 +1,5 @@
 use crate::{Layout, Signal};
-use dipf_filters::{Scan, Visible};
+use dipf_filters::{Images, Scan, Visible};
 
 /// Between a track's name and the number of one of its pieces, in a series' name.
 pub(crate) const PIECE_MARK: char = '~';
@@ -22,6 +22,8 @@ pub struct Series {
     pub(crate) scans: Vec<Scan>,
     /// Where that is not its track.
     pub(crate) group: Option<String>,
+    /// Those of its whole table. The last component of each action is the number of one.
+    pub(crate) images: Option<Images>,
 }
 
 impl Series {
@@ -34,7 +36,15 @@ impl Series {
             stamps: Vec::new(),
             scans: Vec::new(),
             group: None,
+            images: None,
         }
+    }
+
+    /// A series without steps, to be given some rows of this one.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn emptied(&self) -> Self {
+        Self { images: self.images.clone(), ..Self::new(&self.name) }
     }
 
     /// Adds a step, given each signal's row. A signal keeps one width throughout.
@@ -122,6 +132,7 @@ impl Series {
             self.values(Signal::Input),
             self.values(Signal::Action),
         )
+        .with_images(self.images.as_ref())
     }
 }
 
@@ -213,6 +224,16 @@ impl Dataset {
         self.series.len() == other.series.len() && self.series.iter().zip(&other.series).all(is_same)
     }
 
+    /// The image of each row, series by series, if its actions have any.
+    pub fn images(&self) -> Option<Images> {
+        let bins = self.layout.bins().filter(|bins| bins.is_image())?;
+        let numbers = self.series.iter().flat_map(|series| {
+            let number = move |index| series.row(Signal::Action, index)[bins.columns.start];
+            (0..series.steps).map(move |index| (series.images.as_ref(), number(index)))
+        });
+        Some(Images::gathered(&bins.image, numbers))
+    }
+
     /// A checksum of every name and value, which tells a changed dataset from the same one.
     pub fn fingerprint(&self) -> u32 {
         let mut hasher = crc32fast::Hasher::new();
@@ -220,6 +241,9 @@ impl Dataset {
             hasher.update(series.name.as_bytes());
             let bytes: Vec<u8> = series.values.iter().flatten().flat_map(|value| value.to_le_bytes()).collect();
             hasher.update(&bytes);
+        }
+        for image in self.images().iter().flat_map(Images::stored) {
+            hasher.update(&image);
         }
         hasher.finalize()
     }

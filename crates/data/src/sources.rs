@@ -30,7 +30,7 @@ const FORMATS: [Format; 12] = [
 ];
 /// Formats that are zip archives, by a name that is near their start.
 const ZIPPED: [Format; 5] = [
-    (b".npy", "a NumPy .npz file", "pandas.DataFrame(dict(numpy.load(FILE))).to_csv(...)"),
+    (b".npy", "a NumPy .npz file", "pandas, or give it alone and under a name that ends in .npz"),
     (b"[Content_Types]", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
     (b"docProps/", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
     (b"xl/", "an Excel .xlsx workbook", "Save As in the spreadsheet"),
@@ -226,6 +226,7 @@ impl Sources {
     pub fn looks_like_data(path: &Path) -> bool {
         path.is_dir()
             || path == Path::new("-")
+            || ending_of(path).is_some_and(|ending| ending == "npz")
             || ending_of(path).is_some_and(|ending| ENDINGS.concat().contains(&ending.as_str()))
     }
 

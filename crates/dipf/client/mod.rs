@@ -10,6 +10,7 @@ pub use crate::jobs::filter::{Collector, Question, Reading, Standing, Step, Step
 pub use configs::{Changes, Starting};
 pub use device::Device;
 pub use dipf_data::{Origin, Outline, Sources, Stretch};
+pub use dipf_filters::Precision;
 pub use dipf_model::Sinkhorn;
 pub use named_filter::NamedFilter;
 pub use names::{choice, named_config, open_system};

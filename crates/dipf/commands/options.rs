@@ -75,6 +75,9 @@ pub struct ColumnFlags {
     /// Actions that take one of a few values, such as search, track or lock
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     categories: Vec<String>,
+    /// Actions that are the ordered bins of a profile, such as 'a_*'
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    profile: Vec<String>,
     /// The column that says which series belong together, such as their flight. They stay on one side of every split
     #[arg(long, value_name = "COLUMN")]
     group: Option<String>,
@@ -115,6 +118,7 @@ impl ColumnFlags {
         given.degrees.clone_from(&self.degrees);
         given.radians.clone_from(&self.radians);
         given.categories.clone_from(&self.categories);
+        given.profile.clone_from(&self.profile);
         given.group.clone_from(&self.group);
         *names = given.over(names);
         self.spelling.apply(names);

@@ -106,7 +106,7 @@ impl Simulate {
         let simulator =
             simulator.with_steps(self.steps.unwrap_or(spec.steps))?.with_manoeuvres(self.manoeuvres.clone())?;
         let motion = match &self.along {
-            Some(table) => Motion::Given(self.read_states(table, Schema::of_system(spec), observer)?),
+            Some(table) => Motion::Given(Box::new(self.read_states(table, Schema::of_system(spec), observer)?)),
             None if self.tracks.is_empty() => Motion::Drawn,
             None => Motion::Tracks(self.read_tracks(&simulator, observer)?),
         };
@@ -159,7 +159,7 @@ impl Simulate {
 enum Motion {
     Drawn,
     Tracks(Tracks),
-    Given(Dataset),
+    Given(Box<Dataset>),
 }
 
 /// A simulation under way.

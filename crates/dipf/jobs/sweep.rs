@@ -102,10 +102,12 @@ fn keep_copy(table: &Table, config: &Config, folder: &Path) -> Result<PathBuf> {
     let names = table.names().clone().over(config.clone().columns_mut());
     let table = table.clone().named(names);
     let scratch = tempfile::tempdir().map_err(DataError::io("write to", &std::env::temp_dir()))?;
-    let written = scratch.path().join("data.csv");
+    let ending = if table.has_images() { "npz" } else { "csv" };
+    let written = scratch.path().join("data");
     table.write_copy(&written)?;
     let text = std::fs::read(&written).map_err(DataError::io("read", &written))?;
-    let copy = folder.join(format!(".data-{:016x}.csv", BuildHasherDefault::<DefaultHasher>::new().hash_one(&text)));
+    let copy =
+        folder.join(format!(".data-{:016x}.{ending}", BuildHasherDefault::<DefaultHasher>::new().hash_one(&text)));
     files::write(&copy, text)?;
     Ok(copy)
 }

@@ -65,6 +65,13 @@ impl Train {
         self
     }
 
+    /// Marks the actions of this `name`, such as `a_*`, as the ordered bins of a profile.
+    #[must_use]
+    pub fn profile(mut self, name: impl Into<String>) -> Self {
+        self.config.columns_mut().profile = vec![name.into()];
+        self
+    }
+
     /// Says what the config was read from, so that the run does not replace that.
     #[doc(hidden)]
     #[must_use]

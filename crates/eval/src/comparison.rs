@@ -4,7 +4,8 @@ use crate::metrics::Assessment;
 use crate::running::run_on;
 use crate::spread::Spread;
 use dipf_data::{
-    ColumnNames, DataError, Dataset, Message, Observer, Profile, Remedy, Setting, Signal, StepWarnings, message,
+    BinPlace, ColumnNames, DataError, Dataset, Message, Observer, Profile, Remedy, Setting, Signal, StepWarnings,
+    message,
 };
 use dipf_filters::{Estimate, Estimator, ForwardKind, Outputs, Seed};
 use serde::Serialize;
@@ -30,12 +31,28 @@ pub struct Comparison<'a> {
     seed: Seed,
     #[serde(skip)]
     names: ColumnNames,
+    /// Where the first row's filter puts an estimate along each axis of the bins.
+    #[serde(skip)]
+    pub(crate) bin_places: Vec<BinPlace>,
 }
 
 impl<'a> Comparison<'a> {
     /// A comparison without rows.
     pub fn new(data: &'a Dataset, seed: Seed) -> Self {
-        Self { evaluation: Evaluation::of(data), observer: &(), data, seed, names: ColumnNames::default() }
+        Self {
+            evaluation: Evaluation::of(data),
+            observer: &(),
+            data,
+            seed,
+            names: ColumnNames::default(),
+            bin_places: Vec::new(),
+        }
+    }
+
+    /// Has a report draw the first row's estimates on the bins, at these `places`.
+    #[doc(hidden)]
+    pub fn show_bins(&mut self, places: Vec<BinPlace>) {
+        self.bin_places = places;
     }
 
     /// Has the `observer` follow the rows that are added from now on.
@@ -78,7 +95,7 @@ impl<'a> Comparison<'a> {
             let series = series.visible();
             for (i, estimate) in estimates.iter_mut().enumerate() {
                 estimate.particles = filter
-                    .step(series.state(i), series.input(i), series.action(i))
+                    .step(series.state(i), series.input(i), &series.action_in_full(i))
                     .ok()
                     .and_then(|found| found.particles);
             }

@@ -32,7 +32,7 @@ pub(crate) struct InvertedAction<'a> {
 impl<'a> InvertedAction<'a> {
     pub fn new(map: ActionMap<'a>, components: Vec<usize>, layout: &'a Layout) -> Option<Self> {
         let angles = layout.angles(Signal::Action);
-        let numbers: Vec<usize> = (0..angles.len()).filter(|&column| layout.category(column).is_none()).collect();
+        let numbers: Vec<usize> = (0..angles.len()).filter(|&column| layout.is_number(column)).collect();
         let size = numbers.len() * components.len();
         (1..=LARGEST_JACOBIAN).contains(&size).then_some(Self { map, components, numbers, angles, steps: 0 })
     }

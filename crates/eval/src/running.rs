@@ -73,6 +73,7 @@ fn tasks<'a>(series: &'a [Visible<'a>], threads: usize) -> Vec<&'a [Visible<'a>]
 pub(crate) fn measuring(series: &Series, measured: Signal) -> Visible<'_> {
     let states = series.values(Signal::State);
     Visible::new(series.name(), series.steps(), states, series.values(Signal::Input), series.values(measured))
+        .with_images(series.visible().images().filter(|_| measured == Signal::Action))
 }
 
 /// Refuses to run so many `filters` at once if they cannot fit.

@@ -29,6 +29,9 @@ pub struct Estimate {
     /// What lies behind that.
     #[doc(hidden)]
     pub conduct: Option<Box<Conduct>>,
+    /// What stands in for the log-likelihood where bins have none: how much better the past foretold them than x alone.
+    #[doc(hidden)]
+    pub score: Option<f64>,
 }
 
 /// The posterior means of what an attacker did at one scan.

@@ -41,6 +41,7 @@ mod estimate;
 mod forecast;
 mod forward;
 mod future;
+mod images;
 mod incident;
 mod inverse;
 mod law;
@@ -66,6 +67,9 @@ pub use estimate::{Conduct, Estimate, Particles, Warning};
 pub use forecast::Forecast;
 pub use forward::{ForwardFilter, ForwardKind, ForwardSettings, GaussianStep};
 pub use future::{Draws, Future, Plan};
+#[doc(hidden)]
+pub use images::Precision;
+pub use images::{Images, Pixel};
 pub use inverse::{InverseKind, InverseSettings, KnownModel, OwnState, Start};
 pub use law::Law;
 pub use moment::{Map, Moment};

@@ -6,6 +6,14 @@ use crate::FilterError;
 pub const PARTICLES: usize = 10_000_000;
 /// Components of a state, input, observation or action.
 pub const DIMENSION: usize = 256;
+/// Bins of a profile,
+pub const BINS: usize = 1024;
+/// and the fewest of a profile or along a side of an image.
+pub const LEAST_BINS: usize = 4;
+/// Values of one image, over all its channels.
+pub const PIXELS: usize = 1 << 20;
+/// Channels of an image.
+pub const CHANNELS: usize = 16;
 /// Points of one sigma-point rule. The Gauss-Hermite rule has 3ⁿ.
 pub const SIGMA_POINTS: usize = 100_000;
 /// Steps in one simulated series.

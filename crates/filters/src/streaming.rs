@@ -1,6 +1,7 @@
 //! The interface that known-model and learned filters share.
 
-use crate::{Estimate, FilterError, Future, Outputs, Plan, Seed, Snapshot, StepError};
+use crate::{Estimate, FilterError, Future, Images, Outputs, Plan, Seed, Snapshot, StepError};
+use std::borrow::Cow;
 
 fn unable(to: &str) -> FilterError {
     FilterError::Invalid(format!("this filter cannot {to}"))
@@ -9,7 +10,7 @@ fn unable(to: &str) -> FilterError {
 /// An inverse filter at work on one series. It is never handed the attacker's y or x̂.
 pub trait InverseFilter {
     /// Takes the defender's state x, the known inputs u and the action a of the next step, and
-    /// estimates the attacker's x̂. A missing component of the action is NaN.
+    /// estimates the attacker's x̂. A missing component of the action is NaN. An image is given as its pixels.
     ///
     /// # Errors
     /// If a width is wrong, x or u has a gap, or the estimate is not finite.
@@ -107,12 +108,34 @@ pub struct Visible<'a> {
     states: &'a [f64],
     inputs: &'a [f64],
     actions: &'a [f64],
+    images: Option<&'a Images>,
 }
 
 impl<'a> Visible<'a> {
     /// Each signal holds `steps` equally long rows, one after another.
     pub fn new(name: &'a str, steps: usize, states: &'a [f64], inputs: &'a [f64], actions: &'a [f64]) -> Self {
-        Self { name, steps, states, inputs, actions }
+        Self { name, steps, states, inputs, actions, images: None }
+    }
+
+    /// The same, where the last component of each action is the number of one of these `images`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_images(self, images: Option<&'a Images>) -> Self {
+        Self { images, ..self }
+    }
+
+    /// Those that its actions stand for, if they do.
+    #[doc(hidden)]
+    pub fn images(&self) -> Option<&'a Images> {
+        self.images
+    }
+
+    /// a in row `index` as [`InverseFilter::step`] takes it, with an image's pixels in place of its number.
+    pub fn action_in_full(&self, index: usize) -> Cow<'a, [f64]> {
+        match self.images.zip(self.action(index).split_last()) {
+            Some((images, (&number, others))) => [others, &images.pixels(number)].concat().into(),
+            None => self.action(index).into(),
+        }
     }
 
     /// The series' name.
@@ -151,8 +174,11 @@ impl<'a> Visible<'a> {
     }
 
     pub(crate) fn through(&self, filter: &mut dyn InverseFilter) -> Result<Vec<Estimate>, StepError> {
-        let step =
-            |i| filter.step(self.state(i), self.input(i), self.action(i)).map_err(|error| error.at(self.name, i + 1));
+        let step = |i| {
+            filter
+                .step(self.state(i), self.input(i), &self.action_in_full(i))
+                .map_err(|error| error.at(self.name, i + 1))
+        };
         (0..self.steps).map(step).collect()
     }
 

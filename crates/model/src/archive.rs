@@ -16,9 +16,11 @@ pub(crate) enum Format {
     Tracker = 3,
     /// With constant linear parts, their Kalman filter, or a band that was widened.
     Widened = 4,
+    /// With a profile or images.
+    Bins = 5,
 }
 
-const FORMAT: u32 = Format::Widened as u32;
+const FORMAT: u32 = Format::Bins as u32;
 /// One key, since safetensors writes several in no fixed order.
 const KEY: &str = "dipf";
 

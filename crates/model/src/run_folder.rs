@@ -20,6 +20,10 @@ pub const REPORT: &str = "report.html";
 pub const HELD_OUT: &str = "test.csv";
 /// Data that came from no file. It may be the only copy, so overwriting the run leaves it.
 pub const TRAINING_DATA: &str = "training-data.csv";
+/// As [`HELD_OUT`], where the actions are images.
+pub const HELD_OUT_IMAGES: &str = "test.npz";
+/// As [`TRAINING_DATA`], likewise.
+pub const TRAINING_IMAGES: &str = "training-data.npz";
 /// With a number, the folder of one fold's checkpoint.
 pub const FOLD: &str = "fold-";
 
@@ -66,7 +70,7 @@ pub fn checkpoint_folders(run: &Path) -> Vec<PathBuf> {
 
 /// The files that a `run` has written and a new one replaces. Those that show it to be a run come last.
 pub fn written_files(run: &Path) -> Vec<PathBuf> {
-    let mut files = [METRICS, REPORT, HELD_OUT].map(|name| run.join(name)).to_vec();
+    let mut files = [METRICS, REPORT, HELD_OUT, HELD_OUT_IMAGES].map(|name| run.join(name)).to_vec();
     for folder in checkpoint_folders(run) {
         let is_fold = folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with(FOLD));
         files.extend(is_fold.then(|| folder.join(HELD_OUT)));
@@ -86,7 +90,7 @@ pub fn checkpoint_file(path: &Path) -> Option<PathBuf> {
 pub fn kept_files(checkpoint: &Path) -> Vec<PathBuf> {
     let of_run = |run: &Path| {
         let files = written_files(run).into_iter().filter(|file| !file.ends_with(REPORT));
-        files.chain([run.join(TRAINING_DATA)]).collect::<Vec<_>>()
+        files.chain([TRAINING_DATA, TRAINING_IMAGES].map(|name| run.join(name))).collect::<Vec<_>>()
     };
     let file = checkpoint_file(checkpoint);
     // A link to a checkpoint leads to its run too.

@@ -3,8 +3,8 @@
 use crate::arrays::buffer;
 use crate::errors::{bad_json, exception};
 use crate::model::PyModel;
-use dipf::client::{Origin, Outline, Sources, Stretch};
-use dipf::{Cells, ColumnNames, DataError, Error, Schema, Signal, Table};
+use dipf::client::{Origin, Outline, Precision, Sources, Stretch};
+use dipf::{Cells, ColumnNames, DataError, Error, Images, Schema, Signal, Table};
 use pyo3::IntoPyObjectExt;
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
@@ -22,6 +22,28 @@ fn from_bytes<T: bytemuck::Pod>(bytes: &Bound<PyAny>) -> PyResult<Vec<T>> {
     Ok(values)
 }
 
+/// From their bytes, NumPy's letter for their kind, the bytes of a pixel, and the shape of each.
+fn images(given: &Bound<PyAny>) -> PyResult<Images> {
+    let (bytes, kind, size, shape): (Bound<PyAny>, char, usize, Vec<usize>) = given.extract()?;
+    let unknown = || Error::invalid(format!("images must hold real numbers of up to 8 bytes, and not `{kind}{size}`"));
+    let precision = Precision::named(kind, size).ok_or_else(unknown).map_err(exception)?;
+    Images::of_bytes(&shape, precision, from_bytes(&bytes)?)
+        .map_err(|cause| exception(Error::invalid(cause.to_string())))
+}
+
+/// What [`images`] takes.
+fn image_parts<'py>(py: Python<'py>, images: &Images) -> PyResult<Bound<'py, PyAny>> {
+    let precision = images.precision();
+    let size = images.shape().iter().product::<usize>() * precision.bytes();
+    let bytes = PyByteArray::new_with(py, images.count() * size, |bytes| {
+        for (place, image) in bytes.chunks_mut(size).zip(images.stored()) {
+            place.copy_from_slice(&image);
+        }
+        Ok(())
+    })?;
+    (bytes, precision.kind(), precision.bytes(), images.shape().to_vec()).into_bound_py_any(py)
+}
+
 fn cells((kind, values, per_second): Column) -> PyResult<Cells> {
     Ok(match kind.as_str() {
         "numbers" => Cells::Numbers(from_bytes(&values)?),
@@ -29,6 +51,7 @@ fn cells((kind, values, per_second): Column) -> PyResult<Cells> {
         "seconds" => Cells::Seconds(from_bytes(&values)?),
         "instants" => Cells::Instants { ticks: from_bytes(&values)?, per_second },
         "text" => Cells::Text(values.extract()?),
+        "images" => Cells::Images(images(&values)?),
         other => return Err(exception(Error::invalid(format!("a column of {other} takes a later dipf")))),
     })
 }
@@ -40,6 +63,7 @@ fn column<'py>(py: Python<'py>, cells: &Cells) -> PyResult<Column<'py>> {
         Cells::Seconds(values) => ("seconds".into(), buffer(py, values).into_any(), 1),
         Cells::Instants { ticks, per_second } => ("instants".into(), buffer(py, ticks).into_any(), *per_second),
         Cells::Text(values) => ("text".into(), values.into_bound_py_any(py)?, 1),
+        Cells::Images(images) => ("images".into(), image_parts(py, images)?, 1),
         _ => return Err(exception(Error::breakdown("this kind of column cannot be pickled"))),
     })
 }
@@ -168,6 +192,17 @@ impl PyData {
     /// The labels of each component of the action that has any.
     fn labels(&self) -> Vec<(usize, Vec<String>)> {
         self.outline.layout.categories().iter().map(|mode| (mode.column, mode.labels.clone())).collect()
+    }
+
+    /// A copy of each row's image, if it has any.
+    fn images<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let data =
+            self.table.has_images().then(|| py.detach(|| self.table.bind(None))).transpose().map_err(exception)?;
+        data.and_then(|data| data.images()).map(|images| image_parts(py, &images)).transpose()
+    }
+
+    fn has_images(&self) -> bool {
+        self.table.has_images()
     }
 
     /// All rows of each signal, with the numbers as they were given.

@@ -26,6 +26,11 @@ impl PyModel {
         Model::open(path).map(Self).map_err(exception)
     }
 
+    /// That of the images that it takes, or nothing.
+    fn image_shape(&self) -> Vec<usize> {
+        self.0.layout().bins().map(|bins| bins.image.clone()).unwrap_or_default()
+    }
+
     fn save(&self, folder: PathBuf) -> PyResult<()> {
         self.0.save(folder).map_err(exception)
     }

@@ -8,18 +8,17 @@ use crate::wording::word;
 use dipf::client::{Collector, Question, Reading, Step, Stepper, Subject};
 use dipf::{Error, Estimate, Event, Layout, Observer, Plan};
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 use std::sync::mpsc::{self, Sender};
 
-#[derive(FromPyObject)]
-enum Cell {
-    Label(String),
-    Number(f64),
-}
-
-fn readings(cells: Vec<Cell>) -> Vec<Reading> {
-    let reading = |cell| match cell {
-        Cell::Label(label) => Reading::Label(label),
-        Cell::Number(number) => Reading::Number(number),
+fn readings(cells: Vec<Bound<PyAny>>) -> PyResult<Vec<Reading>> {
+    // Trying each type in turn would raise an exception for every pixel of an image.
+    let reading = |cell: Bound<PyAny>| {
+        if cell.is_instance_of::<PyString>() {
+            cell.extract().map(Reading::Label)
+        } else {
+            cell.extract().map(Reading::Number)
+        }
     };
     cells.into_iter().map(reading).collect()
 }
@@ -102,11 +101,12 @@ impl PyStepper {
         py: Python<'py>,
         x: Vec<f64>,
         u: Vec<f64>,
-        a: Option<Vec<Cell>>,
-        y: Option<Vec<Cell>>,
+        a: Option<Vec<Bound<'py, PyAny>>>,
+        y: Option<Vec<Bound<'py, PyAny>>>,
         time: Option<f64>,
     ) -> PyResult<(Filtered<'py>, Vec<String>)> {
-        let step = Step { state: x, input: u, action: a.map(readings), observation: y.map(readings), time };
+        let [action, observation] = [a, y].map(|cells| cells.map(readings).transpose());
+        let step = Step { state: x, input: u, action: action?, observation: observation?, time };
         let Stepped { estimate, layout, warnings } = self.ask(py, move |stepper| {
             let (warn, warnings) = mpsc::channel();
             let listen = |event| {

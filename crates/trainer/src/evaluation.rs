@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::metrics::{LOSS, LogEntry, REFERENCE_RMSE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE};
-use crate::store::{Folds, HELD_OUT, RunRecord, STATE};
+use crate::store::{Folds, HELD_OUT, HELD_OUT_IMAGES, RunRecord, STATE};
 use dipf_data::{ColumnNames, Dataset, Layout, Observer, Profile, Signal};
 use dipf_eval::{Comparison, TrainingCurve};
 use dipf_filters::{Estimator, ForwardKind, Map, Seed, Spec};
@@ -47,6 +47,7 @@ impl Learned<'_> {
         observer: &'a dyn Observer,
     ) -> Result<Scored<'a>> {
         let mut comparison = Comparison::new(data, seed).with_names(names).observed_by(observer);
+        comparison.show_bins(self.model.bin_places());
         let profile = self.filter.profile();
         let warnings = if self.folds.0.is_empty() {
             comparison.add_profiled(self.name, self.filter, profile.as_ref())?
@@ -115,7 +116,7 @@ impl Scored<'_> {
             None => self.model.rough_system().map(|source| source.build()).transpose()?,
         };
         let layout = &self.layout;
-        let numbers = layout.width(Signal::Action) - layout.categories().len();
+        let numbers = layout.numbers();
         let fits = |spec: &Spec| {
             let widths = [spec.state.dimension(), spec.inputs, spec.action.dimension()];
             spec.attacker.custom().is_none()
@@ -146,7 +147,7 @@ fn in_run(checkpoint: &Path, name: &str) -> Option<PathBuf> {
 
 /// The series that the run of `checkpoint` held out of its data, if it has kept any.
 pub fn held_out_file(checkpoint: &Path) -> Option<PathBuf> {
-    in_run(checkpoint, HELD_OUT)
+    in_run(checkpoint, HELD_OUT).or_else(|| in_run(checkpoint, HELD_OUT_IMAGES))
 }
 
 /// The folds of the run of `checkpoint`.

@@ -25,6 +25,10 @@ pub struct ColumnProfile {
 
 impl ColumnProfile {
     pub fn of(data: &Dataset, signal: Signal, i: usize, usual_steps: usize) -> Self {
+        if signal == Signal::Action && data.layout().is_bin(i) {
+            // A peak may come to any bin. The filter judges them together.
+            return Self { low: f64::MIN, high: f64::MAX, quartile_span: 0.0, least_span: 0.0, is_angle: false };
+        }
         let width = data.layout().width(signal);
         let mut all = Vec::new();
         let mut least_span = f64::MAX;

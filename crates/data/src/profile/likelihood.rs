@@ -45,7 +45,7 @@ pub struct LikelihoodProfile {
 
 /// Only whole actions can be compared.
 fn log_likelihood(action: &[f64], estimate: &Estimate) -> Option<f64> {
-    if action.iter().any(|value| value.is_nan()) { None } else { estimate.log_likelihood }
+    if action.iter().any(|value| value.is_nan()) { None } else { estimate.log_likelihood.or(estimate.score) }
 }
 
 fn mean(values: &[f64]) -> f64 {

@@ -3,7 +3,7 @@
 //! A position spans far more than the attacker's error. So x is taken less its regression on the x before it, and
 //! the action less its regression on x. One penalty then suits them all.
 
-use crate::{Dataset, Layout, Signal};
+use crate::{Bins, Dataset, Layout, Signal};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
@@ -25,11 +25,16 @@ enum Coding {
     Angle,
     /// A flag for each of so many values.
     Category(usize),
+    /// Nothing, since an image has too many numbers.
+    Image,
 }
 
 fn codings(layout: &Layout, signal: Signal) -> Vec<Coding> {
     let coding = |(i, &is_angle): (usize, &bool)| match layout.category(i).filter(|_| signal == Signal::Action) {
         Some(category) => Coding::Category(category.labels.len()),
+        None if signal == Signal::Action && layout.is_bin(i) && layout.bins().is_some_and(Bins::is_image) => {
+            Coding::Image
+        }
         None if is_angle => Coding::Angle,
         None => Coding::Number,
     };
@@ -42,6 +47,7 @@ fn encode(codings: &[Coding], values: &[f64]) -> Vec<f64> {
     for (coding, &value) in codings.iter().zip(values) {
         match *coding {
             Coding::Number => numbers.push(value),
+            Coding::Image => {}
             Coding::Angle => numbers.extend([value.sin(), value.cos()]),
             Coding::Category(count) => {
                 numbers.extend(

@@ -7,8 +7,8 @@ pub use outline::Outline;
 
 use crate::files::AtomicFile;
 use crate::tabular::{Cells, InMemory, Origin, RowReader, Stretch, in_use};
-use crate::{ColumnNames, DataError, Dataset, Schema, Sources};
-use std::io::Write;
+use crate::{ColumnNames, DataError, Dataset, Schema, Sources, npz};
+use std::io::{BufWriter, Write};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -28,12 +28,17 @@ impl Table {
         Self { origin, names: ColumnNames::default(), is_settled: false }
     }
 
-    /// CSV files, plain or gzipped, the files of folders, and `-` for standard input.
+    /// CSV files, plain or gzipped, the files of folders, and `-` for standard input. Or one `.npz` file, which is read here.
     ///
     /// # Errors
     /// If a path cannot be read, a folder has no data, or a file is there twice.
     pub fn read(paths: &[impl AsRef<Path>]) -> Result<Self, DataError> {
-        Sources::find(paths).map(Self::of_sources)
+        match paths {
+            [only] if npz::is_named_so(only.as_ref()) => {
+                Ok(Self::new(Origin::Memory(Arc::new(npz::read(only.as_ref())?))))
+            }
+            _ => Sources::find(paths).map(Self::of_sources),
+        }
     }
 
     /// Columns of one length, each with its name.
@@ -47,7 +52,7 @@ impl Table {
     /// As [`from_columns`](Self::from_columns). Any `stretches` stand for the columns `series` and `step`.
     #[doc(hidden)]
     pub fn from_stretches(stretches: Vec<Stretch>, columns: Vec<(String, Cells)>) -> Result<Self, DataError> {
-        Ok(Self::new(Origin::Memory(Arc::new(InMemory::new(stretches, columns)?))))
+        Ok(Self::new(Origin::Memory(Arc::new(InMemory::new(stretches, columns, None)?))))
     }
 
     /// The files that have been found.
@@ -140,7 +145,7 @@ impl Table {
     pub fn paths(&self) -> Vec<&Path> {
         match &self.origin {
             Origin::Files(sources) => sources.paths(),
-            Origin::Memory(_) => Vec::new(),
+            Origin::Memory(table) => table.file().into_iter().collect(),
         }
     }
 
@@ -149,16 +154,24 @@ impl Table {
     pub fn inputs(&self) -> Vec<&Path> {
         match &self.origin {
             Origin::Files(sources) => sources.inputs(),
-            Origin::Memory(_) => Vec::new(),
+            Origin::Memory(table) => table.file().into_iter().collect(),
         }
     }
 
+    /// Whether it has a column of images.
+    #[doc(hidden)]
+    pub fn has_images(&self) -> bool {
+        matches!(&self.origin, Origin::Memory(table) if table.images().is_some())
+    }
+
     /// Writes a table without [`paths`](Self::paths) as a file that reads the same under the same names.
+    /// That is an `.npz` file if it has images.
     #[doc(hidden)]
     pub fn write_copy(&self, path: &Path) -> Result<(), DataError> {
         let mut file = AtomicFile::create(path)?;
         let written = match &self.origin {
             Origin::Files(sources) => file.write_all(sources.texts().next().unwrap_or_default()),
+            Origin::Memory(table) if self.has_images() => npz::write(table, BufWriter::new(&mut file)),
             Origin::Memory(table) => table.write(&mut file, self.names.has_decimal_comma()? == Some(true)),
         };
         written.map_err(DataError::io("write", path))?;

@@ -46,11 +46,13 @@ impl From<&Dataset> for Table {
                         names.radians.push(name.clone());
                         Cells::Numbers(values.collect())
                     }
+                    Meaning::Bins => data.images().map_or_else(|| Cells::Numbers(values.collect()), Cells::Images),
                     Meaning::Number | Meaning::Gap => Cells::Numbers(values.collect()),
                 };
                 columns.push((name, cells));
             }
         }
+        names.mark_profile(layout);
         if !data.series().is_empty() && data.series().iter().all(|series| series.scans().len() == series.steps()) {
             for (i, name) in SCAN_COLUMNS.into_iter().enumerate() {
                 let flags = data.series().iter().flat_map(Series::scans).map(|&scan| scan_flags(scan)[i].into());

@@ -43,6 +43,15 @@ impl RowReader<'_> {
             let cause = format!(" marks `a_{column}`, which this filter takes for a number");
             return Err(self.error(message![Setting::Categories, cause]));
         }
+        let expected = schema.layout.bins();
+        // A profile need not be marked again.
+        let is_unmarked = self.layout.bins().is_none() && expected.is_some_and(|bins| !bins.is_image());
+        if schema.reads.contains(&Signal::Action) {
+            if !is_unmarked {
+                self.layout.check_bins(expected, &schema.owner).map_err(|cause| self.error(cause))?;
+            }
+            self.layout.marks.bins = expected.cloned();
+        }
         self.layout.set_time_step(schema.layout.time_step());
         for &signal in &schema.reads {
             let is_absent_label = signal == Signal::Estimate && self.layout.width(signal) == 0;

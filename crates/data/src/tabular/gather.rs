@@ -73,13 +73,16 @@ impl RowReader<'_> {
         }
         let mut all = Vec::<Series>::new();
         let mut holding = Holding::new(&self.name);
+        let images = self.images();
         let keep = |row: &Row, is_first: bool| {
             if is_first {
                 holding.add(size_of::<Series>() + row.series.len())?;
                 if let Some(finished) = all.last_mut() {
                     finished.shrink_to_fit();
                 }
-                all.push(Series::new(&row.series));
+                let mut series = Series::new(&row.series);
+                series.images.clone_from(&images);
+                all.push(series);
             }
             if let Some(series) = all.last_mut() {
                 series.push(|signal| row.get(signal));

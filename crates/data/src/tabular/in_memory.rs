@@ -6,8 +6,10 @@ use super::write::CsvWriter;
 use crate::DataError;
 use crate::error::quoted;
 use crate::time::TimeHints;
+use dipf_filters::Images;
 use std::borrow::Cow;
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// What messages call data that came from no file.
@@ -34,19 +36,22 @@ pub enum Cells {
         /// From 1 to 10⁹.
         per_second: u32,
     },
+    /// An image for each row. It is the last action, whatever its name, and a table has one such column at most.
+    Images(Images),
 }
 
 impl Cells {
-    fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         match self {
             Self::Numbers(values) | Self::Seconds(values) => values.len(),
             Self::Integers(values) | Self::Instants { ticks: values, .. } => values.len(),
             Self::Text(values) => values.len(),
+            Self::Images(images) => images.count(),
         }
     }
 
     /// As a file would spell it. A missing one is empty.
-    fn text(&self, row: usize) -> Cow<'_, str> {
+    pub(crate) fn text(&self, row: usize) -> Cow<'_, str> {
         match self {
             Self::Numbers(values) | Self::Seconds(values) if values[row].is_nan() => "".into(),
             Self::Numbers(values) | Self::Seconds(values) => format!("{:?}", values[row]).into(),
@@ -54,6 +59,7 @@ impl Cells {
             Self::Text(values) => values[row].as_deref().unwrap_or_default().trim_ascii().into(),
             Self::Instants { ticks, .. } if ticks[row] == i64::MIN => "".into(),
             Self::Instants { ticks, per_second } => instant(ticks[row], *per_second).into(),
+            Self::Images(_) => "a pixel".into(),
         }
     }
 }
@@ -82,21 +88,44 @@ pub struct InMemory {
     columns: Vec<Cells>,
     /// If there are any, they stand for two more columns before the others: the series and the step.
     stretches: Vec<Stretch>,
+    /// What a column of images reads as: each one's number, NaN if it is missing, or infinity if it holds that.
+    image_numbers: Vec<f64>,
+    name: String,
+    file: Option<PathBuf>,
+}
+
+fn number_of(images: &Images, number: f64) -> f64 {
+    let pixels = images.pixels(number);
+    match pixels.iter().find(|pixel| pixel.is_infinite()) {
+        Some(&infinite) => infinite,
+        None if pixels.iter().all(|pixel| pixel.is_nan()) => f64::NAN,
+        None => number,
+    }
 }
 
 impl InMemory {
-    pub(crate) fn new(stretches: Vec<Stretch>, columns: Vec<(String, Cells)>) -> Result<Self, DataError> {
+    /// The columns may have been read from a `file`.
+    pub(crate) fn new(
+        stretches: Vec<Stretch>,
+        columns: Vec<(String, Cells)>,
+        file: Option<&Path>,
+    ) -> Result<Self, DataError> {
+        let name = file.map_or(NAME.into(), |file| file.display().to_string());
         let rows = match columns.first() {
             _ if !stretches.is_empty() => stretches.iter().fold(0, |rows: usize, one| rows.saturating_add(one.steps)),
             first => first.map_or(0, |(_, cells)| cells.len()),
         };
-        if let Some((name, cells)) = columns.iter().find(|(_, cells)| cells.len() != rows) {
-            return Err(DataError::content(NAME, format!("the column `{name}` has {} rows of {rows}", cells.len())));
+        if let Some((column, cells)) = columns.iter().find(|(_, cells)| cells.len() != rows) {
+            return Err(DataError::content(name, format!("the column `{column}` has {} rows of {rows}", cells.len())));
         }
         if rows == 0 || columns.is_empty() || stretches.iter().any(|stretch| stretch.steps == 0) {
-            return Err(DataError::content(NAME, "it has no rows"));
+            return Err(DataError::content(name, "it has no rows"));
         }
-        Ok(Self::unchecked(stretches, columns))
+        if columns.iter().filter(|(_, cells)| matches!(cells, Cells::Images(_))).count() > 1 {
+            return Err(DataError::content(name, "it has two columns of images; give them as the channels of one"));
+        }
+        let file = file.map(|file| std::path::absolute(file).map_err(DataError::io("read", file))).transpose()?;
+        Ok(Self { name, file, ..Self::unchecked(stretches, columns) })
     }
 
     /// For columns that are known to be of one length. One without rows is refused when it is read.
@@ -104,7 +133,31 @@ impl InMemory {
         let mut header = if stretches.is_empty() { Vec::new() } else { KEYS.map(String::from).to_vec() };
         let (names, columns): (Vec<String>, Vec<Cells>) = columns.into_iter().unzip();
         header.extend(names.iter().map(|name| name.trim_ascii().to_owned()));
-        Self { header, columns, stretches }
+        let mut table = Self { header, columns, stretches, image_numbers: Vec::new(), name: NAME.into(), file: None };
+        if let Some((_, images)) = table.images() {
+            table.image_numbers = (0..images.count()).map(|number| number_of(images, number as f64)).collect();
+        }
+        table
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
+    }
+
+    pub(crate) fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Cells::len)
+    }
+
+    /// Its images, with their place in the header.
+    pub fn images(&self) -> Option<(usize, &Images)> {
+        self.columns.iter().enumerate().find_map(|(i, cells)| match cells {
+            Cells::Images(images) => Some((self.keys() + i, images)),
+            _ => None,
+        })
     }
 
     fn keys(&self) -> usize {
@@ -174,7 +227,7 @@ impl Cursor {
     }
 
     fn step(&mut self) -> bool {
-        if self.line >= self.table.columns.first().map_or(0, Cells::len) {
+        if self.line >= self.table.rows() {
             return false;
         }
         if self.table.stretches.get(self.stretch).is_some_and(|stretch| stretch.steps == self.step) {
@@ -193,7 +246,7 @@ impl Records for Cursor {
     }
 
     fn file(&self) -> &str {
-        NAME
+        &self.table.name
     }
 
     fn line(&self) -> usize {
@@ -239,6 +292,8 @@ impl Records for Cursor {
             Some(Cells::Numbers(values) | Cells::Seconds(values)) if values[row].is_nan() => Ok(f64::NAN),
             Some(Cells::Numbers(values) | Cells::Seconds(values)) => Ok(values[row]),
             Some(Cells::Integers(values)) => Ok(values[row] as f64),
+            Some(Cells::Images(_)) if self.table.image_numbers[row].is_infinite() => Err(Fault::Infinite),
+            Some(Cells::Images(_)) => Ok(self.table.image_numbers[row]),
             None if column == 1 => Ok(self.step as f64),
             _ => {
                 let text = self.text(column).into_owned();
@@ -249,6 +304,10 @@ impl Records for Cursor {
 
     fn expect_numbers(&mut self, _: Vec<usize>, has_comma: Option<bool>) {
         self.numbers.settle(has_comma.unwrap_or(false));
+    }
+
+    fn images(&self) -> Option<(usize, &Images)> {
+        self.table.images()
     }
 
     fn typed_time(&self, column: usize) -> Option<TimeHints> {

@@ -13,6 +13,7 @@ mod numbers;
 mod order;
 mod part;
 mod placement;
+mod profile_columns;
 mod records;
 mod remarks;
 mod rows;

@@ -1,4 +1,4 @@
-use crate::{DataError, Signal};
+use crate::{DataError, Layout, Signal};
 use serde::{Deserialize, Serialize};
 
 /// A file's own names for its columns. Whatever is left out has its standard name.
@@ -37,6 +37,9 @@ pub struct ColumnNames {
     /// The actions that are labels.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub categories: Vec<String>,
+    /// The actions that are the ordered bins of a profile. If they are marked as angles too, it wraps around.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub profile: Vec<String>,
     /// The time, or its parts with commas between them. Empty if the file's times are to be ignored.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub time: Option<String>,
@@ -111,7 +114,20 @@ impl ColumnNames {
             degrees: list(self.degrees, &base.degrees),
             radians: list(self.radians, &base.radians),
             categories: list(self.categories, &base.categories),
+            profile: list(self.profile, &base.profile),
         }
+    }
+
+    /// Marks the profile of a `layout`, if it has one, for a table whose columns have their standard names.
+    #[doc(hidden)]
+    pub fn mark_profile(&mut self, layout: &Layout) {
+        let Some(bins) = layout.bins().filter(|bins| !bins.is_image()) else { return };
+        self.profile = if bins.columns.len() == layout.width(Signal::Action) {
+            vec!["a_*".into()]
+        } else {
+            bins.columns.clone().map(|i| format!("a_{i}")).collect()
+        };
+        self.angles.extend(bins.wraps.then(|| self.profile[0].clone()));
     }
 
     /// What to call each of the `width` components of a signal.
@@ -148,7 +164,8 @@ impl ColumnNames {
             .chain(&self.series)
             .chain(&self.step)
             .chain(&self.group)
-            .chain(&self.categories);
+            .chain(&self.categories)
+            .chain(&self.profile);
         let standard = |signal: &Signal| number_after(name, &format!("{}_", signal.prefix())).is_some();
         matches!(name, "series" | "step")
             || self.knows_time(name)
@@ -169,6 +186,10 @@ impl ColumnNames {
             let given = self.of(signal);
             let old = remembered.of(signal);
             if given.is_empty() && old.iter().any(present) { old.to_vec() } else { given.to_vec() }
+        };
+        let marks = |given: &[String], old: &[String]| match given {
+            [] => old.iter().filter(|name| present(name)).cloned().collect(),
+            given => given.to_vec(),
         };
         let old_time = remembered
             .time
@@ -192,11 +213,8 @@ impl ColumnNames {
             angles: self.angles.clone(),
             degrees: self.degrees.clone(),
             radians: self.radians.clone(),
-            categories: if self.categories.is_empty() {
-                remembered.categories.iter().filter(|name| present(name)).cloned().collect()
-            } else {
-                self.categories.clone()
-            },
+            categories: marks(&self.categories, &remembered.categories),
+            profile: marks(&self.profile, &remembered.profile),
             time: self.time.clone().or(old_time.clone()),
             time_unit: spelling.time_unit.clone(),
             time_format: spelling.time_format.clone(),

@@ -92,6 +92,9 @@ impl RowReader<'_> {
     pub fn append(&mut self, progress: &mut Progress, series: &mut Series) -> Result<(), DataError> {
         self.follow(progress)?;
         series.push(|signal| self.row.get(signal));
+        if series.images.is_none() {
+            series.images = self.images();
+        }
         if self.keeps_stamps {
             series.push_stamp(&self.row.stamp);
         }

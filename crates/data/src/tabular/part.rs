@@ -85,7 +85,10 @@ impl<'a> Part<'a> {
 
     pub fn new(mut table: Box<dyn Records + 'a>, stem: &str, names: &Names) -> Result<Self, DataError> {
         let mut names = names.given.or_present(&names.remembered, table.names());
-        let columns = names.locate(table.names()).map_err(|cause| table.error(cause))?;
+        let mut columns = names.locate(table.names()).map_err(|cause| table.error(cause))?;
+        if let Some((column, images)) = table.images() {
+            columns.add_images(column, images.shape()).map_err(|cause| table.error(cause.into()))?;
+        }
         if columns.time.as_ref().is_some_and(|time| time.typed(&*table).is_some()) {
             names.time_unit = None;
             names.time_format = None;

@@ -2,8 +2,9 @@
 
 use super::in_memory::NAME;
 use super::names::{ColumnNames, matches, number_after, plain_name};
+use super::profile_columns;
 use super::time_column::TimeColumn;
-use crate::{Category, DataError, Layout, Message, Remedy, Setting, Signal, message};
+use crate::{Bins, Category, DataError, Layout, Message, Remedy, Setting, Signal, message};
 use dipf_filters::limits;
 use std::f64::consts::TAU;
 
@@ -94,13 +95,15 @@ impl ColumnNames {
             if columns.is_empty() {
                 *columns = finder.standard(signal)?;
             }
-            limits::check(
-                &format!("the number of `{}_` columns", signal.prefix()),
-                columns.len().max(1),
-                limits::DIMENSION,
-            )
-            .map_err(|error| error.to_string())?;
         }
+        let mut bins = None;
+        if !self.profile.is_empty() {
+            let actions = &mut signals[Signal::Action as usize];
+            let columns =
+                profile_columns::locate(&self.profile, &finder.names.clone(), actions, |name| finder.required(name))?;
+            bins = Some(Bins { columns, image: Vec::new(), wraps: false });
+        }
+        check_widths(&signals, bins.as_ref())?;
         for pattern in &self.categories {
             let actions = &mut signals[Signal::Action as usize];
             if !actions
@@ -131,9 +134,15 @@ impl ColumnNames {
             layout.angles[s] = vec![false; signals[s].len()];
             for i in 0..signals[s].len() {
                 let is_angle = angles[s][i] || degrees[s][i] || radians[s][i];
-                if degrees[s][i] && radians[s][i] || is_angle && labels[s][i] {
+                let in_profile = bins.as_mut().filter(|bins| signal == Signal::Action && bins.columns.contains(&i));
+                if degrees[s][i] && radians[s][i] || (is_angle || in_profile.is_some()) && labels[s][i] {
                     let name = &header[signals[s][i]];
                     return Err(format!("`{name}` is marked in two ways that exclude each other").into());
+                }
+                if let Some(bins) = in_profile {
+                    bins.wraps |= is_angle;
+                    marks[s].push(Mark::None);
+                    continue;
                 }
                 marks[s].push(match is_angle {
                     false => Mark::None,
@@ -146,7 +155,47 @@ impl ColumnNames {
                 }
             }
         }
+        layout.marks.bins = bins;
         Ok(Placement { series, step, group, signals, time, layout, marks })
+    }
+}
+
+fn check_widths(signals: &[Vec<usize>; 5], bins: Option<&Bins>) -> Result<(), Message> {
+    for (&signal, columns) in Signal::ALL.iter().zip(signals) {
+        let in_profile = bins.filter(|_| signal == Signal::Action).map_or(0, |bins| bins.columns.len());
+        let what = format!("the number of `{}_` columns", signal.prefix());
+        match limits::check(&what, (columns.len() - in_profile).max(1), limits::DIMENSION) {
+            Err(cause) if signal == Signal::Action && bins.is_none() => {
+                return Err(message![format!("{cause}; if they are ordered bins, pass "), Setting::Profile.to("a_*")]);
+            }
+            checked => checked.map_err(|cause| cause.to_string())?,
+        }
+    }
+    Ok(())
+}
+
+impl Placement {
+    /// Takes the `column` with images of this `shape` as the last action, whatever it is called.
+    pub fn add_images(&mut self, column: usize, shape: &[usize]) -> Result<(), &'static str> {
+        const ACTION: usize = Signal::Action as usize;
+        if self.layout.bins().is_some() {
+            return Err("it has images, and so can have no profile");
+        }
+        if self.signals[ACTION].last() == Some(&column) && self.layout.is_number(self.signals[ACTION].len() - 1) {
+            self.signals[ACTION].pop();
+            self.marks[ACTION].pop();
+            self.layout.angles[ACTION].pop();
+        }
+        let mut others = self.signals.iter().flatten().chain(&self.series).chain(&self.step).chain(&self.group);
+        if others.any(|&other| other == column) {
+            return Err("its images can only be the last of the actions");
+        }
+        let last = self.signals[ACTION].len();
+        self.layout.marks.bins = Some(Bins { columns: last..last + 1, image: shape.to_vec(), wraps: false });
+        self.signals[ACTION].push(column);
+        self.marks[ACTION].push(Mark::None);
+        self.layout.angles[ACTION].push(false);
+        Ok(())
     }
 }
 

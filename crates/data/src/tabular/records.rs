@@ -2,6 +2,7 @@
 
 use crate::time::TimeHints;
 use crate::{DataError, Message};
+use dipf_filters::Images;
 use std::borrow::Cow;
 
 /// A header, and a cursor over the records below it.
@@ -46,6 +47,11 @@ pub(crate) trait Records {
 
     /// How to read a column whose type says that it holds times. Neither its name nor the user can overrule that.
     fn typed_time(&self, _column: usize) -> Option<TimeHints> {
+        None
+    }
+
+    /// Its column of images, if it has one. That reads as each image's number.
+    fn images(&self) -> Option<(usize, &Images)> {
         None
     }
 

@@ -60,13 +60,24 @@ impl RowReader<'_> {
                     Meaning::Degrees => &mut marks[0],
                     Meaning::Radians => &mut marks[1],
                     Meaning::Category(_) => &mut marks[2],
-                    Meaning::Number | Meaning::Gap => continue,
+                    Meaning::Number | Meaning::Gap | Meaning::Bins => continue,
                 };
                 marked.push(self.name_of(signal, i));
             }
         }
         for (mark, marked) in marks.iter().filter(|(_, marked)| !marked.is_empty()) {
             roles.push(format!("{mark}={}", marked.join(",").escape_debug()));
+        }
+        match self.layout.bins() {
+            Some(bins) if bins.is_image() => {
+                let [channels, height, width] = bins.planes();
+                roles.push(format!("images={height}×{width} channels={channels}"));
+            }
+            Some(bins) => {
+                let [first, last] = [bins.columns.start, bins.columns.end - 1].map(|i| self.name_of(Signal::Action, i));
+                roles.push(format!("profile={}…{}", first.escape_debug(), last.escape_debug()));
+            }
+            None => {}
         }
         roles.join(" ")
     }

@@ -1,6 +1,6 @@
 //! A table row by row, from one stream, from several files or from memory.
 
-use super::in_memory::{Cursor, InMemory, NAME};
+use super::in_memory::{Cursor, InMemory};
 use super::names::{ColumnNames, plain_name};
 use super::part::{Names, NewLabels, Part, Row};
 use super::placement::{Mark, Marks};
@@ -8,6 +8,7 @@ use super::timing::Timing;
 use crate::error::quoted;
 use crate::sources::Source;
 use crate::{DataError, Layout, Message, Schema, Signal, Sources};
+use dipf_filters::Images;
 use std::collections::HashMap;
 use std::io::Read;
 use std::ops::Range;
@@ -27,7 +28,7 @@ struct Claim {
 pub enum Origin {
     /// In CSV.
     Files(Sources),
-    /// In columns.
+    /// In columns, which an `.npz` file may have held.
     Memory(Arc<InMemory>),
 }
 
@@ -35,7 +36,7 @@ impl Origin {
     pub(crate) fn name(&self) -> String {
         match self {
             Self::Files(sources) => sources.name(),
-            Self::Memory(_) => NAME.into(),
+            Self::Memory(table) => table.name().into(),
         }
     }
 }
@@ -224,6 +225,10 @@ impl<'a> RowReader<'a> {
     /// The widths and angles of what it yields.
     pub fn layout(&self) -> &Layout {
         &self.layout
+    }
+
+    pub(super) fn images(&self) -> Option<Images> {
+        self.part.table.images().map(|(_, images)| images.clone())
     }
 
     /// Whether the file has a time column.

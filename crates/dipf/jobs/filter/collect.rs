@@ -72,6 +72,7 @@ impl Subject {
     pub fn collect<C: Collector>(&self, table: &Table, observer: &dyn Observer) -> Result<(C, Layout), DataError> {
         let (data, reader) = table.dataset_by(|table| self.open(table))?;
         observer.progress(reader.understanding());
+        self.introduce(observer);
         observer.warn_of(reader.notes());
         observer.warn_of(self.reordered(&reader.column_names()));
         let units = self.units(reader.layout());
@@ -98,7 +99,7 @@ impl Subject {
         }
         if self.outputs.particles {
             // Only a step shows how many particles a filter has.
-            let mut first = Series::new(all[0].name());
+            let mut first = all[0].emptied();
             first.push(|signal| all[0].row(signal, 0));
             let found = self.run(&[first], &())?;
             numbers += found[0][0].particles.as_ref().map_or(0, |cloud| cloud.points.len() + cloud.weights.len());

@@ -69,7 +69,12 @@ impl Live<'_> {
         let count = rows.len();
         let step = |index| {
             observer.check()?;
-            self.step(|signal| stretch.row(signal, index), units, watch)
+            let action = stretch.visible().action_in_full(index);
+            self.step(
+                |signal| if signal == Signal::Action { &action } else { stretch.row(signal, index) },
+                units,
+                watch,
+            )
         };
         observer.counting(count, || rows.map(step).collect())
     }

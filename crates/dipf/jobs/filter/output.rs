@@ -57,6 +57,7 @@ impl<'s, 'p> Output<'s, 'p> {
             outputs: subject.outputs,
         };
         let mut output = Self { sinks, observer, format, watch: Watch::with_caveats(subject) };
+        subject.introduce(observer);
         observer.warn_of(subject.reordered(&reader.column_names()));
         output.pass_on_warnings();
         output.sinks.estimates.begin(&output.format.header())?;

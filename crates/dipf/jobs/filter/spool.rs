@@ -4,7 +4,8 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 
 /// A long series in a temporary file, where it waits for a thread.
 pub struct Spool {
-    name: String,
+    /// The series without its steps.
+    empty: Series,
     file: BufWriter<File>,
     /// The steps of each stretch that was put in.
     stretches: Vec<usize>,
@@ -18,14 +19,15 @@ pub fn failed(cause: io::Error) -> DataError {
 impl Spool {
     pub fn new(name: &str) -> Result<Self, DataError> {
         let file = BufWriter::new(tempfile::tempfile().map_err(failed)?);
-        Ok(Self { name: name.to_owned(), file, stretches: Vec::new(), widths: Vec::new() })
+        Ok(Self { empty: Series::new(name), file, stretches: Vec::new(), widths: Vec::new() })
     }
 
     pub fn name(&self) -> &str {
-        &self.name
+        self.empty.name()
     }
 
     pub fn push(&mut self, stretch: &Series) -> Result<(), DataError> {
+        self.empty = stretch.emptied();
         self.stretches.push(stretch.steps());
         self.widths = Signal::ALL.iter().map(|&signal| stretch.row(signal, 0).len()).collect();
         for index in 0..stretch.steps() {
@@ -47,7 +49,7 @@ impl Spool {
         let mut file = BufReader::new(self.file.get_ref());
         let mut row: Vec<Vec<f64>> = self.widths.iter().map(|&width| vec![0.0; width]).collect();
         for &steps in &self.stretches {
-            let mut stretch = Series::new(&self.name);
+            let mut stretch = self.empty.clone();
             for _ in 0..steps {
                 for value in row.iter_mut().flatten() {
                     let mut bytes = [0; 8];

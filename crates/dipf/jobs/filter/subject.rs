@@ -43,6 +43,13 @@ impl Subject {
         Units::new(in_degrees, layout.clone(), self.measured)
     }
 
+    /// Says why `log_lik` is empty, where a user might expect one.
+    pub(super) fn introduce(&self, observer: &dyn Observer) {
+        if self.schema.as_ref().is_some_and(|schema| schema.layout().bins().is_some()) {
+            observer.progress("`log_lik` is left empty: the score of the bins ranks the particles, and is no density");
+        }
+    }
+
     /// Filters whole series, in parallel.
     pub(super) fn run(&self, series: &[Series], observer: &dyn Observer) -> Result<Vec<Vec<Estimate>>, DataError> {
         dipf_eval::run_on(&*self.estimator, series, self.measured, self.seed, observer)

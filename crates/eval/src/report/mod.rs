@@ -9,6 +9,7 @@ mod latex;
 mod page;
 mod scale;
 mod table;
+mod waterfall;
 
 pub(crate) use chart::{Chart, by_step};
 pub use findings::FindingsText;
@@ -198,6 +199,7 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
     let mut densities = Vec::new();
     let mut plans = Vec::new();
     let mut forecasts = Vec::new();
+    let mut waterfalls = Vec::new();
 
     let example_of = |series, estimates, component: usize| Example {
         series,
@@ -217,6 +219,9 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
         bands.extend(drawn.iter().map(|&i| example(i).band()));
         densities.extend(drawn.iter().map(|&i| example(i).density()));
         plans.extend(plane.map(|[east, north]| example(east).plan(&example(north))));
+        waterfalls.extend(
+            layout.bins().iter().flat_map(|bins| waterfall::charts(series, estimates, bins, &comparison.bin_places)),
+        );
         let numbers =
             action_names.iter().enumerate().filter(|(i, _)| layout.category(*i).is_none() && !row.actions.is_empty());
         for (component, name) in numbers.take(DRAWN_COMPONENTS) {
@@ -224,6 +229,7 @@ fn add_examples(page: &mut Page, comparison: &Comparison, row: &Compared) -> Res
         }
     }
     page.charts("Example forecasts", &forecasts)?;
+    page.charts("Waterfalls of the bins", &waterfalls)?;
     page.charts("Plan view", &plans)?;
     page.charts("Example series", &bands)?;
     page.charts("The worst series", &worst)?;

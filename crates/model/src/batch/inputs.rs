@@ -1,5 +1,6 @@
 //! What the defender sees, scaled and laid out as tensors.
 
+use super::encoding::{Encoded, Encoding};
 use super::time_features::TimeFeatures;
 use super::window::{BatchRow, Window};
 use crate::device::Compute;
@@ -101,6 +102,7 @@ impl<'a> Batch<'a> {
                     is_padding,
                     status,
                     has_label: flags.contains(&1.0),
+                    has_bins: !is_hidden && series.action(index)[scaling.bin_columns()].iter().any(|bin| !bin.is_nan()),
                     log_jacobian,
                 });
             }
@@ -139,12 +141,12 @@ impl<'a> Batch<'a> {
     /// One step of every series.
     pub fn at(&self, step: usize) -> StepInput<'_> {
         let start = step * self.series;
-        StepInput { batch: self, start, rows: &self.rows[start..][..self.series], is_bootstrap: false }
+        StepInput { batch: self, start, rows: &self.rows[start..][..self.series], is_bootstrap: false, bins: None }
     }
 
     /// Every step at once, as if each were a series of its own.
     pub fn whole(&self) -> StepInput<'_> {
-        StepInput { batch: self, start: 0, rows: &self.rows, is_bootstrap: false }
+        StepInput { batch: self, start: 0, rows: &self.rows, is_bootstrap: false, bins: None }
     }
 }
 
@@ -156,9 +158,21 @@ pub struct StepInput<'a> {
     pub(crate) rows: &'a [BatchRow<'a>],
     /// Tells a proposal not to look at the action.
     pub(crate) is_bootstrap: bool,
+    /// Only a filter's own steps have them.
+    pub(crate) bins: Option<Encoded<'a>>,
 }
 
-impl StepInput<'_> {
+impl<'a> StepInput<'a> {
+    /// The same step, with its rows of the batch's `encoding`.
+    pub(crate) fn seeing(self, encoding: Option<&'a Encoding<'a>>) -> Self {
+        Self { bins: encoding.map(|all| all.of_rows(self.start, self.rows.len())), ..self }
+    }
+
+    /// Whether bins are all that any series has at this step, apart from categories.
+    pub(crate) fn has_bins_alone(&self) -> bool {
+        self.bins.is_some() && !self.rows.iter().any(BatchRow::has_numbers)
+    }
+
     /// The same step, for a proposal that must not look at the action.
     pub(crate) fn blind(self) -> Self {
         Self { is_bootstrap: true, ..self }

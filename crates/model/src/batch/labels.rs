@@ -4,7 +4,7 @@ use super::inputs::Batch;
 use super::window::Window;
 use crate::device::Compute;
 use crate::particles::{FilterContext, NoiseShape};
-use crate::scaling::Scaling;
+use crate::scaling::{Axis, Scaling};
 use burn::tensor::Tensor;
 use dipf_data::{Series, Signal};
 use dipf_filters::Seed;
@@ -103,6 +103,15 @@ impl<'a> LabelledBatch<'a> {
             windows,
             scaling,
         }
+    }
+
+    /// The label of row `i` in scales, with NaN for what it lacks.
+    pub fn scaled_label(&self, i: usize) -> Vec<f64> {
+        let row = &self.batch.rows[i];
+        let label = self.windows[i % self.windows.len()].series.row(Signal::Estimate, row.index);
+        let scaled =
+            |(j, axis): (usize, &Axis)| label.get(j).map_or(f64::NAN, |&value| axis.encode(value, row.state()));
+        self.scaling.estimate.iter().enumerate().map(scaled).collect()
     }
 
     /// For each row the label of the step before, or zero.

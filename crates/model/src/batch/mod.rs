@@ -1,10 +1,13 @@
 //! Series as tensors.
 
+mod contrast;
+mod encoding;
 mod inputs;
 mod labels;
 mod time_features;
 mod window;
 
+pub(crate) use encoding::{Encoded, Encoding};
 pub use inputs::StepInput;
 pub(crate) use inputs::{Batch, Needs};
 pub(crate) use labels::LabelledBatch;

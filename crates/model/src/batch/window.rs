@@ -1,5 +1,5 @@
-use crate::scaling::ActionStatus;
-use dipf_filters::{Moment, Visible};
+use crate::scaling::{ActionStatus, BinScaling, Sheet};
+use dipf_filters::{Images, Moment, Visible};
 use std::ops::Range;
 
 /// Consecutive rows of a series.
@@ -22,6 +22,8 @@ pub(crate) struct LoneStep {
     states: Vec<f64>,
     inputs: Vec<f64>,
     actions: Vec<f64>,
+    /// The one that the action stands for, if it does.
+    pub image: Option<Images>,
 }
 
 impl LoneStep {
@@ -33,13 +35,14 @@ impl LoneStep {
             states: [previous, state].concat(),
             inputs: at.input.repeat(rows),
             actions: action.repeat(rows),
+            image: None,
         }
     }
 
     pub fn window(&self) -> Window<'_> {
         let rows = self.step.min(2);
         Window {
-            series: Visible::new("", rows, &self.states, &self.inputs, &self.actions),
+            series: Visible::new("", rows, &self.states, &self.inputs, &self.actions).with_images(self.image.as_ref()),
             rows: rows - 1..rows,
             earlier_steps: self.step - rows,
             starts: rows == 1,
@@ -61,6 +64,8 @@ pub(crate) struct BatchRow<'a> {
     pub status: ActionStatus,
     /// Whether any component that is a label is there.
     pub has_label: bool,
+    /// Whether any bin is.
+    pub has_bins: bool,
     /// What turns the scaled action's log-density into the action's own.
     pub log_jacobian: f64,
 }
@@ -79,6 +84,22 @@ impl<'a> BatchRow<'a> {
     }
 
     pub fn has_action(&self) -> bool {
-        self.has_label || !matches!(self.status, ActionStatus::Missing(_))
+        self.has_label || self.has_bins || self.has_numbers()
+    }
+
+    pub fn has_numbers(&self) -> bool {
+        !matches!(self.status, ActionStatus::Missing(_))
+    }
+
+    /// Its bins, if they are of any use.
+    pub fn sheet(&self, scaling: &BinScaling) -> Option<Sheet> {
+        self.has_bins.then(|| scaling.sheet(&scaling.bins.in_row(self.series, self.index)))?
+    }
+
+    /// What the origin of the bins follows: x, unless the model reads none, and u.
+    pub fn seen(&self, scaling: &BinScaling) -> Vec<f64> {
+        let input = self.series.input(self.index);
+        let states = scaling.axes[0].of_seen.len().saturating_sub(input.len());
+        self.state().iter().take(states).chain(input).copied().collect()
     }
 }

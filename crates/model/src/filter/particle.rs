@@ -3,6 +3,7 @@
 use super::output::FilterOutput;
 use crate::batch::StepInput;
 use crate::error::Result;
+use crate::nn::Convolution;
 use crate::ops::{Reweighed, columns, log_sum_exp, reweigh};
 use crate::particles::{Cloud, Descent, FilterContext};
 use crate::parts::likelihood::{Categorical, Likelihood};
@@ -15,6 +16,8 @@ pub(crate) struct ParticleFilter {
     /// `None` if the proposal's correction has the action's likelihood in it.
     pub likelihood: Option<Box<dyn Likelihood>>,
     pub categorical: Option<Categorical>,
+    /// The likelihood of a profile or an image.
+    pub convolution: Option<Convolution>,
     /// The numbers of a particle that the likelihood reads: x̂, and with linear parts its memory too.
     pub scored: usize,
 }
@@ -70,7 +73,12 @@ impl ParticleFilter {
         } else {
             columns(drawn.particles.clone(), 0, self.scored)
         };
-        let mut log_likelihood = input.where_acted(likelihood.log_likelihood(scored, input)?);
+        let mut log_likelihood = match input.bins.map(|bins| bins.scores(estimates.clone())) {
+            Some(of_bins) if input.has_bins_alone() => of_bins,
+            of_bins => {
+                of_bins.into_iter().fold(input.where_acted(likelihood.log_likelihood(scored, input)?), Tensor::add)
+            }
+        };
         if let Some(categorical) = &self.categorical {
             log_likelihood = log_likelihood + categorical.log_likelihood(estimates.clone(), input);
         }

@@ -30,7 +30,7 @@ impl Model {
             let cause = "it is a run, and a checkpoint there would hide the run's best one; save to another folder";
             return Err(DataError::content(folder.display(), cause).into());
         }
-        Ok(self.archive().write_for(self.config().format(), &folder.join(MODEL))?)
+        Ok(self.archive().write_for(self.metadata.format(), &folder.join(MODEL))?)
     }
 
     fn archive(&self) -> Archive<&Metadata> {
@@ -45,7 +45,7 @@ impl Model {
     /// The bytes of its checkpoint's file.
     #[doc(hidden)]
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        self.archive().encode(self.config().format()).map_err(|cause| ModelError::Invalid(cause.to_string()))
+        self.archive().encode(self.metadata.format()).map_err(|cause| ModelError::Invalid(cause.to_string()))
     }
 
     /// Reads what [`to_bytes`](Self::to_bytes) gave.
@@ -92,7 +92,11 @@ impl Model {
         metadata.config.check()?;
         let width = |signal| metadata.layout.width(signal);
         let fits = metadata.scaling.fits(width(Signal::State), width(Signal::Input), width(Signal::Action));
-        require(fits, "its scaling does not fit its widths")?;
+        let has_its_bins = match &metadata.scaling.bins {
+            Some(scaling) => scaling.fits(metadata.layout.bins(), metadata.scaling.estimate.len()),
+            None => metadata.layout.bins().is_none(),
+        };
+        require(fits && has_its_bins, "its scaling does not fit its widths")?;
         let is_variance = |factor: &f64| factor.is_finite() && *factor > 0.0;
         let factors = &metadata.variance_factors;
         let fits = [0, metadata.scaling.estimate.len()].contains(&factors.len()) && factors.iter().all(is_variance);

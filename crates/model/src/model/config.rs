@@ -170,6 +170,15 @@ impl ModelConfig {
         }
     }
 
+    /// Refuses to read a profile or images, unless it can.
+    pub(crate) fn check_for_bins(&self) -> Result<()> {
+        let can = self.abilities();
+        require(
+            can.teachable && !can.pinned,
+            "a profile or images need a particle filter whose proposal and likelihood are learned",
+        )
+    }
+
     pub(crate) fn has_known_likelihood(&self) -> bool {
         self.likelihood.settings().form() == LikelihoodForm::Known
     }

@@ -138,7 +138,7 @@ impl FilterModule {
         let covariance = moments.covariance.unwrap_or_default();
         let layout = &self.metadata.layout;
         let width = layout.width(Signal::Action);
-        let numbers: Vec<usize> = (0..width).filter(|&i| layout.category(i).is_none()).collect();
+        let numbers: Vec<usize> = (0..width).filter(|&i| layout.is_number(i)).collect();
         let mut forecast = Forecast::default();
         forecast.mean = vec![f64::NAN; width];
         forecast.covariance = vec![f64::NAN; width * width];

@@ -124,7 +124,7 @@ impl Present<'_> {
                 return Err(FilterError::Diverged);
             }
             self.add_records(&Compute::read(&records)?, &mut draws, &mut stream, future);
-        } else {
+        } else if self.filter.convolution.is_none() {
             draws.actions = self.actions(cloud, &draws.estimates, &input, context, &mut stream)?;
         }
 

@@ -49,7 +49,7 @@ impl LearnedFilter {
 
     fn run_screened(&self, group: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
         let screened: Vec<Screened> = group.iter().map(|&series| Screened::of(&self.module.metadata, series)).collect();
-        let sound: Vec<Visible> = screened.iter().map(|one| one.series.visible()).collect();
+        let sound: Vec<Visible> = screened.iter().map(Screened::visible).collect();
         let mut estimates = self.run_together(&sound, seed)?;
         for (Screened { glitches, .. }, estimates) in screened.into_iter().zip(&mut estimates) {
             for (index, glitch) in glitches {
@@ -97,6 +97,7 @@ impl Estimator for LearnedFilter {
 
     fn run(&self, batch: &[Visible], seed: Seed) -> std::result::Result<Vec<Vec<Estimate>>, StepError> {
         for series in batch {
+            self.module.check_images(series.images()).map_err(|error| error.at(series.name(), 1))?;
             for i in 0..series.steps() {
                 let checked = self.module.check_row(i + 1, series.state(i), series.input(i), series.action(i));
                 checked.map_err(|error| error.at(series.name(), i + 1))?;
@@ -119,6 +120,11 @@ impl Estimator for LearnedFilter {
     }
 
     fn with_outputs(&self, outputs: Outputs) -> std::result::Result<Box<dyn Estimator>, FilterError> {
+        if outputs.actions && self.module.metadata.scaling.bins.is_some() {
+            let cause =
+                "this checkpoint cannot forecast actions: its score of the bins ranks the particles, and is no density";
+            return Err(FilterError::Invalid(cause.into()));
+        }
         let filter = self.module.particle_filter();
         let mut offered = Outputs::default();
         offered.actions = self.module.can_forecast();

@@ -18,8 +18,15 @@ impl Metadata {
         let matrices = self.matrices(compute, is_training);
         let quadratic = matrices.map_or(0.0, |count| 1.0 + (count * pair_width) as f64 * kept);
         let recorded = 6.0 * (self.scaling.estimate.len() + 1) as f64 * steps as f64;
-        let per_step = 20 * (self.linear_entries() + self.config.summary);
+        let per_step = 20 * (self.linear_entries() + self.config.summary) + self.bin_numbers(is_training, is_fused);
         4.0 * (particles * (per_particle * kept + recorded + particles * quadratic) + (per_step * steps) as f64)
+    }
+
+    /// What each row's cells take: their bumps, and for a gradient their patches and perhaps the layers too.
+    fn bin_numbers(&self, is_training: bool, is_fused: bool) -> usize {
+        let Some(bins) = &self.scaling.bins else { return 0 };
+        let kept = if is_training { 2 * bins.patch_width() + if is_fused { 0 } else { 400 } } else { 0 };
+        bins.scored_cells() * (24 + kept)
     }
 
     /// What a tracker's particle keeps of a step: some copies of its covariance and of its network's layers.
@@ -77,6 +84,7 @@ impl FilterModule {
             Some(_) => particles * self.pair_width(),
         };
         let per_particle = widest_layer.max(of_resampler).max(steps * dimension).max(registers);
-        4.0 * (particles as f64 * per_particle as f64).max((steps * widest_layer.max(metadata.linear_entries())) as f64)
+        let per_step = widest_layer.max(metadata.linear_entries()).max(metadata.bin_numbers(is_training, true));
+        4.0 * (particles as f64 * per_particle as f64).max((steps * per_step) as f64)
     }
 }

@@ -1,4 +1,5 @@
 use super::config::{Filtering, ModelConfig};
+use crate::archive::Format;
 use crate::error::{ModelError, Result, require};
 use crate::nn::{BuildSettings, Widths};
 use crate::parts::proposal::RoughSystem;
@@ -78,18 +79,23 @@ impl Metadata {
         Ok(Self { config, origin, layout, scaling, profile: None, rough: Some(rough), variance_factors: Vec::new() })
     }
 
-    /// Whether it filters without particles. A warp or a category would make the parts nonlinear.
+    /// Whether it filters without particles. A warp, a category or bins would make the parts nonlinear.
     pub fn filters_by_kalman(&self) -> bool {
-        let Scaling { estimate, action, categories, .. } = &self.scaling;
+        let Scaling { estimate, action, categories, bins, .. } = &self.scaling;
         self.config.filtering == Filtering::Kalman
             && self.config.abilities().kalman
             && categories.is_empty()
+            && bins.is_none()
             && estimate.iter().chain(action).all(|axis| !axis.is_warped)
     }
 
-    /// The components of the action that are not labels.
+    /// The components of the action that are neither labels nor bins.
     pub fn numbers(&self) -> usize {
-        self.layout.width(Signal::Action) - self.layout.categories().len()
+        self.layout.numbers()
+    }
+
+    pub fn format(&self) -> Format {
+        if self.scaling.bins.is_some() { Format::Bins } else { self.config.format() }
     }
 
     pub fn build_settings(&self) -> BuildSettings<'_> {

@@ -2,18 +2,18 @@
 
 use super::config::{Kind, ModelConfig};
 use super::metadata::Metadata;
-use crate::batch::{Batch, StepInput, TimeFeatures, Window};
+use crate::batch::{Batch, Encoding, StepInput, TimeFeatures, Window};
 use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::filter::{Calibration, FilterOutput, GruBaseline, Moments, ParticleFilter, Summary};
-use crate::nn::{Builder, KernelDensity, KnownSystem, Leaf, LinearSensor, Part};
+use crate::nn::{Builder, Convolution, KernelDensity, KnownSystem, Leaf, LinearSensor, Part};
 use crate::particles::{Cloud, FilterContext, Periods};
 use crate::parts::likelihood::Categorical;
 use crate::parts::proposal::Tracker;
 use crate::parts::resampler::{Resampler, StopGradient, Systematic, below_threshold};
 use burn::tensor::Tensor;
 use dipf_data::Signal;
-use dipf_filters::{FilterError, Moment};
+use dipf_filters::{FilterError, Images, Moment};
 use dipf_systems::SystemSource;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -28,7 +28,7 @@ pub(crate) enum Mode {
 }
 
 pub(crate) enum Architecture {
-    Particles { filter: ParticleFilter, trained: Box<dyn Resampler>, systematic: Box<dyn Resampler> },
+    Particles { filter: Box<ParticleFilter>, trained: Box<dyn Resampler>, systematic: Box<dyn Resampler> },
     Gru(Box<GruBaseline>),
 }
 
@@ -79,7 +79,13 @@ fn particle_filter(metadata: &Metadata, builder: &mut Builder) -> Result<Particl
     if let Some((tracker, rough)) = config.tracker().zip(metadata.rough.as_ref()) {
         let proposal = Tracker::new(rough.tapes(tracker, &config.learn, &metadata.layout)?, tracker, builder)?;
         let scored = builder.widths().estimate;
-        return Ok(ParticleFilter { proposal: Box::new(proposal), likelihood: None, categorical: None, scored });
+        return Ok(ParticleFilter {
+            proposal: Box::new(proposal),
+            likelihood: None,
+            categorical: None,
+            convolution: None,
+            scored,
+        });
     }
     if let Some(linear) = config.proposal.settings().as_linear()
         && config.abilities().kalman
@@ -89,11 +95,13 @@ fn particle_filter(metadata: &Metadata, builder: &mut Builder) -> Result<Particl
         builder.part = Part::Likelihood;
         let sensor = LinearSensor::new(builder, scored, linear.start(), config.likelihood.settings().tails())?;
         let categorical = Categorical::new(builder)?;
+        let convolution = Convolution::new(builder)?;
         builder.part = Part::Proposal;
         return Ok(ParticleFilter {
             proposal: linear.beside(Some(sensor.clone()), builder)?,
             likelihood: Some(Box::new(sensor)),
             categorical,
+            convolution,
             scored,
         });
     }
@@ -106,7 +114,14 @@ fn particle_filter(metadata: &Metadata, builder: &mut Builder) -> Result<Particl
         categorical.is_none() || config.abilities().evidence && !config.abilities().pinned,
         "actions that are categories need a learned proposal and a learned, normalised likelihood",
     )?;
-    Ok(ParticleFilter { proposal, likelihood: Some(likelihood), categorical, scored: builder.widths().estimate })
+    let convolution = Convolution::new(builder)?;
+    Ok(ParticleFilter {
+        proposal,
+        likelihood: Some(likelihood),
+        categorical,
+        convolution,
+        scored: builder.widths().estimate,
+    })
 }
 
 fn check_marginal(config: &ModelConfig, filter: &ParticleFilter) -> Result<()> {
@@ -147,7 +162,7 @@ impl FilterModule {
                     check_marginal(config, &filter)?;
                 }
                 Architecture::Particles {
-                    filter,
+                    filter: Box::new(filter),
                     trained: below_threshold(trained, config.ess_threshold),
                     systematic: below_threshold(Box::new(Systematic {}), config.ess_threshold),
                 }
@@ -198,6 +213,22 @@ impl FilterModule {
         FilterError::check_complete("u", input, layout.width(Signal::Input))?;
         self.metadata.scaling.derived.check(state, Moment::new(step, input))?;
         FilterError::check_width("a", action, layout.width(Signal::Action))
+    }
+
+    /// The shape of the images that it takes, if it does.
+    pub(crate) fn image_shape(&self) -> Option<&[usize]> {
+        self.metadata.layout.bins().filter(|bins| bins.is_image()).map(|bins| &bins.image[..])
+    }
+
+    /// Refuses a series whose `images` are not what it takes.
+    pub(crate) fn check_images(&self, images: Option<&Images>) -> std::result::Result<(), FilterError> {
+        let [found, needed] = [images.map(Images::shape), self.image_shape()];
+        if found == needed {
+            return Ok(());
+        }
+        let [found, needed] =
+            [found, needed].map(|shape| shape.map_or("no images".into(), |shape| format!("images of {shape:?}")));
+        Err(FilterError::Invalid(format!("the series has {found}, but the filter takes {needed}")))
     }
 
     /// `None` for the GRU.
@@ -262,10 +293,12 @@ impl FilterModule {
             Mode::Filtering if self.metadata.config.filters_as_trained() => (trained, 0),
             Mode::Filtering | Mode::Systematic => (systematic, 0),
         };
+        let encoding =
+            filter.convolution.as_ref().map(|convolution| Encoding::new(convolution, &batch.rows)).transpose()?;
         let mut steps = Vec::with_capacity(batch.steps());
         for step in 0..batch.steps() {
             watch(cloud, batch.at(step))?;
-            steps.push(filter.step(cloud, &**resampler, &batch.at(step), context)?);
+            steps.push(filter.step(cloud, &**resampler, &batch.at(step).seeing(encoding.as_ref()), context)?);
             if (step + 1).is_multiple_of(truncate) {
                 *cloud = cloud.clone().detached();
             }

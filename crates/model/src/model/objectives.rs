@@ -73,12 +73,18 @@ impl FilterModule {
         errors * labelled.presence.clone()
     }
 
-    /// Adds to each row's `nll` that of the action's labels, if it has any, where all of x̂ is known.
-    fn with_label_nll(&self, nll: Tensor<3>, labelled: &LabelledBatch) -> Tensor<3> {
+    /// Adds to each row's `nll` that of the action's categories, where all of x̂ is known, and the loss of its bins.
+    fn with_other_actions(&self, mut nll: Tensor<3>, labelled: &LabelledBatch) -> Tensor<3> {
         let Architecture::Particles { filter, .. } = &self.architecture else { return nll };
-        let Some(categorical) = &filter.categorical else { return nll };
-        nll - categorical.log_likelihood(labelled.labels.clone(), &labelled.batch.whole())
-            * labelled.is_complete.clone()
+        if let Some(categorical) = &filter.categorical {
+            nll = nll
+                - categorical.log_likelihood(labelled.labels.clone(), &labelled.batch.whole())
+                    * labelled.is_complete.clone();
+        }
+        if let Some(convolution) = &filter.convolution {
+            nll = nll + labelled.contrast(convolution);
+        }
+        nll
     }
 
     fn context(&self, windows: &[TrainingWindow]) -> FilterContext {
@@ -158,7 +164,7 @@ impl FilterModule {
             likelihood.log_likelihood(labels, &input)?.clamp_min(LEAST_EVIDENCE)
         };
         Ok(LossSum {
-            sum: self.with_label_nll(forced.nll - input.where_acted(log_likelihood) * counted, &labelled).sum(),
+            sum: self.with_other_actions(forced.nll - input.where_acted(log_likelihood) * counted, &labelled).sum(),
             count: labelled.count,
         })
     }
@@ -187,7 +193,7 @@ impl FilterModule {
     fn exact_losses<const N: usize>(&self, labelled: &LabelledBatch, forcings: [Forcing; N]) -> Option<[LossSum; N]> {
         let nlls: [Tensor<3>; N] =
             self.particle_filter()?.proposal.kalman_nlls(labelled, &forcings)?.try_into().ok()?;
-        Some(nlls.map(|nll| labelled.sum_where(self.with_label_nll(nll, labelled), |row| !row.is_padding)))
+        Some(nlls.map(|nll| labelled.sum_where(self.with_other_actions(nll, labelled), |row| !row.is_padding)))
     }
 
     /// ½ (log v + e²/v) for each label's error e and corrected variance v, which is least where v is

@@ -145,7 +145,11 @@ impl<'a> Running<'a> {
             };
             estimate.ess = term.map(|_| weights.iter().map(|weight| weight * weight).sum::<f64>().recip());
             let is_a_density = is_normalised && estimate.warning != Some(Warning::ImpossibleMeasurement);
-            estimate.log_likelihood = if is_a_density { term } else { None };
+            if module.metadata.scaling.bins.is_some() {
+                estimate.score = term.filter(|term| is_a_density && row.has_bins && term.is_finite());
+            } else {
+                estimate.log_likelihood = term.filter(|_| is_a_density);
+            }
             if let Some(records) = records.get(i / batch.series) {
                 let of_series = records.len() / batch.series;
                 self.add_record(&records[i % batch.series * of_series..][..of_series], weights, &mut estimate);

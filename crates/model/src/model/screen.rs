@@ -4,9 +4,10 @@
 //! lost drifts off step by step, and so gets through. So does a real jump, one step late, once a second value confirms it.
 
 use super::metadata::Metadata;
+use crate::scaling::Unfit;
 use dipf_data::statistics::rounded;
 use dipf_data::{Series, Signal};
-use dipf_filters::{Estimate, FilterError, Snapshot, Visible, Warning};
+use dipf_filters::{Estimate, FilterError, Images, Snapshot, Visible, Warning};
 
 /// What one column has shown so far.
 #[derive(Clone, Copy, Default)]
@@ -102,7 +103,13 @@ impl<'a> Screen<'a> {
     }
 
     /// Takes the next row. A wild x becomes what the step before foretold, and a wild action becomes missing.
-    pub fn step(&mut self, state: &mut [f64], input: &[f64], action: &mut [f64]) -> Option<Glitch> {
+    pub fn step(
+        &mut self,
+        state: &mut [f64],
+        input: &[f64],
+        action: &mut [f64],
+        images: Option<&Images>,
+    ) -> Option<Glitch> {
         if self.steps == 0 {
             self.previous = state.to_vec();
             self.states = state.iter().map(|&sound| Past { sound, wild: None }).collect();
@@ -113,7 +120,7 @@ impl<'a> Screen<'a> {
         if of_state.is_some() {
             self.gather(state, input);
         }
-        let of_action = self.screen_action(action);
+        let of_action = [self.screen_action(action), self.screen_bins(action, images)].into_iter().flatten().next();
         state.clone_into(&mut self.previous);
         match (of_state, of_action) {
             (Some(first), Some(second)) => Some(Glitch { explanation: format!("{first}; {second}"), is_action: true }),
@@ -141,9 +148,20 @@ impl<'a> Screen<'a> {
         explanation
     }
 
+    fn screen_bins(&self, action: &mut [f64], images: Option<&Images>) -> Option<String> {
+        let scaling = self.metadata.scaling.bins.as_ref()?;
+        let explanation = match scaling.scaled(&scaling.bins.values(action, images)).err()? {
+            Unfit::Missing => None,
+            Unfit::Partial => Some("so many neighbouring bins are missing that a peak could hide there".to_owned()),
+            Unfit::Wild(value) => Some(format!("a bin holds {value:?}, which is far beyond all that training showed")),
+        };
+        action[scaling.bins.columns.clone()].fill(f64::NAN);
+        explanation.map(|cause| format!("{cause}, so the step's bins count as missing"))
+    }
+
     fn screen_action(&mut self, action: &mut [f64]) -> Option<String> {
         let Metadata { scaling, layout, .. } = self.metadata;
-        let numbers = action.iter_mut().enumerate().filter(|(column, _)| layout.category(*column).is_none());
+        let numbers = action.iter_mut().enumerate().filter(|(column, _)| layout.is_number(*column));
         let mut explanation = None;
         for (i, ((column, value), past)) in numbers.zip(&mut self.actions).enumerate() {
             let Some(offset) = scaling.action_offset(i, *value, &self.raw) else { continue };
@@ -162,19 +180,25 @@ impl<'a> Screen<'a> {
 
 /// A whole series after its screen.
 pub(super) struct Screened {
-    pub series: Series,
+    series: Series,
     /// Each with its row.
     pub glitches: Vec<(usize, Glitch)>,
+    images: Option<Images>,
 }
 
 impl Screened {
+    pub fn visible(&self) -> Visible<'_> {
+        self.series.visible().with_images(self.images.as_ref())
+    }
+
     pub fn of(metadata: &Metadata, seen: Visible) -> Self {
         let mut screen = Screen::new(metadata);
-        let mut screened = Self { series: Series::new(seen.name()), glitches: Vec::new() };
+        let mut screened =
+            Self { series: Series::new(seen.name()), glitches: Vec::new(), images: seen.images().cloned() };
         for index in 0..seen.steps() {
             let mut state = seen.state(index).to_vec();
             let mut action = seen.action(index).to_vec();
-            let glitch = screen.step(&mut state, seen.input(index), &mut action);
+            let glitch = screen.step(&mut state, seen.input(index), &mut action, seen.images());
             screened.glitches.extend(glitch.map(|glitch| (index, glitch)));
             screened.series.push(|signal| match signal {
                 Signal::State => &state,

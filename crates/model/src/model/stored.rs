@@ -7,7 +7,7 @@ use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
 use crate::parts::proposal::RoughSystem;
 use crate::scaling::Scaling;
-use dipf_data::{Dataset, Layout, Profile, Schema, Signal, memory};
+use dipf_data::{BinPlace, Dataset, Layout, Profile, Schema, Signal, memory};
 use dipf_filters::{Estimator, Moment, Outputs, Seed, limits};
 use dipf_systems::SystemSource;
 use std::borrow::Cow;
@@ -28,6 +28,9 @@ impl Model {
     /// If the config is invalid, or needs what `data` or `origin` lacks.
     pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
         config.check()?;
+        if data.layout().bins().is_some() {
+            config.check_for_bins()?;
+        }
         if config.tracker().is_some() {
             return Self::drawn(Metadata::of_tracker(config, origin, data)?, seed);
         }
@@ -59,6 +62,9 @@ impl Model {
     /// As [`new`](Self::new), and if `config` has other features.
     pub fn reshaped(&self, config: ModelConfig, origin: Origin, seed: Seed) -> Result<(Self, Vec<String>)> {
         config.check()?;
+        if self.layout().bins().is_some() {
+            config.check_for_bins()?;
+        }
         require(
             config.features == self.metadata.config.features,
             "model.features must be those of the checkpoint to start from, since its scaling is kept",
@@ -209,13 +215,26 @@ impl Model {
                 layout.check_width(signal, self.layout().width(signal), "the checkpoint")?;
             }
         }
-        Ok(())
+        layout.check_bins(self.layout().bins(), "the checkpoint")
     }
 
-    /// The ranges and angles that were found to explain the actions, in words.
+    /// The ranges and angles that were found to explain the actions, and where the bins lie, in words.
     #[doc(hidden)]
     pub fn geometry(&self) -> Vec<String> {
-        self.metadata.scaling.derived.geometry.iter().map(ToString::to_string).collect()
+        let derived = self.metadata.scaling.derived.geometry.iter().map(ToString::to_string);
+        let places = self.bin_places();
+        let axes: &[&str] = if places.len() == 2 { &["line", "column"] } else { &["bin"] };
+        let states = self.layout().width(Signal::State);
+        derived
+            .chain(places.iter().zip(axes).map(|(place, axis)| format!("{axis} {}", place.formula(states))))
+            .collect()
+    }
+
+    /// Where an estimate lies along each axis of its profile or its images.
+    #[doc(hidden)]
+    pub fn bin_places(&self) -> Vec<BinPlace> {
+        let Scaling { bins, estimate, .. } = &self.metadata.scaling;
+        bins.as_ref().map(|bins| bins.places(estimate)).unwrap_or_default()
     }
 
     /// The system that it is built on, if it is a tracker.

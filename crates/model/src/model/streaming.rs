@@ -6,7 +6,9 @@ use super::screen::Screen;
 use crate::batch::LoneStep;
 use crate::device::Compute;
 use burn::tensor::Tensor;
-use dipf_filters::{Estimate, FilterError, Future, InverseFilter, Moment, Plan, Seed, Snapshot, copied, draw_gaussian};
+use dipf_filters::{
+    Estimate, FilterError, Future, Images, InverseFilter, Moment, Plan, Seed, Snapshot, copied, draw_gaussian,
+};
 
 type Outcome<T> = Result<T, FilterError>;
 
@@ -18,6 +20,19 @@ pub(super) struct Streaming<'a> {
 impl<'a> Streaming<'a> {
     pub fn new(setup: Setup<'a>, seed: Seed) -> Self {
         Self { running: Running::new(setup, vec![seed]), screen: Screen::new(&setup.module.metadata) }
+    }
+
+    /// The `action` as a series holds it, and the image that its last component then stands for.
+    fn without_pixels(&self, action: &[f64]) -> Outcome<(Vec<f64>, Option<Images>)> {
+        let module = self.running.setup.module;
+        let Some(shape) = module.image_shape() else { return Ok((action.to_vec(), None)) };
+        let others = module.metadata.scaling.bin_columns().start;
+        // One NaN will do for a missing image.
+        if action.len() == others + 1 && action[others].is_nan() {
+            return Ok((action.to_vec(), None));
+        }
+        FilterError::check_width("a, with the pixels of its image,", action, others + shape.iter().product::<usize>())?;
+        Ok(([&action[..others], &[0.0]].concat(), Some(Images::new(shape, &action[others..])?)))
     }
 
     /// So many particles from the posterior, one after another.
@@ -47,12 +62,13 @@ fn restore_tensor(snapshot: &Snapshot, part: &str, tensor: &mut Tensor<3>, compu
 impl InverseFilter for Streaming<'_> {
     fn step(&mut self, state: &[f64], input: &[f64], action: &[f64]) -> Outcome<Estimate> {
         let at = Moment::new(self.screen.steps() + 1, input);
-        self.running.setup.module.check_row(at.step, state, input, action)?;
+        let (mut action, image) = self.without_pixels(action)?;
+        self.running.setup.module.check_row(at.step, state, input, &action)?;
         let previous = self.screen.previous().to_vec();
         let mut state = state.to_vec();
-        let mut action = action.to_vec();
-        let glitch = self.screen.step(&mut state, input, &mut action);
-        let step = LoneStep::new(&previous, &state, at, &action);
+        let glitch = self.screen.step(&mut state, input, &mut action, image.as_ref());
+        let mut step = LoneStep::new(&previous, &state, at, &action);
+        step.image = image;
         let mut estimate = self.running.advance(&[step.window()])?.pop().flatten().ok_or(FilterError::Diverged)?;
         if let Some(glitch) = glitch {
             glitch.report(&mut estimate);

@@ -9,6 +9,14 @@ use crate::scaling::Anchor;
 /// Where x̂ ranges far more widely than one step's noise, the usual variance of a label would hide that noise.
 const FINE_LABEL_VARIANCE: f64 = 1e-5;
 
+/// Bins are learned from pairs of labels, where a thin sheet would take all of the optimiser's attention.
+const LABEL_VARIANCE_WITH_BINS: f64 = 3e-3;
+
+/// A peak is narrow, and a ghost takes half of the particles.
+const PARTICLES_FOR_BINS: usize = 1000;
+/// Those of `configs/auto.toml`.
+const PRESET_PARTICLES: usize = 200;
+
 /// How each particle moves, with the sizes that suit the data.
 #[derive(Debug, Clone, Copy)]
 pub enum Dynamics {
@@ -45,14 +53,25 @@ pub struct Blueprint {
     pub follows_nearest: bool,
     /// Whether ranges and angles are sought that explain the actions.
     pub seeks_geometry: bool,
+    /// Whether the action has a profile or images.
+    pub has_bins: bool,
 }
 
 impl ModelConfig {
+    /// Whether its particles are the default's or those of the preset `auto`, which a run on bins raises.
+    #[doc(hidden)]
+    pub fn leaves_particles_open(&self) -> bool {
+        [Self::default().particles, PRESET_PARTICLES].contains(&self.particles)
+    }
+
     /// The same with these picks. It is calibrated, and has every feature that adapts to the data.
     #[doc(hidden)]
     #[must_use]
     pub fn built_to(mut self, blueprint: Blueprint) -> Self {
-        let Blueprint { dynamics, hidden, summary, follows_nearest, seeks_geometry } = blueprint;
+        let Blueprint { dynamics, hidden, summary, follows_nearest, seeks_geometry, has_bins } = blueprint;
+        if has_bins && self.leaves_particles_open() {
+            self.particles = PARTICLES_FOR_BINS;
+        }
         self.hidden = vec![hidden; 2];
         self.summary = summary;
         self.calibrate = true;
@@ -72,7 +91,11 @@ impl ModelConfig {
                     self.filtering = Filtering::Kalman;
                 }
                 self.features.warp = false;
-                let label_variance = has_fine_labels.then_some(FINE_LABEL_VARIANCE);
+                let label_variance = if has_bins {
+                    Some(LABEL_VARIANCE_WITH_BINS)
+                } else {
+                    has_fine_labels.then_some(FINE_LABEL_VARIANCE)
+                };
                 self.proposal = ProposalConfig::linear(memory, is_constant, label_variance);
                 self.likelihood = LikelihoodConfig::linear(!has_outliers);
             }

@@ -4,6 +4,7 @@ pub(crate) mod density;
 
 mod adopt;
 mod builder;
+mod convolution;
 mod kernel_density;
 mod known_system;
 mod linear_sensor;
@@ -12,6 +13,7 @@ mod parameters;
 
 pub(crate) use builder::{BuildSettings, Leaf};
 pub use builder::{Builder, Widths};
+pub(crate) use convolution::{Bumps, Cells, Convolution};
 pub(crate) use kernel_density::KernelDensity;
 pub(crate) use known_system::{IMPOSSIBLE, KnownSystem};
 pub(crate) use linear_sensor::{LinearSensor, Linearisation, Tails};

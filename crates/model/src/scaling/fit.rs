@@ -1,5 +1,6 @@
 use super::Scaling;
 use super::axis::Axis;
+use super::bins::BinScaling;
 use super::derived::Derived;
 use super::features::{Anchor, Features};
 use super::periodogram::strongest_frequencies;
@@ -65,8 +66,14 @@ impl Scaling {
     /// If x̂ is the `hidden` state of a system, the data needs neither x nor labels.
     pub fn fit(features: &Features, data: &Dataset, is_linear: bool, hidden: Option<&Spec>) -> Result<Self> {
         let categories = categories_of(data)?;
+        if let Some(bins) = data.layout().bins() {
+            // A place in the bins is linear in the scaled x̂.
+            let unwarped = Features { warp: false, ..features.clone() };
+            let numbers = Self::fit(&unwarped, &data.with_numbers_alone(), is_linear, hidden)?;
+            return Ok(Self { categories, bins: Some(BinScaling::fit(data, bins, &numbers.estimate)?), ..numbers });
+        }
         if !categories.is_empty() {
-            return Ok(Self { categories, ..Self::fit(features, &data.without_categories(), is_linear, hidden)? });
+            return Ok(Self { categories, ..Self::fit(features, &data.with_numbers_alone(), is_linear, hidden)? });
         }
         let layout = data.layout();
         let state = layout.width(Signal::State);
@@ -157,7 +164,7 @@ impl Scaling {
             scale: scales[i],
             ..plain(angles[i])
         };
-        let numbers = data.select([]).without_categories();
+        let numbers = data.select([]).with_numbers_alone();
         Ok(Self {
             reads_state: true,
             marks_start: true,

@@ -2,11 +2,11 @@
 
 mod action;
 mod axis;
+mod bins;
 mod derived;
 mod features;
 mod fit;
 mod geometry;
-
 mod localisation;
 mod motion;
 mod periodogram;
@@ -16,6 +16,7 @@ mod subsample;
 
 pub(crate) use action::ActionStatus;
 pub use axis::Axis;
+pub(crate) use bins::{BinAxis, BinScaling, Nearness, Sheet, Span, Unfit};
 pub(crate) use features::{Anchor, Features};
 
 use self::derived::Derived;
@@ -58,7 +59,7 @@ pub struct Scaling {
     marks_start: bool,
     pub estimate: Vec<Axis>,
     pub observation: Vec<Axis>,
-    /// The components that are numbers. If all are labels, one that is always missing stands in.
+    /// The components that are numbers. If all are labels or bins, one that is always missing stands in.
     pub action: Vec<Axis>,
     #[serde(default)]
     pub categories: Vec<Category>,
@@ -80,6 +81,8 @@ pub struct Scaling {
     /// Only a model with a linear part has it.
     #[serde(default)]
     pub motion: Motion,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bins: Option<BinScaling>,
 }
 
 impl Scaling {
@@ -188,10 +191,17 @@ impl Scaling {
         self.categories.iter().map(|category| category.labels.len()).sum()
     }
 
+    /// The components of the action that are bins.
+    pub fn bin_columns(&self) -> std::ops::Range<usize> {
+        self.bins.as_ref().map_or(0..0, |scaling| scaling.bins.columns.clone())
+    }
+
     /// Writes the components of `action` that are numbers, and appends a flag for each label that
     /// says whether it is the one seen.
     pub fn split_action(&self, action: &[f64], numbers: &mut Vec<f64>, flags: &mut Vec<f32>) {
-        let is_number = |i: &usize| self.categories.iter().all(|category| category.column != *i);
+        let in_bins = self.bin_columns();
+        let is_number =
+            |i: &usize| !in_bins.contains(i) && self.categories.iter().all(|category| category.column != *i);
         numbers.clear();
         numbers.extend((0..action.len()).filter(is_number).map(|i| action[i]));
         numbers.resize(self.action.len(), f64::NAN);
@@ -241,7 +251,7 @@ impl Scaling {
             && self.inputs.iter().all(|input| input.source < raw)
             && (!self.line_of_sight || state.min(input) >= 2)
             && self.reads_state == (state > 0)
-            && self.action.len() == action.saturating_sub(self.categories.len()).max(1)
+            && self.action.len() == action.saturating_sub(self.categories.len() + self.bin_columns().len()).max(1)
             && self.categories.iter().all(|category| category.column < action && !category.labels.is_empty())
             && self.categories.is_sorted_by(|a, b| a.column < b.column)
             && [action, self.estimate.len(), self.context_width(), self.horizon].iter().all(|&size| size > 0)

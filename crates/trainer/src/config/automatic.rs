@@ -68,7 +68,8 @@ impl Config {
     pub(crate) fn with_picks_of(self, earlier: &Self) -> Result<Self> {
         let mut resumed = toml::Value::Table(self.table()?);
         let earlier = toml::Value::Table(earlier.table()?);
-        for key in PICKED.iter().chain(&["auto", "model.filtering"]) {
+        let particles = self.model.leaves_particles_open().then_some(&"model.particles");
+        for key in PICKED.iter().chain(&["auto", "model.filtering"]).chain(particles) {
             let picked = key.split('.').try_fold(&earlier, |table, name| table.get(name));
             let mut path = key.split('.');
             let name = path.next_back().unwrap_or(key);

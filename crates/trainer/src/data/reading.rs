@@ -3,7 +3,8 @@
 use crate::config::Config;
 use crate::error::{Result, ensure};
 use dipf_data::{
-    Category, ColumnNames, Dataset, GapAsInput, Glitches, Layout, Message, Remedy, Schema, Signal, Table, message,
+    Category, ColumnNames, Dataset, GapAsInput, Glitches, Layout, Message, Remedy, Schema, Setting, Signal, Table,
+    message,
 };
 use dipf_filters::Spec;
 use dipf_model::Model;
@@ -13,6 +14,9 @@ const SEEN: [Signal; 3] = [Signal::State, Signal::Input, Signal::Action];
 
 /// An action that the system lacks is a category if it has no more values than this.
 const FEW_VALUES: usize = 16;
+
+/// So many actions that are numbers may well be a profile.
+const MANY_ACTIONS: usize = 16;
 
 pub struct Reading {
     pub data: Dataset,
@@ -59,7 +63,10 @@ fn for_tracker(table: &Table, system: &Spec) -> Result<Option<(Table, Schema)>> 
     if has_columns_of(layout, schema.layout()) {
         return Ok(Some((table.clone(), schema)));
     }
-    let numbers = schema.layout().width(Signal::Action) - schema.layout().categories().len();
+    if layout.bins().is_some() {
+        return Ok(None);
+    }
+    let numbers = schema.layout().numbers();
     let width = layout.width(Signal::Action);
     let called = reader.column_names().labels(Signal::Action, width);
     let unmarked: Vec<usize> = (0..width).filter(|&i| layout.category(i).is_none()).collect();
@@ -107,6 +114,20 @@ pub fn check_actions(data: &Dataset, name: &str) -> Result<()> {
     ensure(has_action, format!("{name}: every action is missing, so there is nothing for a filter to learn from"))
 }
 
+/// Suggests the mark of a profile, if many actions have one name and a number, and no mark.
+pub fn profile_advice(layout: &Layout, names: &ColumnNames) -> Option<Message> {
+    fn stem(name: &str) -> &str {
+        name.trim_end_matches(|letter: char| letter.is_ascii_digit())
+    }
+    let numbers: Vec<&str> = (0..names.a.len()).filter(|&i| layout.is_number(i)).map(|i| stem(&names.a[i])).collect();
+    let longest = numbers.chunk_by(|one, next| one == next).max_by_key(|run| run.len())?;
+    (layout.bins().is_none() && longest.len() >= MANY_ACTIONS).then(|| {
+        let found =
+            format!("{} actions are taken as unrelated numbers; if they are ordered bins, pass ", longest.len());
+        message![found, Setting::Profile.to(format!("{}*", longest[0]))]
+    })
+}
+
 /// Takes the wild values out of `data`, and groups its copies. It says what it found.
 pub fn screen(data: &mut Dataset, name: &str, names: &ColumnNames) -> Vec<String> {
     let glitches = Glitches::screen(data, &[Signal::State, Signal::Estimate, Signal::Action], name, names);
@@ -116,12 +137,17 @@ pub fn screen(data: &mut Dataset, name: &str, names: &ColumnNames) -> Vec<String
 
 /// Whether a `table` has the columns that a `system` makes.
 fn has_columns_of(table: &Layout, system: &Layout) -> bool {
-    table.categories().is_empty() && SEEN.into_iter().all(|signal| table.columns(signal) == system.columns(signal))
+    table.categories().is_empty()
+        && table.bins().is_none()
+        && SEEN.into_iter().all(|signal| table.columns(signal) == system.columns(signal))
 }
 
 /// Says why the `system`'s filters cannot run on data with this `layout`, if they cannot.
 pub fn misfit(layout: &Layout, system: &Spec, config: &Config) -> Option<String> {
     let expected = Layout::of_system(system);
+    if layout.bins().is_some() {
+        return Some("no system has a profile or images for its action".into());
+    }
     if layout.categories() != expected.categories() {
         return Some("its categories are not the system's".into());
     }
@@ -136,9 +162,11 @@ pub fn misfit(layout: &Layout, system: &Spec, config: &Config) -> Option<String>
 pub fn tracker_misfit(data: &Dataset, system: &Spec) -> Option<String> {
     let expected = Layout::of_system(system);
     let layout = data.layout();
-    let numbers = |layout: &Layout| layout.width(Signal::Action) - layout.categories().len();
-    if numbers(layout) != numbers(&expected) {
-        let (found, name, needed) = (numbers(layout), &system.name, numbers(&expected));
+    if layout.bins().is_some() {
+        return Some("a tracker reads neither a profile nor images".into());
+    }
+    if layout.numbers() != expected.numbers() {
+        let (found, name, needed) = (layout.numbers(), &system.name, expected.numbers());
         return Some(format!("it has {found} `a_` column(s) besides categories, but {name} needs {needed}"));
     }
     let labels = (layout.width(Signal::Estimate) > 0).then_some(&Signal::Estimate);

@@ -60,7 +60,7 @@ pub fn by_track(data: &Dataset, config: &Config, seed: Seed) -> [Dataset; 3] {
 /// without their actions and labels.
 pub fn by_time(data: &Dataset, share: f64) -> Result<[Dataset; 3]> {
     let stretch = |series: &Series, rows: Range<usize>| {
-        let mut part = Series::new(series.name());
+        let mut part = series.emptied();
         for index in 0..rows.end {
             part.push(|signal| series.row(signal, index));
         }

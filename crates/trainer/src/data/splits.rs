@@ -194,6 +194,7 @@ impl Splits {
             reading::read(table, config, spec, rough, earlier)?;
         origin.columns = given_names;
         reading::check_actions(&data, &table.name())?;
+        notes.extend(reading::profile_advice(data.layout(), &found_names));
         if config.data.screen {
             notes.extend(reading::screen(&mut data, &table.name(), &found_names).into_iter().map(Message::from));
         }
@@ -217,6 +218,8 @@ impl Splits {
         let seed = config.data_seed().named("split");
         // A tracker's own trials hold series out, and so does a run that is judged by the likelihood.
         let may_fold = origin.rough.is_none() && config.reads_labels() && config.select != Select::LogLikelihood;
+        // The constant structures have no particles to read bins with.
+        let may_fold = may_fold && data.layout().bins().is_none();
         let folds = if may_fold { sides::folds(&data, config, seed) } else { Vec::new() };
         let mut sides = if !folds.is_empty() {
             [data.clone(), data.select([]), data.select([])]

@@ -5,7 +5,7 @@
 use super::structure::Structure;
 use crate::config::{Config, Losses, OptimiserKind, Stage, StageKind};
 use crate::data::BatchSampler;
-use dipf_data::{Dataset, Series, Signal};
+use dipf_data::{Bins, Dataset, Series, Signal};
 use dipf_model::{Blueprint, Dynamics};
 
 /// About as many rows make a batch.
@@ -32,6 +32,9 @@ const HIDDEN_COMPONENTS: usize = 2;
 const BLANK: f64 = 0.1;
 /// and in which one does that has a Kalman filter to carry it through.
 const BLANK_IF_LINEAR: f64 = 0.03;
+/// What a row costs with a profile, and with an image, where a small system's costs 1.
+const COST_OF_BINS: [f64; 2] = [3.0, 6.0];
+
 pub struct Candidate {
     pub structure: Structure,
     pub config: Config,
@@ -46,6 +49,7 @@ pub(super) struct Shape {
     actions: usize,
     /// Whether some actions are labels, which a Kalman filter cannot use.
     has_modes: bool,
+    bins: Option<Bins>,
     /// The windows that have a label, and their mean length.
     pub windows: usize,
     window_rows: f64,
@@ -59,7 +63,7 @@ impl Shape {
     pub(super) fn of(config: &Config, data: &Dataset) -> Self {
         let states = data.layout().width(Signal::State);
         let estimates = data.layout().width(Signal::Estimate);
-        let actions = data.layout().width(Signal::Action);
+        let actions = data.layout().numbers() + data.layout().categories().len();
         let sampler = BatchSampler::new(config, data);
         let windows = sampler.labelled_windows();
         let rows = || windows.iter().flat_map(|window| window.rows.clone().map(|index| (window.series, index)));
@@ -69,6 +73,7 @@ impl Shape {
             estimates,
             actions,
             has_modes: !data.layout().categories().is_empty(),
+            bins: data.layout().bins().cloned(),
             windows: windows.len(),
             window_rows: rows().count() as f64 / windows.len() as f64,
             labelled: rows().filter(|&(series, index)| series.has_any_label(index)).count(),
@@ -83,6 +88,9 @@ impl Shape {
         let has_pairs = self.paired as f64 >= LEAST_PAIRS * self.labelled as f64;
         match structure {
             Structure::Markov => has_pairs && self.estimates <= WIDEST_MARKOV,
+            // A summary does not see the bins.
+            Structure::LinearRecurrent if self.bins.is_some() => false,
+            Structure::Summary if self.bins.is_some() => self.is_wide(),
             Structure::Summary => true,
             _ => !self.is_wide(),
         }
@@ -116,11 +124,12 @@ impl Shape {
     /// Roughly the time that a row takes, where a small system's takes 1.
     fn cost(&self, structure: Structure) -> f64 {
         let n = self.estimates;
+        let least = self.bins.as_ref().map_or(1.0, |bins| COST_OF_BINS[usize::from(bins.is_image())]);
         if structure.is_linear() {
             let n = n + self.memory(structure);
-            1.0 + (n * n * (n + self.states + self.actions)) as f64 / 1500.0
+            least + (n * n * (n + self.states + self.actions)) as f64 / 1500.0
         } else {
-            1.0 + (n + self.actions) as f64 / 30.0
+            least + (n + self.actions) as f64 / 30.0
         }
     }
 
@@ -152,7 +161,14 @@ impl Shape {
             _ => 0,
         };
         let follows_nearest = structure.is_linear() || self.states != self.estimates;
-        Blueprint { dynamics, hidden, summary, follows_nearest, seeks_geometry: !self.is_wide() }
+        Blueprint {
+            dynamics,
+            hidden,
+            summary,
+            follows_nearest,
+            seeks_geometry: !self.is_wide() && self.actions > 0,
+            has_bins: self.bins.is_some(),
+        }
     }
 
     /// The windows that make a batch of about so many `rows`.
@@ -191,6 +207,12 @@ impl Shape {
         let calibration =
             Stage { steps: scaled(300), batch: batch / 3, particles: 64, ..Stage::of(StageKind::Calibration) };
         match structure {
+            // A filter scores every cell, where the first stage scores those near a label.
+            _ if self.bins.is_some() => {
+                let batch = (batch / 6).max(2);
+                let through = Stage { steps: scaled(150), batch, particles: 128, ..through };
+                vec![first, through, Stage { batch, particles: 256, ..calibration }]
+            }
             Structure::Summary => {
                 let losses = Losses { rmse: 1.0, state_nll: 0.05, individual: 0.03, ..Losses::default() };
                 vec![

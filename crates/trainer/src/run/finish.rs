@@ -3,7 +3,7 @@
 use super::{Run, convergence};
 use crate::error::{Result, TrainError};
 use crate::evaluation::{Learned, curves, simulated};
-use crate::store::{HELD_OUT, METRICS, REPORT, write_series};
+use crate::store::{METRICS, REPORT, write_series};
 use dipf_data::{Findings, Message, Observer, Profile, files};
 use dipf_eval::{Destination, Evaluation, FindingsText, Provenance, Report};
 use dipf_systems::AnySystem;
@@ -74,7 +74,7 @@ impl Run {
         let test = out_of_fold.as_ref().unwrap_or(&self.splits.test);
         let is_tested = !test.series().is_empty();
         if !self.splits.test.series().is_empty() && !self.splits.can_be_simulated_again() {
-            write_series(&self.folder.join(HELD_OUT), test)?;
+            write_series(self.folder.path(), test)?;
         }
         let seed = self.config.seed();
         let mut warnings = convergence::warnings(model, &self.compute, &self.splits.training, seed);

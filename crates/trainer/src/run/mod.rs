@@ -23,8 +23,8 @@ pub use finish::Summary;
 use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Inputs, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
-use crate::store::{CONFIG, Existing, Folds, RunDirectory, STATE, TRAINING_DATA, TrainState};
-use dipf_data::{Dataset, Message, Observer, files, message};
+use crate::store::{CONFIG, Existing, Folds, RunDirectory, STATE, TRAINING_DATA, TRAINING_IMAGES, TrainState};
+use dipf_data::{Dataset, Message, Observer, Table, files, message};
 use dipf_model::{Compute, Model, Unroll};
 use fold_training::FoldTraining;
 use std::path::Path;
@@ -74,6 +74,8 @@ pub(crate) fn starting_point(config: &Config) -> Result<Option<Model>> {
 /// The untrained model, or one with the weights of the `start`. It remembers the units of its own data.
 fn first_model(config: &Config, splits: &mut Splits, start: Option<&Model>) -> Result<Model> {
     let architecture = match (config.auto, has_labels(&splits.training)) {
+        // The usual stand-in reads no bins.
+        (true, true) if splits.training.layout().bins().is_some() => config.model.clone(),
         (true, true) => config.with_stand_in()?.model,
         (true, false) => config.with_tracker()?.model,
         (false, _) => config.model.clone(),
@@ -110,6 +112,10 @@ pub(super) fn check_stages(
     let steps = BatchSampler::new(config, training).longest_window();
     config.each_stage(|_, stage| {
         ensure(model.can_learn(&stage.frozen()), "it has no weights to train; they are all frozen or known")?;
+        ensure(
+            stage.losses.elbo == 0.0 || training.layout().bins().is_none(),
+            "the ELBO needs a normalised likelihood, and the score of a profile or an image is none",
+        )?;
         let Some(compute) = compute else { return Ok(()) };
         let unroll =
             if stage.kind == StageKind::Individual { Unroll { particles: 8, truncate: 0 } } else { stage.unroll() };
@@ -133,6 +139,13 @@ fn checked_splits(
     observer: &dyn Observer,
 ) -> Result<Splits> {
     let splits = Splits::new(config, inputs, earlier, observer)?;
+    if splits.training.layout().bins().is_some() {
+        ensure(
+            has_labels(&splits.training),
+            "it takes `xhat_` labels to learn the likelihood of a profile or of images",
+        )?;
+        ensure(config.select != Select::LogLikelihood, "a profile or an image has no log-likelihood to select by")?;
+    }
     let picks_tracker = config.auto && splits.origin.rough.is_some();
     if !has_labels(&splits.training) && !picks_tracker {
         // The one note that may say why must not be lost with the run.
@@ -173,7 +186,11 @@ impl Run {
         compute: &Compute,
         observer: &dyn Observer,
     ) -> Result<Self> {
-        let copy = folder.join(TRAINING_DATA);
+        let copy = folder.join(if inputs.table.as_ref().is_some_and(Table::has_images) {
+            TRAINING_IMAGES
+        } else {
+            TRAINING_DATA
+        });
         if let Some(table) = &inputs.table {
             config = config.with_table(table, &copy)?;
         }

@@ -21,6 +21,7 @@ use std::time::Instant;
 /// The series on which a trial is judged, at most.
 const JUDGED_SERIES: usize = 300;
 const JUDGED_PARTICLES: usize = 64;
+const JUDGED_PARTICLES_ON_BINS: usize = 512;
 /// A trial brings a tracker nearer to its end than the other structures, so it has to lead them by this much.
 const TRACKER_HANDICAP: f64 = 1.03;
 /// Over n labels, chance moves a ratio of RMSEs by up to this over √n. A tracker whose system fits gets that benefit.
@@ -184,7 +185,8 @@ impl Run {
     }
 
     pub(super) fn trial_filter(&self, model: &Model) -> Result<LearnedFilter> {
-        Ok(model.filter(&self.compute, Some(JUDGED_PARTICLES))?)
+        let particles = if model.layout().bins().is_some() { JUDGED_PARTICLES_ON_BINS } else { JUDGED_PARTICLES };
+        Ok(model.filter(&self.compute, Some(particles))?)
     }
 
     /// A filter that fails on a step has an infinite one.

@@ -1,15 +1,13 @@
 //! The filters of a cross-validated run, each with the series that it never saw.
 
-use super::HELD_OUT;
+use super::{HELD_OUT, HELD_OUT_IMAGES};
 use crate::error::Result;
 use dipf_data::files::AtomicFile;
-use dipf_data::{DataError, Dataset, DatasetWriter, Series, Table};
+use dipf_data::{Bins, ColumnNames, DataError, Dataset, DatasetWriter, Series, Table};
 use dipf_eval::OutOfFold;
 use dipf_model::run_folder::FOLD;
 use dipf_model::{LearnedFilter, Model};
 use std::path::{Path, PathBuf};
-
-/// What the folder of each fold is called, before its number.
 
 #[derive(Clone)]
 pub(crate) struct Fold {
@@ -21,7 +19,12 @@ pub(crate) struct Fold {
 #[derive(Clone, Default)]
 pub struct Folds(pub(crate) Vec<Fold>);
 
-pub(crate) fn write_series(path: &Path, data: &Dataset) -> Result<()> {
+/// Writes the series that were held out into the `folder` of a run or of a fold.
+pub(crate) fn write_series(folder: &Path, data: &Dataset) -> Result<()> {
+    if data.layout().bins().is_some_and(Bins::is_image) {
+        return Ok(Table::from(data).write_copy(&folder.join(HELD_OUT_IMAGES))?);
+    }
+    let path = &folder.join(HELD_OUT);
     let mut file = AtomicFile::create(path)?;
     let written = DatasetWriter::new(&mut file, data.layout()).and_then(|mut writer| writer.write(data.series()));
     written.map_err(DataError::io("write", path))?;
@@ -34,7 +37,9 @@ pub(crate) fn write_series(path: &Path, data: &Dataset) -> Result<()> {
 /// If the file is damaged.
 pub fn read_series(path: &Path, model: &Model) -> Result<Dataset> {
     // Its columns have their standard names, and the run has already judged its angles.
-    let table = Table::read(&[path])?.settled(None)?;
+    let mut names = ColumnNames::default();
+    names.mark_profile(model.layout());
+    let table = Table::read(&[path])?.named(names).settled(None)?;
     Ok(table.rows(Some(&model.schema()))?.trusting_angles().dataset()?)
 }
 
@@ -56,7 +61,7 @@ impl Folds {
     pub(crate) fn write(&self, run: &Path) -> Result<()> {
         for (number, fold) in self.0.iter().enumerate() {
             fold.model.save(folder_of(run, number))?;
-            write_series(&folder_of(run, number).join(HELD_OUT), &fold.held_out)?;
+            write_series(&folder_of(run, number), &fold.held_out)?;
         }
         Ok(())
     }

@@ -5,7 +5,9 @@ mod folds;
 mod state;
 mod tensorboard;
 
-pub(crate) use dipf_model::run_folder::{CONFIG, HELD_OUT, METRICS, REPORT, STATE, TRAINING_DATA};
+pub(crate) use dipf_model::run_folder::{
+    CONFIG, HELD_OUT, HELD_OUT_IMAGES, METRICS, REPORT, STATE, TRAINING_DATA, TRAINING_IMAGES,
+};
 pub use directory::Existing;
 pub(crate) use directory::{RunDirectory, lock};
 pub(crate) use folds::{Fold, write_series};

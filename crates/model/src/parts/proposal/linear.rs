@@ -3,6 +3,7 @@
 //! the context gives A, B, b and G, once for each series and not for each particle.
 
 use super::first_step::FirstStep;
+use super::guide;
 use super::look_ahead::{blended_variance, look_ahead};
 use super::{Forcing, Proposal, ProposalInit, Proposed, TeacherForced};
 use crate::batch::{LabelledBatch, StepInput};
@@ -170,6 +171,15 @@ impl LinearProposal {
 }
 
 impl Gaussians {
+    /// By standard normal `noise`, and with any bins in view.
+    fn draw(self, noise: Tensor<3>, input: &StepInput, may_jump: bool, context: &mut FilterContext) -> Proposed {
+        let drawn = match input.bins.filter(|_| !input.is_bootstrap) {
+            Some(bins) => guide::draw(self.means, self.root, noise, bins, may_jump, context),
+            None => Proposed { particles: self.means + noise.matmul(self.root.transpose()), log_correction: None },
+        };
+        Proposed { particles: drawn.particles.clamp(-BOUND, BOUND), ..drawn }
+    }
+
     /// Conditions on one component of the action, which is taken as h·s plus Gaussian noise of
     /// variance r. With φ = Gᵀh and S = φ·φ + r, the gain is K = Gφ/S and G becomes
     /// G − K φᵀ / (1 + √(r/S)): Potter's square-root update. Returns r, and log N(innovation; 0, S).
@@ -204,7 +214,8 @@ impl Proposal for LinearProposal {
     }
 
     fn look_ahead(&self, cloud: &Cloud, input: &StepInput, compute: &Compute) -> Option<Cloud> {
-        let local = input.linearise(self.sensor.as_ref()?);
+        // It takes the cloud for Gaussian, and ghosts give it several peaks.
+        let local = input.linearise(self.sensor.as_ref().filter(|_| input.bins.is_none())?);
         Some(look_ahead(cloud, self.dynamics(input), local, input.presence().transpose(), compute))
     }
 
@@ -217,11 +228,9 @@ impl Proposal for LinearProposal {
         let [matrix, offset, root] = self.dynamics(input);
         let means = parents.matmul(matrix.reshape([batch, n, n]).transpose()) + offset;
         let mut gaussians = Gaussians { means, root: root.reshape([batch, n, n]) };
-        let draw =
-            |gaussians: Gaussians| (gaussians.means + noise.matmul(gaussians.root.transpose())).clamp(-BOUND, BOUND);
         let sensor = match &self.sensor {
-            Some(sensor) if !input.is_bootstrap => sensor,
-            _ => return Ok(Proposed { particles: draw(gaussians), log_correction: None }),
+            Some(sensor) if !input.is_bootstrap && !input.has_bins_alone() => sensor,
+            _ => return Ok(gaussians.draw(noise, input, true, context)),
         };
 
         let local = input.linearise(sensor);
@@ -233,7 +242,9 @@ impl Proposal for LinearProposal {
             variances.push(variance);
             log_ratio = log_ratio + log_predictive * presence;
         }
-        let particles = draw(gaussians);
+        // The ratio below holds only for a Gaussian, so there is no jump.
+        let Proposed { particles, log_correction: of_bins } = gaussians.draw(noise, input, false, context);
+        let log_ratio = of_bins.into_iter().fold(log_ratio, Tensor::add);
         let assumed = log_gaussian(local.residuals(particles.clone()), Tensor::cat(variances, 2));
         Ok(Proposed { particles, log_correction: Some(log_ratio - (assumed * presence).sum_dim(2)) })
     }

@@ -4,6 +4,7 @@ mod first_step;
 mod flow;
 mod forward_filter;
 mod gaussian;
+mod guide;
 mod joint;
 mod known;
 mod linear;
