@@ -6,6 +6,7 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -67,7 +68,13 @@ def test_a_pickled_dataset_opens_whole(stored, name):
 
 def test_pickled_filters_give_what_they_gave(stored):
     data = stored["estimates"].data
-    assert_allclose(stored["known"].filter(data, seed=2).mean, stored["estimates"].mean, rtol=1e-9)
+    # A filter's draws for a seed may change between releases. Its settings and the law of its estimates may not.
+    assert repr(stored["known"]) == (
+        "<dipf.KnownModel ipf system=growth parameters={'sensor_noise': 2.0} assume=ukf start=known particles=30 "
+        "lambda=1.0 resampling=residual ess_threshold=0.5 threshold=1e-30>"
+    )
+    means = np.array([stored["known"].filter(data, seed=seed).mean for seed in range(200)])
+    assert (abs(stored["estimates"].mean - means.mean(0)) < 2 * means.std(0)).all()
     assert_allclose(stored["model"].filter(data, particles=20000).mean, stored["learned_mean"], atol=0.5)
     assert_array_equal(stored["own_state"].filter(data).mean, data.x)
 

@@ -25,7 +25,7 @@ impl<'a> Player<'a> {
             Some(attacker) => {
                 Self::Custom { spec, attacker, state: vec![0.0; attacker.spec().width], stream: seed.stream() }
             }
-            None => Self::Filter { system, filter: Box::new(ForwardFilter::new(system, settings, seed)?) },
+            None => Self::Filter { system, filter: Box::new(ForwardFilter::for_simulation(system, settings, seed)?) },
         })
     }
 

@@ -2,7 +2,7 @@ use crate::angle;
 use pulp::{Arch, Simd, WithSimd};
 
 /// From so many components on, the moments are worth vector instructions.
-const WIDE: usize = 6;
+const WIDE: usize = 3;
 /// The covariance is summed in tiles of this many rows and one vector of columns, over so many points at a time.
 /// No vector holds more numbers than a tile has rows.
 const TILE_ROWS: usize = 8;
@@ -140,23 +140,40 @@ impl WithSimd for WideCovariance<'_> {
 /// Adds `leftᵀ · right` to the tiles of `totals` that hold its lower triangle.
 #[inline(always)]
 fn add_products<S: Simd>(simd: S, totals: &mut [f64], left: &[f64], right: &[f64], n: usize, padded: usize) {
+    for top in (0..n).step_by(TILE_ROWS) {
+        match n - top {
+            1 => add_band::<S, 1>(simd, totals, left, right, top, padded),
+            2..=4 => add_band::<S, 4>(simd, totals, left, right, top, padded),
+            _ => add_band::<S, TILE_ROWS>(simd, totals, left, right, top, padded),
+        }
+    }
+}
+
+/// The same for so many `ROWS` from `top` on.
+#[inline(always)]
+fn add_band<S: Simd, const ROWS: usize>(
+    simd: S,
+    totals: &mut [f64],
+    left: &[f64],
+    right: &[f64],
+    top: usize,
+    padded: usize,
+) {
     let vectors = padded / S::F64_LANES;
     let (totals, _) = S::as_mut_simd_f64s(totals);
     let (right, _) = S::as_simd_f64s(right);
-    for top in (0..n).step_by(TILE_ROWS) {
-        for column in 0..n.min(top + TILE_ROWS).div_ceil(S::F64_LANES) {
-            let mut tile = [simd.splat_f64s(0.0); TILE_ROWS];
-            for (i, total) in tile.iter_mut().enumerate() {
-                *total = totals[(top + i) * vectors + column];
+    for column in 0..(top + ROWS).div_ceil(S::F64_LANES) {
+        let mut tile = [simd.splat_f64s(0.0); ROWS];
+        for (i, total) in tile.iter_mut().enumerate() {
+            *total = totals[(top + i) * vectors + column];
+        }
+        for (left, right) in left.chunks_exact(padded).zip(right.chunks_exact(vectors)) {
+            for (total, &factor) in tile.iter_mut().zip(&left[top..][..ROWS]) {
+                *total = simd.add_f64s(*total, simd.mul_f64s(simd.splat_f64s(factor), right[column]));
             }
-            for (left, right) in left.chunks_exact(padded).zip(right.chunks_exact(vectors)) {
-                for (total, &factor) in tile.iter_mut().zip(&left[top..][..TILE_ROWS]) {
-                    *total = simd.add_f64s(*total, simd.mul_f64s(simd.splat_f64s(factor), right[column]));
-                }
-            }
-            for (i, total) in tile.into_iter().enumerate() {
-                totals[(top + i) * vectors + column] = total;
-            }
+        }
+        for (i, total) in tile.into_iter().enumerate() {
+            totals[(top + i) * vectors + column] = total;
         }
     }
 }
@@ -167,7 +184,12 @@ mod tests {
 
     #[test]
     fn a_wide_cloud_has_the_moments_of_each_pair_of_its_components() {
-        let n = 13;
+        for n in [3, 9, 13] {
+            check_pairs(n);
+        }
+    }
+
+    fn check_pairs(n: usize) {
         let rows: Vec<f64> = (0..150 * n).map(|i| ((i * i) as f64).sin()).collect();
         let weights: Vec<f64> = (0..150).map(|i| f64::from(i % 3) / 150.0).collect();
         let moments = |rows: &[f64], n: usize| {

@@ -28,6 +28,8 @@
 //! ```
 
 pub mod angle;
+#[doc(hidden)]
+pub mod lanes;
 pub mod limits;
 #[doc(hidden)]
 pub mod linalg;
@@ -76,7 +78,7 @@ pub use moment::{Map, Moment};
 pub use noise::Noise;
 pub use outputs::Outputs;
 pub use random::{Seed, Stream};
-pub use resampling::Resampling;
+pub use resampling::{Resampling, systematic};
 #[doc(hidden)]
 pub use smoothing::{Generation, KalmanSmoother, ParticleSmoother};
 pub use snapshot::Snapshot;

@@ -150,6 +150,16 @@ impl Noise {
         &self.inverse_root
     }
 
+    pub(crate) fn log_normaliser(&self) -> f64 {
+        self.log_normaliser
+    }
+
+    /// The columns in which row `i` of its root may not be zero.
+    #[inline(always)]
+    pub(crate) fn correlated_with(&self, i: usize) -> std::ops::Range<usize> {
+        if self.deviations.is_empty() { 0..i + 1 } else { i..i + 1 }
+    }
+
     /// Whether some direction has no variance.
     #[doc(hidden)]
     pub fn is_singular(&self) -> bool {
@@ -170,7 +180,7 @@ impl Noise {
 
     /// Turns standard normal numbers into a draw from the Gaussian with these moments.
     #[inline]
-    pub(crate) fn colour(&self, value: &mut [f64]) {
+    fn colour(&self, value: &mut [f64]) {
         let n = self.dimension();
         if !self.deviations.is_empty() {
             for ((value, mean), deviation) in value.iter_mut().zip(&self.mean).zip(&self.deviations) {

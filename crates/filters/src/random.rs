@@ -1,9 +1,19 @@
-use rand::{RngExt, SeedableRng, TryRng};
+use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use std::convert::Infallible;
 
 /// The generator behind every random draw.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The step of SplitMix64's counter (Steele, Lea and Flood, OOPSLA 2014).
+pub(crate) const GOLDEN_GAMMA: u64 = 0x9e37_79b9_7f4a_7c15;
+
+/// SplitMix64's finaliser: fixed for good, unlike the standard library's hasher.
+#[inline(always)]
+pub(crate) fn mixed(mut key: u64) -> u64 {
+    key = (key ^ (key >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    key = (key ^ (key >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    key ^ (key >> 31)
+}
 
 /// A key from which independent random streams are derived by name or by number.
 ///
@@ -19,11 +29,7 @@ impl Seed {
 
     /// The child with this number.
     pub fn numbered(self, number: u64) -> Self {
-        // SplitMix64's finaliser: fixed for good, unlike the standard library's hasher.
-        let mut key = (self.0.rotate_left(23) ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
-        key = (key ^ (key >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        key = (key ^ (key >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        Self(key ^ (key >> 31))
+        Self(mixed((self.0.rotate_left(23) ^ number).wrapping_add(GOLDEN_GAMMA)))
     }
 
     /// The child with this name.
@@ -46,35 +52,4 @@ impl Seed {
 #[inline]
 pub(crate) fn fill_normal(values: &mut [f64], stream: &mut Stream) {
     values.fill_with(|| stream.sample(StandardNormal));
-}
-
-/// [`fill_normal`] for a whole cloud, with the same numbers.
-pub(crate) fn fill_many_normals(values: &mut [f64], stream: &mut Stream) {
-    /// A type of its own gets a sampler of its own, which the compiler then inlines, with the
-    /// generator in registers.
-    struct Local(Stream);
-
-    impl TryRng for Local {
-        type Error = Infallible;
-
-        #[inline(always)]
-        fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-            self.0.try_next_u32()
-        }
-
-        #[inline(always)]
-        fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-            self.0.try_next_u64()
-        }
-
-        fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-            self.0.try_fill_bytes(bytes)
-        }
-    }
-
-    let mut local = Local(stream.clone());
-    for value in values {
-        *value = local.sample(StandardNormal);
-    }
-    *stream = local.0;
 }

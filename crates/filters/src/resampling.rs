@@ -1,4 +1,5 @@
 use crate::Stream;
+use crate::lanes::vectorised;
 use rand::RngExt;
 use rand_distr::Exp1;
 use serde::{Deserialize, Serialize};
@@ -26,10 +27,7 @@ impl Resampling {
         let values = weights.iter().copied();
         match self {
             Self::Multinomial => multinomial(values, stream, ancestors),
-            Self::Systematic => {
-                let offset: f64 = stream.random();
-                invert(values, |i| (i as f64 + offset) / count, ancestors);
-            }
+            Self::Systematic => systematic(weights, 1.0, stream.random(), ancestors),
             Self::Stratified => invert(values, |i| (i as f64 + stream.random::<f64>()) / count, ancestors),
             Self::Residual => {
                 let certain = weights
@@ -45,32 +43,73 @@ impl Resampling {
     }
 }
 
-/// Sorted uniforms are normalised sums of exponentials. A copy of the stream finds their total
-/// first, which saves storing them.
-fn multinomial(weights: impl Iterator<Item = f64>, stream: &mut Stream, ancestors: &mut [usize]) {
-    let mut replay = stream.clone();
-    let total: f64 = (0..=ancestors.len()).map(|_| stream.sample::<f64, _>(Exp1)).sum();
-    let mut reached = 0.0;
-    let share = total.recip();
-    let position = |_| {
-        reached += replay.sample::<f64, _>(Exp1);
-        reached * share
+trait Weights: ExactSizeIterator<Item = f64> + DoubleEndedIterator + Clone {}
+
+impl<T: ExactSizeIterator<Item = f64> + DoubleEndedIterator + Clone> Weights for T {}
+
+/// Sorted uniforms are normalised sums of exponentials.
+fn multinomial(weights: impl Weights, stream: &mut Stream, ancestors: &mut [usize]) {
+    let mut total = 0.0;
+    let next = |_| {
+        total += stream.sample::<f64, _>(Exp1);
+        total
     };
-    invert(weights, position, ancestors);
+    let sums: Vec<f64> = (0..=ancestors.len()).map(next).collect();
+    let share = total.recip();
+    invert(weights, |i| sums[i] * share, ancestors);
 }
 
 /// Looks rising positions up in the running sum. Past its end, the last positive weight answers.
-fn invert(weights: impl Iterator<Item = f64>, mut position: impl FnMut(usize) -> f64, ancestors: &mut [usize]) {
-    let mut candidates = weights.enumerate().filter(|(_, weight)| *weight > 0.0);
-    let (mut current, mut reached) = candidates.next().unwrap_or_default();
-    for (i, ancestor) in ancestors.iter_mut().enumerate() {
-        let position = position(i);
-        while reached <= position {
-            let Some((next, weight)) = candidates.next() else { break };
-            current = next;
-            reached += weight;
+fn invert(weights: impl Weights, mut position: impl FnMut(usize) -> f64, ancestors: &mut [usize]) {
+    /// Comparing with so many sums at once saves a branch for each, which could not be predicted.
+    const AHEAD: usize = 8;
+    let last = last_positive(weights.clone());
+    let mut ends = vec![f64::INFINITY; last + AHEAD];
+    let mut reached = 0.0;
+    for (end, weight) in ends[..last].iter_mut().zip(weights) {
+        reached += weight.max(0.0);
+        *end = reached;
+    }
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut current = 0;
+            for (i, ancestor) in ancestors.iter_mut().enumerate() {
+                let position = position(i).min(f64::MAX);
+                let mut passed = AHEAD;
+                while passed == AHEAD {
+                    passed = ends[current..current + AHEAD].iter().map(|&end| usize::from(end <= position)).sum();
+                    current += passed;
+                }
+                *ancestor = current;
+            }
+        },
+    );
+}
+
+fn last_positive(mut weights: impl Weights) -> usize {
+    weights.rposition(|weight| weight > 0.0).unwrap_or(0)
+}
+
+/// Child j stands at (j + `offset`)/N of the weights' `total`, and its ancestor is the number of parents that end before
+/// it. Counting those takes no branch, where a search would mispredict at every other child.
+#[doc(hidden)]
+pub fn systematic(weights: &[f64], total: f64, offset: f64, ancestors: &mut [usize]) {
+    let density = ancestors.len() as f64 / total;
+    let mut reached = 0.0;
+    ancestors.fill(0);
+    for weight in &weights[..last_positive(weights.iter().copied())] {
+        reached += weight.max(0.0);
+        let end = reached * density - offset;
+        let whole = end as i64;
+        if let Some(ended) = ancestors.get_mut(whole.saturating_add(i64::from((whole as f64) < end)) as usize) {
+            *ended += 1;
         }
-        *ancestor = current;
+    }
+    let mut ancestor = 0;
+    for ended in ancestors {
+        ancestor += *ended;
+        *ended = ancestor;
     }
 }
 
@@ -97,6 +136,23 @@ mod tests {
         let mut ancestors = [9];
         invert([0.0, 0.5, 0.5 - 1e-12, 0.0].into_iter(), |_| 1.0 - f64::EPSILON, &mut ancestors);
         assert_eq!(ancestors, [2]);
+    }
+
+    #[test]
+    fn counting_finds_the_ancestors_that_a_search_does() {
+        let mut stream = Seed::new(5).stream();
+        for count in (1..200).chain([1000]) {
+            let mut weights: Vec<f64> =
+                (0..count).map(|_| stream.random_range(-0.5..1.0_f64).max(0.0).powi(4)).collect();
+            weights[count / 2] += 0.1;
+            let total: f64 = weights.iter().sum();
+            let weights: Vec<f64> = weights.iter().map(|weight| weight / total).collect();
+            let offset = stream.random();
+            let [mut counted, mut searched] = [vec![9; count], vec![9; count]];
+            systematic(&weights, 1.0, offset, &mut counted);
+            invert(weights.iter().copied(), |i| (i as f64 + offset) / count as f64, &mut searched);
+            assert_eq!(counted, searched);
+        }
     }
 
     #[test]

@@ -1,3 +1,4 @@
+use crate::lanes::{Lanes, lane_by_lane};
 use crate::shared::Shared;
 use crate::{
     Channel, CustomAttacker, FilterError, ForwardKind, ForwardSettings, Map, Moment, Noise, Stream, angle, limits,
@@ -252,6 +253,20 @@ pub trait System: Send + Sync {
         for (row, (value, jacobian)) in rows.chunks_exact(width).zip(outputs) {
             self.linearise(map, &row[..n], at, value, jacobian);
         }
+    }
+
+    /// As [`apply`](Self::apply) for a block of states, but for the last digits.
+    #[doc(hidden)]
+    fn apply_to_lanes(&self, map: Map, states: &[Lanes], at: Moment, values: &mut [Lanes]) {
+        lane_by_lane(states, values, &mut [], |state, value, _| self.apply(map, state, at, value));
+    }
+
+    /// The same for [`linearise`](Self::linearise).
+    #[doc(hidden)]
+    fn linearise_lanes(&self, map: Map, states: &[Lanes], at: Moment, values: &mut [Lanes], jacobians: &mut [Lanes]) {
+        lane_by_lane(states, values, jacobians, |state, value, jacobian| {
+            self.linearise(map, state, at, value, jacobian)
+        });
     }
 
     /// Draws the known inputs of a step, for simulation. `input` arrives with the previous

@@ -1,3 +1,4 @@
+use crate::lanes::{Arithmetic, LANES, elementary, vectorised};
 use crate::{FilterError, Snapshot};
 
 /// Normalised importance weights, kept as logarithms so that none is lost to underflow.
@@ -5,11 +6,12 @@ use crate::{FilterError, Snapshot};
 pub(crate) struct Weights {
     logs: Vec<f64>,
     values: Vec<f64>,
+    arithmetic: Arithmetic,
 }
 
 impl Weights {
-    pub fn uniform(count: usize) -> Self {
-        let mut weights = Self { logs: vec![0.0; count], values: vec![0.0; count] };
+    pub fn uniform(count: usize, arithmetic: Arithmetic) -> Self {
+        let mut weights = Self { logs: vec![0.0; count], values: vec![0.0; count], arithmetic };
         weights.reset();
         weights
     }
@@ -46,13 +48,12 @@ impl Weights {
         if !largest.is_finite() {
             return None;
         }
-        let mut total = 0.0;
-        for ((log, value), factor) in self.logs.iter_mut().zip(&mut self.values).zip(log_factors) {
+        for (log, factor) in self.logs.iter_mut().zip(log_factors) {
             // `max` turns the NaN of an overflowed particle into weight zero.
             *log = (*log + factor - largest).max(f64::NEG_INFINITY);
-            *value = log.exp();
-            total += *value;
         }
+        self.exponentiate();
+        let total: f64 = self.values.iter().sum();
         let log_total = total.ln();
         let share = total.recip();
         for log in &mut self.logs {
@@ -62,6 +63,22 @@ impl Weights {
             *value *= share;
         }
         Some(largest + log_total)
+    }
+
+    fn exponentiate(&mut self) {
+        let (blocks, _) =
+            if self.arithmetic == Arithmetic::InLanes { &self.logs[..] } else { &[] }.as_chunks::<LANES>();
+        vectorised(
+            #[inline(always)]
+            || {
+                for (values, logs) in self.values.as_chunks_mut().0.iter_mut().zip(blocks) {
+                    *values = elementary::exp(logs);
+                }
+            },
+        );
+        for (value, log) in self.values.iter_mut().zip(&self.logs).skip(blocks.len() * LANES) {
+            *value = log.exp();
+        }
     }
 
     /// The effective sample size, 1 / Σw².
@@ -76,7 +93,7 @@ mod tests {
 
     #[test]
     fn a_weight_that_underflowed_can_come_back() {
-        let mut weights = Weights::uniform(2);
+        let mut weights = Weights::uniform(2, Arithmetic::InLanes);
         weights.multiply(&[0.0, -800.0]);
         assert_eq!(weights.values(), [1.0, 0.0]);
         weights.multiply(&[-1600.0, 0.0]);
@@ -85,7 +102,7 @@ mod tests {
 
     #[test]
     fn factors_that_are_all_zero_change_nothing() {
-        let mut weights = Weights::uniform(2);
+        let mut weights = Weights::uniform(2, Arithmetic::InLanes);
         assert_eq!(weights.multiply(&[f64::NEG_INFINITY, f64::NAN]), None);
         assert_eq!(weights.values(), [0.5, 0.5]);
     }

@@ -84,6 +84,9 @@ impl<W: Write> CsvWriter<W> {
     /// If writing fails.
     pub fn number(&mut self, number: impl Into<Option<f64>>) -> io::Result<()> {
         match number.into().filter(|number| !number.is_nan()) {
+            Some(number) if is_spelt_alike(number) => {
+                self.writer.write_field(zmij::Buffer::new().format_finite(number)).map_err(into_io)
+            }
             Some(number) => self.put(format_args!("{number:?}")),
             None => self.put(format_args!("")),
         }
@@ -104,6 +107,14 @@ impl<W: Write> CsvWriter<W> {
     pub fn flush(&mut self) -> io::Result<()> {
         self.writer.flush()
     }
+}
+
+/// Whether `zmij`, which is several times faster, spells it as `{:?}` does. They differ in when and how they write an
+/// exponent, and in how they round a number that lies exactly between two spellings, which takes few binary places.
+fn is_spelt_alike(number: f64) -> bool {
+    let shifted = number * f64::from(1 << 25);
+    let has_many_places = number.abs() < 1e8 && shifted != shifted as i64 as f64;
+    has_many_places && !(1e-5..1e-4).contains(&number.abs())
 }
 
 /// Keeps the error's kind, by which a closed pipe is recognised.
@@ -184,5 +195,34 @@ impl<W: Write> DatasetWriter<W> {
             }
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(0), cases: 300, ..ProptestConfig::default() })]
+
+        #[test]
+        fn a_number_is_spelt_as_rust_spells_it(bits in any::<i64>()) {
+            let mut written = Vec::new();
+            let mut expected = String::new();
+            let mut table = CsvWriter::continuing(&mut written);
+            for exponent in -140..40 {
+                // Those with few bits can lie exactly between two spellings.
+                for dropped in [0, 30, 40, 50, 60] {
+                    let number = (bits >> dropped << dropped) as f64 * 2_f64.powi(exponent);
+                    table.number(number).unwrap();
+                    table.end_row().unwrap();
+                    expected += &format!("{number:?}\n");
+                }
+            }
+            drop(table);
+            prop_assert_eq!(String::from_utf8(written).unwrap(), expected);
+        }
     }
 }

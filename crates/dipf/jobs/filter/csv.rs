@@ -5,6 +5,9 @@ use dipf_data::{CsvWriter, Series, Signal};
 use dipf_filters::{Estimate, Forecast, Outputs};
 use std::io::{self, Write};
 
+/// About as many spell a number, with its comma.
+const BYTES_PER_NUMBER: usize = 22;
+
 pub struct EstimateFormat {
     pub units: Units,
     pub has_time: bool,
@@ -66,6 +69,8 @@ impl EstimateFormat {
     /// The converted `estimates` of a stretch that follows so many `earlier` steps.
     pub fn rows(&self, stretch: &Series, earlier: usize, estimates: &[Estimate]) -> Rows {
         let mut rows = Rows::default();
+        // Growing would copy a wide table several times over.
+        rows.estimates.reserve(estimates.len() * (self.width() + 2) * (self.width() + 3) / 2 * BYTES_PER_NUMBER);
         let mut table = CsvWriter::continuing(&mut rows.estimates);
         let mut particles = self.outputs.particles.then(|| CsvWriter::continuing(&mut rows.particles));
         for (index, estimate) in estimates.iter().enumerate() {

@@ -14,6 +14,8 @@ use std::io::{Seek, Write};
 
 /// Series that may wait in temporary files at once.
 const MOST_SPOOLS: usize = 128;
+/// Short series go in batches so much smaller than the buffer, since fresh memory costs more than waiting for a thread.
+const BATCHES_PER_BUFFER: usize = 8;
 
 impl Subject {
     /// Its memory is constant if each series' rows come together and in order, but a smoother holds whole series.
@@ -120,7 +122,8 @@ impl Queue<'_, '_> {
         }
         self.rows += series.steps();
         self.short.push(series);
-        let is_full = self.rows >= self.most_rows && self.short.len().is_multiple_of(rayon::current_num_threads());
+        let is_full = self.rows >= self.most_rows / BATCHES_PER_BUFFER
+            && self.short.len().is_multiple_of(rayon::current_num_threads());
         if is_full { self.run_short() } else { Ok(()) }
     }
 

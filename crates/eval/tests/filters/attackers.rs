@@ -59,6 +59,21 @@ fn an_imm_of_equal_modes_is_the_kalman_filter() {
     assert!(gap(&inverse(&system, told(Ipf, Imm), &data), &inverse(&system, told(Ipf, Kf), &data)) < 1e-9);
 }
 
+/// The modes of an IMM are EKFs that take their steps one by one.
+#[test]
+fn ekfs_in_lanes_are_those_that_run_alone() {
+    for name in ["radar", "bearing"] {
+        let system = SystemSource::open(name).unwrap().with("attacker.manoeuvre", 1.0).unwrap().build().unwrap();
+        let data = simulate(&system, ForwardKind::Ekf, 2);
+        let [in_lanes, alone] = [ForwardKind::Ekf, Imm].map(|attacker| {
+            let mut settings = told(Ipf, attacker);
+            settings.particles = Some(37);
+            inverse(&system, settings, &data)
+        });
+        assert!(gap(&in_lanes, &alone) < 1e-6, "{name}: {}", gap(&in_lanes, &alone));
+    }
+}
+
 #[test]
 fn the_attackers_parameter_changes_its_filter_and_not_the_world() {
     let mistaken = linear_with("attacker.process_noise", 1.0);

@@ -7,7 +7,7 @@ use crate::system::Gain;
 use crate::{Channel, Forecast, Map, Moment, System, Warning, angle};
 
 /// An update that shrinks a variance by more than this would lose half of its digits, or a whole sensor.
-const SHARP: f64 = 1e8;
+pub(super) const SHARP: f64 = 1e8;
 /// Shares of a variance that the other components leave unexplained: too small to survive in a
 /// covariance matrix, and too large to be the rounding error of an exact zero.
 const LOST: std::ops::Range<f64> = 1e-26..1e-13;
@@ -29,7 +29,7 @@ pub(crate) struct Correction<'a> {
     pub(super) fixed_gain: Option<&'a Gain>,
     /// False if the measurement cannot be predicted, and so goes unused.
     is_defined: bool,
-    expected: Vec<f64>,
+    pub(super) expected: Vec<f64>,
     slope: Vec<f64>,
     error: Vec<f64>,
     innovation: Vec<f64>,

@@ -2,6 +2,7 @@ use super::collapse::CollapseWatch;
 use super::recursion::Recursion;
 use super::settings::ForwardSettings;
 use crate::incident::Incidents;
+use crate::lanes::Arithmetic;
 use crate::{Attacker, Estimate, FilterError, Moment, Particles, Seed, Snapshot, Stream, System, Warning};
 
 /// The attacker's filter at work on one series of observations, with the model that the attacker believes in.
@@ -21,10 +22,28 @@ impl<'a> ForwardFilter<'a> {
     /// # Errors
     /// As [`ForwardSettings::check`].
     pub fn new(system: &'a dyn System, settings: ForwardSettings, seed: Seed) -> Result<Self, FilterError> {
+        Self::with(system, settings, Arithmetic::InLanes, seed)
+    }
+
+    /// The same filter, with draws and digits that no later release changes for a seed. It is slower.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    #[doc(hidden)]
+    pub fn for_simulation(system: &'a dyn System, settings: ForwardSettings, seed: Seed) -> Result<Self, FilterError> {
+        Self::with(system, settings, Arithmetic::Fixed, seed)
+    }
+
+    fn with(
+        system: &'a dyn System,
+        settings: ForwardSettings,
+        arithmetic: Arithmetic,
+        seed: Seed,
+    ) -> Result<Self, FilterError> {
         settings.check_alone(system)?;
         let row = vec![0.0; settings.row_width(system)];
         let incidents = Incidents::default();
-        let recursion = Recursion::new(system, settings, &incidents);
+        let recursion = Recursion::new(system, settings, arithmetic, &incidents);
         Ok(Self { system, recursion, row, incidents, watch: None, stream: seed.stream(), steps_taken: 0 })
     }
 

@@ -3,11 +3,12 @@ use super::sigma::Rule;
 use crate::channel::LocalNoise;
 use crate::cloud::WeightedPoints;
 use crate::incident::Incidents;
+use crate::lanes::{self, Arithmetic, LANES, LaneMatrix, vectorised};
 use crate::likelihood::Likelihood;
-use crate::random::{fill_many_normals, fill_normal};
+use crate::random::fill_normal;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
-use crate::{Dependence, Map, Moment, Noise, Particles, Resampling, Spec, Stream, System, angle, linalg};
+use crate::{Dependence, Map, Moment, Noise, Particles, Resampling, Spec, Stream, System, linalg};
 
 /// The recursion of the attacker's bootstrap or unscented particle filter.
 ///
@@ -20,6 +21,7 @@ pub(crate) struct ParticleStep<'a> {
     process_noise: LocalNoise<'a>,
     likelihood: Likelihood<'a>,
     incidents: Incidents,
+    arithmetic: Arithmetic,
     width: usize,
     moved: Vec<f64>,
     log_factors: Vec<f64>,
@@ -29,10 +31,19 @@ pub(crate) struct ParticleStep<'a> {
     drifts: Vec<f64>,
     draw: Vec<f64>,
     root: Vec<f64>,
+    /// A block of particles or of their noise, and f at each.
+    block: LaneMatrix,
+    block_drifts: LaneMatrix,
 }
 
 impl<'a> ParticleStep<'a> {
-    pub fn new(system: &'a dyn System, count: usize, rule: Option<Rule>, incidents: &Incidents) -> Self {
+    pub fn new(
+        system: &'a dyn System,
+        count: usize,
+        rule: Option<Rule>,
+        arithmetic: Arithmetic,
+        incidents: &Incidents,
+    ) -> Self {
         let spec = system.spec();
         let n = spec.state.dimension();
         let width = if rule.is_some() { n + n * n } else { n };
@@ -43,14 +54,17 @@ impl<'a> ParticleStep<'a> {
             process_noise: LocalNoise::new(&spec.state, incidents),
             likelihood: Likelihood::new(system, Map::Observation, incidents),
             incidents: incidents.clone(),
+            arithmetic,
             width,
             moved: vec![0.0; count * width],
             log_factors: vec![0.0; count],
-            weights: Weights::uniform(count),
+            weights: Weights::uniform(count, arithmetic),
             ancestors: vec![0; count],
             drifts: vec![0.0; count * n],
             draw: vec![0.0; n],
             root: vec![0.0; n * n],
+            block: LaneMatrix::zeros(n, 1),
+            block_drifts: LaneMatrix::zeros(n, 1),
         }
     }
 
@@ -83,18 +97,23 @@ impl<'a> ParticleStep<'a> {
         }
         let (moments, particles) = row.split_at_mut(n + n * n);
 
-        // An observation too large to square would drag the unscented proposal to infinity.
-        let informative = observation.iter().all(|value| !(value * value).is_infinite());
-        self.system.apply_to_rows(Map::Transition, particles, self.width, at.before(), &mut self.drifts);
-        let state = &self.spec.state;
-        if self.unscented.is_none() && state.noise.is_gaussian() && state.dependence() != Some(Dependence::State) {
-            self.disturb_together(&particles[..n], at, stream);
+        let shares_noise = self.unscented.is_none() && self.spec.state.dependence() != Some(Dependence::State);
+        if self.arithmetic == Arithmetic::InLanes && shares_noise {
+            self.propose_in_lanes(particles, at.before(), stream);
         } else {
+            // An observation too large to square would drag the unscented proposal to infinity.
+            let informative = observation.iter().all(|value| !(value * value).is_infinite());
+            self.system.apply_to_rows(Map::Transition, particles, self.width, at.before(), &mut self.drifts);
             for (i, particle) in particles.chunks_exact(self.width).enumerate() {
                 self.log_factors[i] = self.propose(i, particle, informative.then_some(observation), at, stream);
             }
         }
-        self.likelihood.add_logs(&self.moved, observation, at, &mut self.log_factors);
+        match self.arithmetic {
+            Arithmetic::Fixed => self.likelihood.add_logs(&self.moved, observation, at, &mut self.log_factors),
+            Arithmetic::InLanes => {
+                self.likelihood.add_logs_in_lanes(&self.moved, observation, at, &mut self.log_factors)
+            }
+        }
         self.weights.reset();
         let log_likelihood = self.weights.multiply(&self.log_factors);
         if log_likelihood.is_none() {
@@ -116,23 +135,22 @@ impl<'a> ParticleStep<'a> {
         if observation.iter().all(|value| value.is_nan()) { Some(0.0) } else { log_likelihood }
     }
 
-    /// The bootstrap proposal where all particles have the Gaussian noise of the `first`.
-    fn disturb_together(&mut self, first: &[f64], at: Moment, stream: &mut Stream) {
-        let n = first.len();
-        let noise = self.process_noise.at(first, at.before());
-        let angles = &self.spec.state.angles;
-        fill_many_normals(&mut self.moved, stream);
-        for moved in self.moved.chunks_exact_mut(n) {
-            noise.colour(moved);
-        }
-        for (moved, drift) in self.moved.iter_mut().zip(&self.drifts) {
-            *moved += drift;
-        }
-        if angles.contains(&true) {
-            for moved in self.moved.chunks_exact_mut(n) {
-                angle::wrap_marked(moved, angles);
-            }
-        }
+    /// The bootstrap proposal, where all particles have one noise.
+    fn propose_in_lanes(&mut self, particles: &[f64], before: Moment, stream: &mut Stream) {
+        let n = self.width;
+        let noise = self.process_noise.at(&particles[..n], before);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (parents, children) in particles.chunks(LANES * n).zip(self.moved.chunks_mut(LANES * n)) {
+                    lanes::load(&mut self.block, parents, n);
+                    self.system.apply_to_lanes(Map::Transition, &self.block, before, &mut self.block_drifts);
+                    noise.sample_lanes(stream, parents.len() / n, &mut self.block);
+                    self.block.shift(&self.block_drifts, &self.spec.state.angles);
+                    lanes::store(&self.block, children, n);
+                }
+            },
+        );
         self.log_factors.fill(0.0);
     }
 

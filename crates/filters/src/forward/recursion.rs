@@ -3,6 +3,7 @@ use super::imm::ImmStep;
 use super::particle::ParticleStep;
 use super::settings::{ForwardKind, ForwardSettings};
 use crate::incident::Incidents;
+use crate::lanes::Arithmetic;
 use crate::{Attacker, Moment, Noise, Stream, System};
 
 /// The paper's T: moves a filter's row by one observation, without allocating.
@@ -14,7 +15,12 @@ pub(crate) enum Recursion<'a> {
 
 impl<'a> Recursion<'a> {
     /// The recursion of `system`'s attacker, on the model that it believes in.
-    pub fn new(system: &'a dyn System, settings: ForwardSettings, incidents: &Incidents) -> Self {
+    pub fn new(
+        system: &'a dyn System,
+        settings: ForwardSettings,
+        arithmetic: Arithmetic,
+        incidents: &Incidents,
+    ) -> Self {
         let spec = system.spec();
         match &spec.attacker.modes {
             Some(modes) if settings.kind == ForwardKind::Imm => {
@@ -26,6 +32,7 @@ impl<'a> Recursion<'a> {
                     Attacker::model_of(system),
                     count,
                     settings.rule(),
+                    arithmetic,
                     incidents,
                 )))
             }

@@ -1,3 +1,4 @@
+use crate::lanes::{LaneMatrix, Lanes, vectorised};
 use crate::{FilterError, Map, Moment, Noise, Scene, Spec, Stream, System};
 use std::borrow::Cow;
 
@@ -52,6 +53,27 @@ impl<'a> StepContext<'a> {
     #[inline]
     pub fn observe(&self, stream: &mut Stream, observation: &mut [f64]) {
         self.spec.observation.disturb_by(&self.sensor_noise, &self.clean_observation, stream, observation);
+    }
+
+    /// Draws y for the `used` lanes of a block.
+    pub fn observe_lanes(&self, stream: &mut Stream, used: usize, observations: &mut LaneMatrix) {
+        vectorised(
+            #[inline(always)]
+            || {
+                self.sensor_noise.sample_lanes(stream, used, observations);
+                self.add_clean_observation(observations);
+            },
+        );
+    }
+
+    /// Turns draws of the sensor's noise into observations.
+    #[inline(always)]
+    pub fn add_clean_observation(&self, noise: &mut [Lanes]) {
+        for ((noise, &clean), &is_angle) in
+            noise.iter_mut().zip(&self.clean_observation).zip(&self.spec.observation.angles)
+        {
+            *noise = (*noise + clean).wrapped(is_angle);
+        }
     }
 
     /// The mean of ρ(y | x).

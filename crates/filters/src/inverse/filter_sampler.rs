@@ -1,10 +1,11 @@
 use super::context::StepContext;
-use super::gaussian_children::{Block, GaussianChildren};
+use super::gaussian_children::{Family, GaussianChildren};
 use super::guide::Guide;
 use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings, Start};
 use crate::forward::Recursion;
 use crate::incident::Incidents;
+use crate::lanes::{self, Arithmetic, LANES, LaneMatrix};
 use crate::likelihood::Likelihood;
 use crate::{FilterError, Forecast, Map, Stream, System};
 
@@ -19,8 +20,11 @@ pub(super) struct FilterSampler<'a> {
     start: Start,
     /// Whether a particle's start is a draw of its mean, as for a Gaussian forward filter.
     draws_start: bool,
+    /// One particle's, and a block's.
     observation: Vec<f64>,
-    gaussian_children: GaussianChildren<'a>,
+    observations: LaneMatrix,
+    /// If the forward filter is Gaussian.
+    gaussian_children: Option<GaussianChildren<'a>>,
 }
 
 impl<'a> FilterSampler<'a> {
@@ -28,13 +32,14 @@ impl<'a> FilterSampler<'a> {
         let spec = system.spec();
         let assumed = settings.assumed(spec);
         Self {
-            recursion: Recursion::new(system, assumed, incidents),
+            recursion: Recursion::new(system, assumed, Arithmetic::InLanes, incidents),
             likelihood: Likelihood::new(system, Map::Action, incidents),
             guide: (settings.kind == InverseKind::IpfGuided).then(|| Guide::new(spec, incidents)),
             start: settings.start,
             draws_start: settings.start == Start::Paper && !assumed.kind.uses_particles(),
             observation: vec![0.0; spec.observation.dimension()],
-            gaussian_children: GaussianChildren::new(system, assumed, incidents),
+            observations: LaneMatrix::zeros(spec.observation.dimension(), 1),
+            gaussian_children: assumed.kind.is_gaussian().then(|| GaussianChildren::new(system, assumed, incidents)),
         }
     }
 
@@ -46,24 +51,22 @@ impl<'a> FilterSampler<'a> {
         self.recursion.advance(row, &self.observation, context.at, stream);
     }
 
-    /// Aims the guide from the attacker's own start, and says whether to follow it. A start that depends on y makes the
+    /// The attacker's own start, if the first step is to be guided from there. A start that depends on y makes the
     /// step non-linear in y, which would mislead the guide.
-    fn aim_first_step(&mut self, width: usize, context: &StepContext, stream: &Stream) -> bool {
+    fn guided_start(&mut self, width: usize, context: &StepContext, stream: &Stream) -> Option<Vec<f64>> {
+        let guide = self.guide.as_mut().filter(|_| context.has_action())?;
         let mut probing = stream.clone();
-        let [mut start, other] = [(); 2].map(|()| {
+        let [start, other] = [(); 2].map(|()| {
             let mut row = vec![0.0; width];
             context.observe(&mut probing, &mut self.observation);
             self.recursion.start_as_attacker(context.system, &mut row, &self.observation, context.at, &mut probing);
             row
         });
-        let (Some(guide), Recursion::Gaussian(step), true) = (&mut self.guide, &mut self.recursion, start == other)
-        else {
-            return false;
-        };
-        step.predict([&other[..]], context.at);
-        step.prepare(0, &mut start, &context.clean_observation, context.at);
-        guide.aim(step, &start, context);
-        guide.sharpness() > SHARP
+        if start != other {
+            return None;
+        }
+        self.gaussian_children.as_mut()?.aim(&start, guide, context);
+        (guide.sharpness() > SHARP).then_some(start)
     }
 }
 
@@ -107,36 +110,32 @@ impl Sampler for FilterSampler<'_> {
     ) {
         let width = parents.len() / log_factors.len();
         let has_start = context.at.step > 1 || self.start == Start::Paper;
-        let is_aimed =
-            !has_start && self.is_guided() && context.has_action() && self.aim_first_step(width, context, stream);
-        let mut guide = self.guide.as_mut().filter(|_| has_start && context.has_action());
+        let start = if has_start { None } else { self.guided_start(width, context, stream) };
+        let starts = start.map(|start| start.repeat(log_factors.len()));
+        let guide = self.guide.as_mut().filter(|_| starts.is_some() || has_start && context.has_action());
         log_factors.fill(0.0);
-        match &mut self.recursion {
-            Recursion::Gaussian(step) if guide.is_some() || context.at.step > 1 => {
-                let rows = step.block_rows();
-                let blocks = parents.chunks(rows * width).zip(children.chunks_mut(rows * width));
-                for ((parents, children), log_factors) in blocks.zip(log_factors.chunks_mut(rows)) {
-                    let block = Block { parents, children, log_factors };
-                    self.gaussian_children.make(block, step, guide.as_deref_mut(), context, stream);
-                }
+        match &mut self.gaussian_children {
+            Some(gaussian) if guide.is_some() || context.at.step > 1 => {
+                let parents = starts.as_deref().unwrap_or(parents);
+                gaussian.make(Family { parents, children, log_factors }, guide, context, stream);
             }
             _ => {
                 children.copy_from_slice(parents);
-                for (child, log_factor) in children.chunks_exact_mut(width).zip(log_factors.iter_mut()) {
-                    match &mut self.guide {
-                        Some(guide) if is_aimed => *log_factor = guide.draw(context, stream, &mut self.observation),
-                        _ => context.observe(stream, &mut self.observation),
+                for block in children.chunks_mut(LANES * width) {
+                    context.observe_lanes(stream, block.len() / width, &mut self.observations);
+                    for (lane, child) in block.chunks_exact_mut(width).enumerate() {
+                        lanes::take(&self.observations, lane, &mut self.observation);
+                        self.advance(child, context, stream);
                     }
-                    self.advance(child, context, stream);
                 }
             }
         }
-        self.likelihood.add_logs(children, context.action, context.at, log_factors);
+        self.likelihood.add_logs_in_lanes(children, context.action, context.at, log_factors);
     }
 
     fn log_likelihoods(&mut self, rows: &[f64], context: &StepContext, logs: &mut [f64]) {
         logs.fill(0.0);
-        self.likelihood.add_logs(rows, context.action, context.at, logs);
+        self.likelihood.add_logs_in_lanes(rows, context.action, context.at, logs);
     }
 
     fn forecast(

@@ -6,6 +6,7 @@ use super::rollout::Rollout;
 use super::sampler::Sampler;
 use super::{InverseKind, InverseSettings};
 use crate::incident::Incidents;
+use crate::lanes::Arithmetic;
 use crate::resampling::copy_rows;
 use crate::weights::Weights;
 use crate::{
@@ -54,7 +55,7 @@ impl<'a> InverseParticleFilter<'a> {
             parents: vec![0.0; count * width],
             children: vec![0.0; count * width],
             log_factors: vec![0.0; count],
-            weights: Weights::uniform(count),
+            weights: Weights::uniform(count, Arithmetic::InLanes),
             ancestors: vec![0; count],
             stream: seed.stream(),
             recorder: Recorder::new(outputs, system.spec().estimate_angles(), count, seed),

@@ -5,6 +5,7 @@ use super::operation::Binary;
 use super::program::Program;
 use super::scope::Scope;
 use super::syntax;
+use dipf_filters::lanes::Lanes;
 use dipf_filters::{Dependence, Moment};
 use std::sync::OnceLock;
 
@@ -135,11 +136,24 @@ impl Function {
 
     /// As [`apply`](Self::apply), with each Jacobian row by row.
     pub fn linearise(&self, rows: &[f64], width: usize, at: Moment, values: &mut [f64], jacobians: &mut [f64]) {
-        let program = self.slopes.get_or_init(|| {
+        self.with_slopes().run(rows, width, at, [values, jacobians]);
+    }
+
+    /// As [`apply`](Self::apply), for one block in lanes.
+    pub fn apply_to_lanes(&self, argument: &[Lanes], at: Moment, values: &mut [Lanes]) {
+        self.values.run_lanes(argument, at, [values, &mut []]);
+    }
+
+    /// The same for [`linearise`](Self::linearise).
+    pub fn linearise_lanes(&self, argument: &[Lanes], at: Moment, values: &mut [Lanes], jacobians: &mut [Lanes]) {
+        self.with_slopes().run_lanes(argument, at, [values, jacobians]);
+    }
+
+    fn with_slopes(&self) -> &Program {
+        self.slopes.get_or_init(|| {
             let mut graph = self.graph.clone();
             let slopes: Vec<Id> = self.outputs.iter().flat_map(|&output| graph.gradient(output, self.width)).collect();
             Program::compile(&graph, [&self.outputs, &slopes])
-        });
-        program.run(rows, width, at, [values, jacobians]);
+        })
     }
 }

@@ -2,9 +2,11 @@
 
 use super::expression::Expr;
 use super::graph::{Graph, Id, Node};
+use super::instruction::Place;
 use super::listing::Listing;
+use super::machine::Ports;
 use super::operation::{Binary, Unary};
-use super::program::{Place, Ports, Program};
+use super::program::Program;
 use dipf_filters::Moment;
 use std::cell::{Cell, RefCell};
 use std::sync::OnceLock;
@@ -156,6 +158,8 @@ struct SeriesPorts<'a> {
 }
 
 impl Ports for SeriesPorts<'_> {
+    const IS_EXACT: bool = false;
+
     #[inline(always)]
     fn load(&self, argument: usize, first: usize, lanes: &mut [f64]) {
         let [operand, column] = self.sources[argument];

@@ -1,6 +1,7 @@
 use super::operation::function_names;
 use super::{Formulas, Function, Scope};
 use dipf_filters::Moment;
+use dipf_filters::lanes::{LANES, Lanes};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -234,5 +235,30 @@ fn a_block_of_any_size_gives_what_its_rows_give_alone() {
             linearise(&rows),
             [0, 1].map(|table| alone.iter().flat_map(|one| one[table].clone()).collect::<Vec<_>>())
         );
+    }
+}
+
+#[test]
+fn a_block_in_lanes_has_the_values_of_its_rows_whether_or_not_they_are_one_product() {
+    const WIDTH: usize = 9;
+    let sum = |row: usize| (0..WIDTH).map(|j| format!("{} * x_{j}", 2 + row + 3 * j)).collect::<Vec<_>>().join(" - ");
+    let rows: Vec<f64> = (0..LANES * WIDTH).map(|i| (i as f64).sin()).collect();
+    let columns: Vec<Lanes> = (0..WIDTH).map(|j| Lanes(std::array::from_fn(|lane| rows[lane * WIDTH + j]))).collect();
+    for last in
+        [sum(6), sum(0), format!("{} + 1", sum(6)), "x_3".into(), "7".into(), "exp(x_0) * atan2(x_1, x_2)".into()]
+    {
+        let parameters = Default::default();
+        let mut formulas = Formulas::new(Scope { argument: &["x"], width: WIDTH, ..Scope::constants(&parameters) });
+        for text in (0..6).map(sum).chain([last.clone()]) {
+            formulas.push(&text).unwrap();
+        }
+        let function = formulas.compile();
+        let mut by_rows = [0.0; LANES * 7];
+        let mut in_lanes = [Lanes([f64::NAN; LANES]); 7];
+        function.apply(&rows, WIDTH, at_step(1), &mut by_rows);
+        function.apply_to_lanes(&columns, at_step(1), &mut in_lanes);
+        for (i, expected) in by_rows.into_iter().enumerate() {
+            assert!((in_lanes[i % 7][i / 7] - expected).abs() < 1e-12, "{last}");
+        }
     }
 }

@@ -7,6 +7,7 @@ use crate::formula::{Formulas, Function, Scope};
 use crate::parameters::Parameters;
 use dipf_data::DataError;
 use dipf_data::quoted;
+use dipf_filters::lanes::Lanes;
 use dipf_filters::{Channel, Map, Moment, Noise, Spec, Stream, System, limits};
 use rand::RngExt;
 use std::path::Path;
@@ -57,6 +58,14 @@ impl System for UserSystem {
         jacobians: &mut [f64],
     ) {
         self.functions[map as usize].linearise(rows, width, at, values, jacobians);
+    }
+
+    fn apply_to_lanes(&self, map: Map, states: &[Lanes], at: Moment, values: &mut [Lanes]) {
+        self.functions[map as usize].apply_to_lanes(states, at, values);
+    }
+
+    fn linearise_lanes(&self, map: Map, states: &[Lanes], at: Moment, values: &mut [Lanes], jacobians: &mut [Lanes]) {
+        self.functions[map as usize].linearise_lanes(states, at, values, jacobians);
     }
 
     fn draw_input(&self, step: usize, state: &[f64], stream: &mut Stream, input: &mut [f64]) {
