@@ -78,7 +78,7 @@ impl Summit {
             hypothesis.log_likelihoods(sample, &values(&self.coordinates, place), Effort::Final, seed).ok()
         };
         self.peak.covariance.as_ref()?;
-        let peak = self.peak.region.clone().climb(&objective, FINAL_ROUNDS, hypothesis.seed.named("refine"));
+        let peak = self.peak.region.clone().climb(&objective, false, FINAL_ROUNDS, hypothesis.seed.named("refine"));
         peak.covariance.is_some().then_some(peak)
     }
 }
@@ -246,7 +246,8 @@ impl Ascent<'_> {
         let coordinates = self.coordinates.clone();
         let objective = |place: &DVector<f64>, seed| hypothesis.pieces(sample, &values(&coordinates, place), seed);
         let rounds = if hypothesis.is_exact() { EXACT_ROUNDS } else { NOISY_ROUNDS };
-        let peak = Region::around(self.origin(), free).climb(&objective, rounds, hypothesis.seed.named("climb"));
+        let region = Region::around(self.origin(), free);
+        let peak = region.climb(&objective, hypothesis.is_exact(), rounds, hypothesis.seed.named("climb"));
         let ridges = Information::at(hypothesis, sample, &coordinates, &peak.region.centre, free).ridges;
         let summit = Summit { coordinates, peak, ridges, is_tamed: true, may_be_short: false };
         self.move_to(&summit.values());

@@ -1,6 +1,6 @@
 //! Finds the top of a log-likelihood that can only be evaluated, and only with noise.
 
-use super::surface::{Surface, design};
+use super::surface::{Coupling, Surface, design};
 use dipf_filters::Seed;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
@@ -14,6 +14,10 @@ const CONTRAST: f64 = 8.0;
 const EXACT_FALL: f64 = 0.02;
 /// The variance along an axis on which no top can be made out.
 const UNRESOLVED_VARIANCE: f64 = 4.0;
+
+/// Each pair of axes is measured up to so many parameters. An exact likelihood is cheap, and gives exact errors for it.
+const MOST_PAIRED: usize = 2;
+const MOST_PAIRED_IF_EXACT: usize = 8;
 
 /// The radius of the first region.
 const FIRST_RADIUS: f64 = 0.2;
@@ -127,9 +131,12 @@ impl Region {
     }
 
     /// Fits a surface, moves to its top and resizes the region, until that stands still.
-    pub fn climb(self, objective: &Objective, rounds: usize, seed: Seed) -> Peak {
+    pub fn climb(self, objective: &Objective, is_exact: bool, rounds: usize, seed: Seed) -> Peak {
         let mut peak = Peak { has_converged: self.axes.is_empty(), region: self, covariance: None };
-        let points = design(peak.region.axes.ncols());
+        let free = peak.region.axes.ncols();
+        let most_paired = if is_exact { MOST_PAIRED_IF_EXACT } else { MOST_PAIRED };
+        let coupling = if free <= most_paired { Coupling::Measured } else { Coupling::FromScores };
+        let points = design(free, coupling);
         let mut best: Option<(DVector<f64>, f64)> = None;
         for round in 0..rounds {
             if peak.has_converged {
@@ -144,7 +151,7 @@ impl Region {
                 best.as_ref().is_none_or(|(_, best)| total(&values[0]) >= best - allowance)
             };
             let Some((surface, values)) =
-                values.filter(is_sound).and_then(|values| Some((Surface::fit(&points, &values)?, values)))
+                values.filter(is_sound).and_then(|values| Some((Surface::fit(&points, &values, coupling)?, values)))
             else {
                 region.centre = best.take().map_or(region.centre.clone(), |(place, _)| place);
                 region.axes *= RETREAT;
@@ -199,11 +206,13 @@ mod tests {
     use super::super::scan::scan;
     use super::*;
     use rand::RngExt;
+    use std::sync::atomic::{AtomicUsize, Ordering};
 
     fn fit(objective: &Objective, dimension: usize) -> Peak {
         let mut centre = DVector::zeros(dimension);
         let free = scan(objective, &mut centre, &Vec::from_iter(0..dimension), 1.0, Seed::new(0));
-        Region::around(centre, &free).climb(objective, 40, Seed::new(1))
+        let is_exact = objective(&centre, Seed::new(2)) == objective(&centre, Seed::new(3));
+        Region::around(centre, &free).climb(objective, is_exact, 40, Seed::new(1))
     }
 
     #[test]
@@ -220,6 +229,42 @@ mod tests {
             fit(&|z: &DVector<f64>, _| Some(vec![-500.0 * (z[0] - z[1] - 1.0).powi(2) - 50.0 * z[2].powi(2)]), 3);
         let variances = peak.covariance.unwrap().diagonal();
         assert!(variances[0] > 1.0 && variances[1] > 1.0 && (variances[2] - 0.01).abs() < 1e-6, "{variances}");
+    }
+
+    /// The log-likelihood of a regression on correlated columns has its top at least squares, with covariance (XᵀX)⁻¹.
+    fn check_regression(parameters: usize, jitter: f64) {
+        let mut stream = Seed::new(4).stream();
+        let mut draw = || stream.random_range(-1.0..1.0) * 3.0_f64.sqrt();
+        let shared = DVector::from_fn(400, |_, _| draw());
+        let columns = DMatrix::from_fn(400, parameters, |i, _| 3.0 * shared[i] + draw());
+        let targets = DVector::from_fn(400, |i, _| 0.2 * columns.row(i).sum() + draw());
+        let calls = AtomicUsize::new(0);
+        let objective = |place: &DVector<f64>, seed: Seed| {
+            calls.fetch_add(1, Ordering::Relaxed);
+            let mut stream = seed.stream();
+            let term = |residual: &f64| jitter * stream.random_range(-1.0..1.0) - 0.5 * residual * residual;
+            Some((&targets - &columns * place).iter().map(term).collect())
+        };
+        let start = Region::around(DVector::zeros(parameters), &Vec::from_iter(0..parameters));
+        start.clone().climb(&objective, jitter == 0.0, 1, Seed::new(1));
+        assert_eq!(calls.load(Ordering::Relaxed), 4 * parameters + 2);
+
+        let peak = start.climb(&objective, jitter == 0.0, 40, Seed::new(1));
+        let covariance = columns.tr_mul(&columns).try_inverse().unwrap();
+        let top = &covariance * columns.tr_mul(&targets);
+        assert!(peak.has_converged);
+        for i in 0..parameters {
+            let error = covariance[(i, i)].sqrt();
+            let reported = peak.covariance.as_ref().unwrap()[(i, i)].sqrt();
+            assert!((peak.region.centre[i] - top[i]).abs() < 0.5 * error, "{i}: {} {top}", peak.region.centre);
+            assert!((reported / error - 1.0).abs() < 0.15, "{i}: {reported} for {error}");
+        }
+    }
+
+    #[test]
+    fn many_correlated_parameters_are_fitted_by_a_design_that_grows_as_their_number() {
+        check_regression(12, 0.0);
+        check_regression(6, 0.03);
     }
 
     #[test]
