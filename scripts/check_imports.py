@@ -35,7 +35,8 @@ LAYERS = {
         ["step"],
         ["store"],
         ["evaluation"],
-        ["run", "bench"],
+        ["run"],
+        ["bench"],
         ["sweep"],
     ],
 }

@@ -66,20 +66,87 @@ fn a_job_beyond_the_largest_buffer_is_refused() {
     assert!(!workdir.path("run").exists());
 }
 
+/// Fails unless the `line` takes at most a tenth more than the launches that were `reached` for each filter step. It takes two
+/// training steps on series of 50, and launches the `kernel` so many `times` for each, which shows that the log is whole.
+fn check_launches(workdir: &Workdir, line: &str, (kernel, times): (&str, usize), reached: f64) {
+    let mut command = workdir.command(&format!("{line} --device gpu"));
+    command.env("CUBECL_DEBUG_LOG", workdir.path("launches.log")).env("CUBECL_DEBUG_OPTION", "profile-medium");
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let log = workdir.read("launches.log");
+    let launches: Vec<_> = log.lines().filter(|line| line.starts_with("| ")).collect();
+    let steps = 2 * 50;
+    let each = launches.len() as f64 / steps as f64;
+    println!("{each:.1} launches for each filter step: {line}");
+    assert!(launches.iter().filter(|line| line.contains(kernel)).count() >= times * steps, "the log is not whole");
+    assert!(each <= 1.1 * reached && each <= 150.0, "{each} for {line}");
+}
+
 #[test]
 #[ignore = "needs the feature `wgpu`, and an adapter"]
 fn a_filter_step_with_transport_takes_at_most_50_launches() {
+    check_launches(&Workdir::new(), "bench --resampler ot --repeats 1", ("Solve", 1), 50.0 / 1.1);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn all_the_stages_of_a_structure_take_few_launches() {
+    let structures =
+        [("linear", ("UndoPredict", 1), 9.9), ("summary", ("Search", 2), 141.9), ("tracker", ("Execute", 3), 71.5)];
+    for (structure, kernel, reached) in structures {
+        let line = format!("bench --structure {structure} --series 2 --particles 8 --repeats 1");
+        check_launches(&Workdir::new(), &line, kernel, reached);
+    }
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn particles_of_linear_parts_take_few_launches() {
     let workdir = Workdir::new();
-    let mut command = workdir.command("bench --device gpu --resampler ot --steps 50 --repeats 1");
-    command.env("CUBECL_DEBUG_LOG", workdir.path("launches.log")).env("CUBECL_DEBUG_OPTION", "profile-medium");
-    assert!(command.output().unwrap().status.success());
-    let log = workdir.read("launches.log");
-    let launches: Vec<_> = log.lines().filter(|line| line.starts_with("| ")).collect();
-    // One training step warms up, and one is timed.
-    let steps = 2 * 50;
-    println!("{:.1} launches for each filter step", launches.len() as f64 / steps as f64);
-    assert_eq!(launches.iter().filter(|line| line.contains("Solve")).count(), steps, "the log is not whole");
-    assert!(launches.len() <= 50 * steps);
+    workdir.write(
+        "linear.toml",
+        "data = { system = 'rough-radar', attacker = 'ekf', series = 10, validation = 0, test = 0, steps = 50 }
+        model = { proposal.kind = 'linear', likelihood.kind = 'linear', features.warp = false }
+        stages = [{ kind = 'end-to-end', steps = 2, batch = 2, particles = 8, losses = { rmse = 1 } }]",
+    );
+    check_launches(&workdir, "train linear.toml --out run", ("Execute", 9), 129.3);
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_task_that_was_given_cards_takes_no_other_adapter() {
+    let workdir = Workdir::new();
+    let more_than_there_are: Vec<String> = (0..99).map(|card| card.to_string()).collect();
+    for (cards, cause) in [(more_than_there_are.join(","), "Vulkan library"), (String::new(), "no card")] {
+        let output = workdir.command("bench --device gpu").env("CUDA_VISIBLE_DEVICES", cards).output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(1) && said.contains("CUDA_VISIBLE_DEVICES") && said.contains(cause),
+            "{said}"
+        );
+    }
+}
+
+#[test]
+fn a_structure_is_timed_in_each_stage_that_a_run_gives_it() {
+    let workdir = Workdir::new();
+    let all = [
+        ("linear", &["individual", "calibration"][..]),
+        ("summary", &["individual", "end-to-end", "calibration"]),
+        ("tracker", &["end-to-end"]),
+    ];
+    for (structure, kinds) in all {
+        for system in ["", "--dimension 2"] {
+            let found =
+                workdir.json(&format!("bench --structure {structure} {system} --steps 4 --series 3 --repeats 1"));
+            let stages = found["stages"].as_array().unwrap();
+            assert_eq!(stages.iter().map(|stage| stage["kind"].as_str().unwrap()).collect::<Vec<_>>(), kinds);
+            assert!(
+                stages.iter().all(|stage| stage["series"] == 3) && found["seconds_per_step"].as_f64().unwrap() > 0.0
+            );
+        }
+    }
+    workdir.says("bench --structure markov", 2, &["linear", "summary", "tracker"]);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Arithmetic on several rows at once, written as it would be for one. NaN stays NaN throughout.
 
 use crate::simd::exp;
+use crate::transpose::transpose;
 use pulp::Simd;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
@@ -157,12 +158,7 @@ impl<S: Simd> ColumnVectors<S> {
         let width = self.values.len();
         let rows = &matrix[first * width..];
         let count = S::F32_LANES.min(rows.len() / width);
-        for (column, values) in self.values.iter_mut().enumerate() {
-            let lanes: &mut [f32] = bytemuck::cast_slice_mut(std::slice::from_mut(values));
-            for (row, lane) in lanes[..count].iter_mut().enumerate() {
-                *lane = rows[row * width + column];
-            }
-        }
+        transpose(rows, width, bytemuck::cast_slice_mut(&mut self.values), S::F32_LANES, [count, width]);
     }
 
     /// The reverse of [`load`](Self::load).
@@ -171,12 +167,7 @@ impl<S: Simd> ColumnVectors<S> {
         let width = self.values.len();
         let rows = &mut matrix[first * width..];
         let count = S::F32_LANES.min(rows.len() / width);
-        for (column, values) in self.values.iter().enumerate() {
-            let lanes: &[f32] = bytemuck::cast_slice(std::slice::from_ref(values));
-            for (row, lane) in lanes[..count].iter().enumerate() {
-                rows[row * width + column] = *lane;
-            }
-        }
+        transpose(bytemuck::cast_slice(&self.values), S::F32_LANES, rows, width, [width, count]);
     }
 
     /// Turns logits into probabilities, and returns the log of their normaliser.

@@ -113,39 +113,57 @@ pub fn dot<S: Simd>(simd: S, left: &[f32], right: &[f32]) -> f32 {
     simd.reduce_sum_f32s(total)
 }
 
-/// The sum of the lanes of each vector.
-#[inline(always)]
-pub fn sum_each<S: Simd>(simd: S, vectors: [S::f32s; 8]) -> [f32; 8] {
+/// Sums the lanes of eight vectors at once.
+#[derive(Clone, Copy)]
+pub struct LaneSums {
     #[cfg(target_arch = "x86_64")]
-    if S::F32_LANES >= 8
-        && let Some(x86) = pulp::x86::V3::try_new()
-    {
-        let avx = x86.avx;
-        let mut sums = [avx._mm256_setzero_ps(); 8];
-        for (sum, halves) in sums.iter_mut().zip(bytemuck::cast_slice::<_, [f32; 8]>(&vectors).chunks(S::F32_LANES / 8))
+    x86: Option<pulp::x86::V3>,
+}
+
+impl LaneSums {
+    /// It may call a function, so within a loop it would drive that loop's sums out of their registers.
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            x86: pulp::x86::V3::try_new(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn of<S: Simd>(self, simd: S, vectors: [S::f32s; 8]) -> [f32; 8] {
+        #[cfg(target_arch = "x86_64")]
+        if S::F32_LANES >= 8
+            && let Some(x86) = self.x86
         {
-            *sum = bytemuck::cast(halves[0]);
-            if let Some(&high) = halves.get(1) {
-                *sum = avx._mm256_add_ps(*sum, bytemuck::cast(high));
+            let avx = x86.avx;
+            let mut sums = [avx._mm256_setzero_ps(); 8];
+            for (sum, halves) in
+                sums.iter_mut().zip(bytemuck::cast_slice::<_, [f32; 8]>(&vectors).chunks(S::F32_LANES / 8))
+            {
+                *sum = bytemuck::cast(halves[0]);
+                if let Some(&high) = halves.get(1) {
+                    *sum = avx._mm256_add_ps(*sum, bytemuck::cast(high));
+                }
             }
-        }
-        // Each round adds neighbouring lanes, and packs two vectors into one.
-        for count in [4, 2] {
-            for i in 0..count {
-                let evens = avx._mm256_shuffle_ps::<0b10_00_10_00>(sums[2 * i], sums[2 * i + 1]);
-                let odds = avx._mm256_shuffle_ps::<0b11_01_11_01>(sums[2 * i], sums[2 * i + 1]);
-                sums[i] = avx._mm256_add_ps(evens, odds);
+            // Each round adds neighbouring lanes, and packs two vectors into one.
+            for count in [4, 2] {
+                for i in 0..count {
+                    let evens = avx._mm256_shuffle_ps::<0b10_00_10_00>(sums[2 * i], sums[2 * i + 1]);
+                    let odds = avx._mm256_shuffle_ps::<0b11_01_11_01>(sums[2 * i], sums[2 * i + 1]);
+                    sums[i] = avx._mm256_add_ps(evens, odds);
+                }
             }
+            let low = avx._mm256_permute2f128_ps::<0x20>(sums[0], sums[1]);
+            let high = avx._mm256_permute2f128_ps::<0x31>(sums[0], sums[1]);
+            return bytemuck::cast(avx._mm256_add_ps(low, high));
         }
-        let low = avx._mm256_permute2f128_ps::<0x20>(sums[0], sums[1]);
-        let high = avx._mm256_permute2f128_ps::<0x31>(sums[0], sums[1]);
-        return bytemuck::cast(avx._mm256_add_ps(low, high));
+        let mut sums = [0.0; 8];
+        for (sum, vector) in sums.iter_mut().zip(vectors) {
+            *sum = simd.reduce_sum_f32s(vector);
+        }
+        sums
     }
-    let mut sums = [0.0; 8];
-    for (sum, vector) in sums.iter_mut().zip(vectors) {
-        *sum = simd.reduce_sum_f32s(vector);
-    }
-    sums
 }
 
 /// `target += factor · source`.

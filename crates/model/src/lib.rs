@@ -42,6 +42,7 @@ pub use model::{
 pub use nn::{Builder, Mlp, Part, Widths};
 pub use particles::SinkhornStats;
 pub use parts::likelihood::{BuildLikelihood, Likelihood};
+pub use scaling::ScalingCache;
 
 #[cfg(test)]
 mod testing;

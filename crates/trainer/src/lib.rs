@@ -27,7 +27,7 @@ mod step;
 mod store;
 mod sweep;
 
-pub use bench::{DeviceCheck, Timing, Workload};
+pub use bench::{DeviceCheck, StructureTiming, StructureWorkload, TimedStructure, Timing, Workload};
 pub use config::Config;
 pub use data::{Inputs, TEST_PREFIX, has_labels};
 pub use error::TrainError;

@@ -1,5 +1,6 @@
 use crate::aligned::{Aligned, padded};
 use crate::gemm::{Left, Onto, multiply, times_vector};
+use crate::transpose::transpose;
 use pulp::Simd;
 
 /// A weight matrix, padded to whole cache lines.
@@ -21,13 +22,8 @@ impl Matrix {
 
     pub fn transposed(&self) -> Self {
         let mut transposed = Self::zeros(self.outputs, self.inputs);
-        let target = &mut *transposed.values;
-        let stride = padded(self.inputs);
-        for (i, row) in self.values.chunks_exact(padded(self.outputs).max(1)).take(self.inputs).enumerate() {
-            for (&value, slot) in row[..self.outputs].iter().zip(target[i..].iter_mut().step_by(stride)) {
-                *slot = value;
-            }
-        }
+        let shape = [self.inputs, self.outputs];
+        transpose(&self.values, padded(self.outputs), &mut transposed.values, padded(self.inputs), shape);
         transposed
     }
 

@@ -9,6 +9,7 @@ use super::{Clouds, DAMPING, Sinkhorn, TransportGradients};
 use crate::aligned::{Aligned, LINE};
 use crate::gemm::{Left, Onto, multiply};
 use crate::simd::{add_scaled, dot, vectors, vectors_mut};
+use crate::transpose::transpose;
 use pulp::{Simd, WithSimd};
 
 pub struct Adjoint<'a> {
@@ -149,10 +150,12 @@ impl Work {
         self.scratch.fill(-1.0);
         problem.transpose_times(simd, &self.scratch, &mut self.residual);
         let mut of_log_scale = 0.0;
-        for (positions, of_values) in
-            problem.positions.chunks_exact(stride).zip(self.of_values.chunks_exact_mut(stride))
-        {
-            problem.transpose_times(simd, positions, &mut self.image);
+        // The upstream gradient has been used up.
+        let pulls = &mut self.upstream[..problem.positions.len()];
+        problem.transpose_times(simd, &problem.positions, pulls);
+        let axes = problem.positions.chunks_exact(stride).zip(pulls.chunks_exact(stride));
+        for ((positions, pulls), of_values) in axes.zip(self.of_values.chunks_exact_mut(stride)) {
+            self.image.copy_from_slice(pulls);
             problem.times(simd, positions, &mut self.scratch);
             add_scaled(simd, &mut self.image, 1.0, &self.scratch);
             add_products(simd, &mut self.image, &self.residual, positions);
@@ -204,11 +207,8 @@ impl WithSimd for Adjoint<'_> {
         {
             problem.load(simd, clouds, index, settings.epsilon);
             problem.potentials[..n].copy_from_slice(&potentials[index * n..][..n]);
-            for (axis, row) in work.upstream.chunks_exact_mut(problem.stride).enumerate() {
-                for (slot, &value) in row.iter_mut().zip(upstream[axis..].iter().step_by(width)) {
-                    *slot = value;
-                }
-            }
+            work.upstream.fill(0.0);
+            transpose(upstream, width, &mut work.upstream, problem.stride, [n, width]);
             work.direct(simd, &mut problem);
             work.solve(simd, &problem, settings);
             gradients
@@ -216,11 +216,7 @@ impl WithSimd for Adjoint<'_> {
                 .extend(work.multipliers.iter().zip(&work.column_sums[..n]).map(|(multiplier, sum)| multiplier * sum));
             work.of_logits(simd, &mut problem);
             work.through_costs(simd, &problem);
-            for (axis, row) in work.of_values.chunks_exact(problem.stride).enumerate() {
-                for (slot, &value) in of_values[axis..].iter_mut().step_by(width).zip(row) {
-                    *slot = value;
-                }
-            }
+            transpose(&work.of_values, problem.stride, of_values, width, [width, n]);
         }
         gradients
     }

@@ -5,6 +5,7 @@
 //! the backward pass needs, however many iterations it took to find.
 
 mod adjoint;
+mod order;
 mod problem;
 mod solve;
 

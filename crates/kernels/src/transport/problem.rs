@@ -1,7 +1,8 @@
 use super::{Clouds, NEGLIGIBLE_WEIGHT};
 use crate::aligned::{Aligned, padded};
-use crate::gemm::{Left, Onto, multiply, times_vector};
-use crate::simd::{exp, vectors, vectors_mut};
+use crate::gemm::{Left, Onto, multiply, times_vector, vector_times};
+use crate::simd::{dot, exp, vectors, vectors_mut};
+use crate::transpose::transpose;
 use crate::weights::normalise;
 use pulp::Simd;
 
@@ -28,6 +29,8 @@ pub struct Problem {
     /// The axis whose spread sets the scale.
     pub widest: usize,
     pub weights: Aligned,
+    /// 1/N for each particle.
+    pub even: Aligned,
     pub potentials: Aligned,
     /// The plan, with each row scaled so that its largest entry is 1. Rows of zeros fill its last block of eight.
     pub kernel: Aligned,
@@ -39,7 +42,10 @@ impl Problem {
         let stride = padded(clouds.particles);
         let mut potentials = Aligned::zeros(stride);
         potentials.fill(EXCLUDED);
+        let mut even = Aligned::zeros(stride);
+        even[..count].fill(1.0 / count as f32);
         Self {
+            even,
             count,
             stride,
             dimension: clouds.dimension,
@@ -65,15 +71,16 @@ impl Problem {
         let width = clouds.width();
         let values = &clouds.values[index * n * width..][..n * width];
         let mut largest_variance = 0.0;
+        transpose(values, width, &mut self.offsets, self.stride, [n, width]);
         for (axis, offsets) in self.offsets.chunks_exact_mut(self.stride).enumerate() {
-            let column = values[axis..].iter().step_by(width).copied().map(f64::from);
-            let mean = column.clone().sum::<f64>() / n as f64;
-            for (offset, value) in offsets.iter_mut().zip(column) {
-                *offset = (value - mean) as f32;
-            }
-            self.means[axis] = mean;
+            // Sums are taken from the first particle, so that a far cloud loses no digits.
+            let origin = offsets[0];
+            shift(&mut offsets[..n], origin);
+            let mean = dot(simd, offsets, &self.even);
+            shift(&mut offsets[..n], mean);
+            self.means[axis] = f64::from(origin) + f64::from(mean);
             if axis < self.dimension {
-                let variance = offsets.iter().map(|&offset| f64::from(offset).powi(2)).sum::<f64>() / n as f64;
+                let variance = squares(offsets) / n as f64;
                 if variance > largest_variance {
                     largest_variance = variance;
                     self.widest = axis;
@@ -140,6 +147,28 @@ impl Problem {
     /// `result = kernelᵀ · vector`, for one padded vector or for several.
     #[inline(always)]
     pub fn transpose_times<S: Simd>(&self, simd: S, vectors: &[f32], result: &mut [f32]) {
+        if vectors.len() == self.stride && self.stride == 4 * S::F32_LANES {
+            return vector_times(simd, vectors, &self.kernel, result);
+        }
         multiply(simd, result, Onto::Zero, Left::plain(vectors, self.stride, self.count), &self.kernel, self.stride);
     }
+}
+
+#[inline(always)]
+fn shift(values: &mut [f32], origin: f32) {
+    for value in values {
+        *value -= origin;
+    }
+}
+
+/// The sum of the squares of padded `values`. In `f32` they could overflow.
+#[inline(always)]
+fn squares(values: &[f32]) -> f64 {
+    let mut totals = [0.0; 8];
+    for chunk in values.as_chunks::<8>().0 {
+        for (total, &value) in totals.iter_mut().zip(chunk) {
+            *total += f64::from(value).powi(2);
+        }
+    }
+    totals.iter().sum()
 }

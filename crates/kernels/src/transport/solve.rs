@@ -1,8 +1,10 @@
+use super::order::Order;
 use super::problem::{EXCLUDED, Problem};
 use super::{Clouds, Convergence, Sinkhorn, Transport};
 use crate::aligned::Aligned;
 use crate::lanes::Lanes;
 use crate::simd::{clamp, vectors, vectors_mut};
+use crate::transpose::transpose;
 use pulp::{Simd, WithSimd};
 
 /// Column scalings beyond this factor are absorbed into the potentials.
@@ -17,36 +19,29 @@ pub struct Solve<'a> {
 struct Scalings {
     rows: Aligned,
     columns: Aligned,
-    /// 1/N for each particle.
-    even: Aligned,
     sums: Aligned,
 }
 
 /// Starts from the exact potentials of unregularised transport along each axis, which sorting
 /// gives. Sinkhorn alone would need many iterations to move mass between distant modes.
 #[inline(always)]
-fn warm_start<S: Simd>(simd: S, problem: &mut Problem, keys: &mut [i64]) {
+fn warm_start<S: Simd>(simd: S, problem: &mut Problem, order: &mut Order) {
     let n = problem.count;
     for (potential, &weight) in vectors_mut::<S>(&mut problem.potentials).iter_mut().zip(vectors::<S>(&problem.weights))
     {
         *potential = Lanes::new(simd, weight).ln().at_least(Lanes::splat(simd, EXCLUDED)).values;
     }
     for axis in problem.positions.chunks_exact(problem.stride) {
-        // Whole numbers sort fastest: a position's bits, made to rise with it, and then its place.
-        for (i, (key, position)) in keys.iter_mut().zip(axis).enumerate() {
-            let bits = position.to_bits().cast_signed();
-            *key = i64::from(if bits < 0 { bits ^ i32::MAX } else { bits }) << 32 | i as i64;
-        }
-        keys.sort_unstable();
-        let place = |rank: usize| keys[rank] as u32 as usize;
+        let places = order.of(&axis[..n]);
         let mut mass = 0.0;
         let mut potential = 0.0;
-        for rank in 1..n {
-            mass += problem.weights[place(rank - 1)];
+        for pair in places.windows(2) {
+            let [below, above] = [pair[0] as usize, pair[1] as usize];
+            mass += problem.weights[below];
             // The new particle that straddles these two old ones is indifferent between them.
-            let straddler = axis[place(((mass * n as f32) as u32 as usize).min(n - 1))];
-            potential += (axis[place(rank)] - straddler).powi(2) - (axis[place(rank - 1)] - straddler).powi(2);
-            problem.potentials[place(rank)] += potential;
+            let straddler = axis[places[((mass * n as f32) as u32 as usize).min(n - 1)] as usize];
+            potential += (axis[above] - straddler).powi(2) - (axis[below] - straddler).powi(2);
+            problem.potentials[above] += potential;
         }
     }
 }
@@ -80,7 +75,7 @@ impl Scalings {
     fn settle<S: Simd>(&mut self, simd: S, problem: &Problem) -> f32 {
         problem.times(simd, &self.columns, &mut self.rows);
         for row in self.rows[..problem.count].iter_mut() {
-            *row = self.even[0] / *row;
+            *row = problem.even[0] / *row;
         }
         problem.transpose_times(simd, &self.rows, &mut self.sums);
         self.sums
@@ -123,7 +118,7 @@ impl Scalings {
                 continue;
             }
             problem.times(simd, &self.columns, &mut self.sums);
-            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &self.even);
+            let [row_error, _] = relax(simd, &mut self.rows, &self.sums, &problem.even);
             // Making the rows exact moves the columns by at most the rows' error.
             if column_error + row_error <= settings.tolerance {
                 self.settle(simd, problem);
@@ -139,6 +134,20 @@ impl Scalings {
     }
 }
 
+/// The least and the greatest of the first `count` `values`. It overwrites their padding.
+#[inline(always)]
+fn hull<S: Simd>(simd: S, values: &mut [f32], count: usize) -> [f32; 2] {
+    let first = values[0];
+    values[count..].fill(first);
+    let mut low = simd.splat_f32s(first);
+    let mut high = low;
+    for &values in vectors::<S>(values) {
+        low = simd.min_f32s(low, values);
+        high = simd.max_f32s(high, values);
+    }
+    [simd.reduce_min_f32s(low), simd.reduce_max_f32s(high)]
+}
+
 impl WithSimd for Solve<'_> {
     type Output = Transport;
 
@@ -148,33 +157,26 @@ impl WithSimd for Solve<'_> {
         let n = clouds.particles;
         let width = clouds.width();
         let mut problem = Problem::new(clouds);
-        let mut scalings = Scalings {
-            rows: problem.vector(),
-            columns: problem.vector(),
-            even: problem.vector(),
-            sums: problem.vector(),
-        };
-        scalings.even[..n].fill(1.0 / n as f32);
-        let mut keys = vec![0; n];
+        let mut scalings = Scalings { rows: problem.vector(), columns: problem.vector(), sums: problem.vector() };
+        let mut order = Order::new(n);
+        let mut columns = Aligned::zeros(width * problem.stride);
         let mut scaled = problem.vector();
         let mut result =
             Transport { values: vec![0.0; clouds.values.len()], potentials: Vec::new(), convergence: Vec::new() };
 
         for (index, moved) in result.values.chunks_exact_mut(n * width).enumerate() {
             problem.load(simd, clouds, index, settings.epsilon);
-            warm_start(simd, &mut problem, &mut keys);
+            warm_start(simd, &mut problem, &mut order);
             result.convergence.push(scalings.iterate(simd, &mut problem, settings));
-            for (axis, offsets) in problem.offsets.chunks_exact(problem.stride).enumerate() {
+            transpose(&clouds.values[index * n * width..], width, &mut columns, problem.stride, [n, width]);
+            let axes = problem.offsets.chunks_exact(problem.stride).zip(columns.chunks_exact_mut(problem.stride));
+            for (axis, (offsets, values)) in axes.enumerate() {
                 for ((scaled, offset), column) in scaled.iter_mut().zip(offsets).zip(&*scalings.columns) {
                     *scaled = offset * column;
                 }
                 problem.times(simd, &scaled, &mut scalings.sums);
-                let old = clouds.values[index * n * width + axis..].iter().step_by(width).take(n);
-                let (low, high) =
-                    old.fold((f32::MAX, f32::MIN), |(low, high), &value| (low.min(value), high.max(value)));
-                for ((moved, sum), row) in
-                    moved[axis..].iter_mut().step_by(width).zip(&*scalings.sums).zip(&*scalings.rows)
-                {
+                let [low, high] = hull(simd, values, n);
+                for ((moved, sum), row) in values.iter_mut().zip(&*scalings.sums).zip(&*scalings.rows) {
                     let average = (problem.means[axis] + f64::from(sum * row * n as f32)) as f32;
                     // Rounding must not leave the hull, and NaN must stay NaN.
                     *moved = if average < low {
@@ -186,6 +188,7 @@ impl WithSimd for Solve<'_> {
                     };
                 }
             }
+            transpose(&columns, problem.stride, moved, width, [width, n]);
             scalings.absorb(simd, &mut problem);
             result.potentials.extend_from_slice(&problem.potentials[..n]);
         }

@@ -1,10 +1,11 @@
 //! What the defender sees, scaled and laid out as tensors.
 
 use super::encoding::{Encoded, Encoding};
+use super::memo::Memo;
 use super::time_features::TimeFeatures;
 use super::window::{BatchRow, Window};
 use crate::device::Compute;
-use crate::nn::{LinearSensor, Linearisation};
+use crate::nn::LinearSensor;
 use crate::scaling::{ActionStatus, Scaling};
 use burn::tensor::Tensor;
 use dipf_filters::Moment;
@@ -34,6 +35,10 @@ pub(crate) struct Batch<'a> {
     state_innovations: Option<Tensor<3>>,
     /// `[rows, action, x̂]`, if there is a linear part.
     action_jacobian: Option<Tensor<3>>,
+    /// What the networks that read no particle give.
+    dynamics: Memo,
+    guidance: Memo,
+    measurements: Memo,
 }
 
 impl<'a> Batch<'a> {
@@ -124,6 +129,9 @@ impl<'a> Batch<'a> {
             action_features,
             state_innovations: (!innovations.is_empty()).then(|| tensor(innovations)),
             action_jacobian: needs.is_linear.then(|| compute.tensor(jacobians, jacobian_shape)),
+            dynamics: Memo::new(windows.len(), length),
+            guidance: Memo::new(windows.len(), length),
+            measurements: Memo::new(windows.len(), length),
             rows,
         }
     }
@@ -207,15 +215,31 @@ impl<'a> StepInput<'a> {
         self.batch.state_innovations.as_ref().map(|all| self.cut(all))
     }
 
-    /// The linear likelihood at these rows.
-    pub(crate) fn linearise(&self, sensor: &LinearSensor) -> Linearisation {
-        self.linearise_at(sensor, self.action())
+    fn recall(&self, memo: &Memo, find: impl FnOnce(&Self) -> Tensor<3>) -> Tensor<3> {
+        memo.recall(self.start..self.start + self.rows.len(), |rows| {
+            find(&Self { start: rows.start, rows: &self.batch.rows[rows], bins: None, ..*self })
+        })
     }
 
-    /// As [`linearise`](Self::linearise), for another scaled `action`.
-    pub(crate) fn linearise_at(&self, sensor: &LinearSensor, action: Tensor<3>) -> Linearisation {
+    /// The transition's parameters at these rows, where all particles share them, which `find` works out once.
+    pub(crate) fn dynamics(&self, find: impl FnOnce(&Self) -> Tensor<3>) -> Tensor<3> {
+        self.recall(&self.batch.dynamics, find)
+    }
+
+    /// The same for those of a proposal that sees the action.
+    pub(crate) fn guidance(&self, find: impl FnOnce(&Self) -> Tensor<3>) -> Tensor<3> {
+        self.recall(&self.batch.guidance, find)
+    }
+
+    /// The action at these rows, as the linear likelihood [measures](LinearSensor::measurements) it.
+    pub(crate) fn measurements(&self, sensor: &LinearSensor) -> Tensor<3> {
+        self.recall(&self.batch.measurements, |input| input.measurements_of(sensor, input.action()))
+    }
+
+    /// As [`measurements`](Self::measurements), for another scaled `action`.
+    pub(crate) fn measurements_of(&self, sensor: &LinearSensor, action: Tensor<3>) -> Tensor<3> {
         let jacobian = self.batch.action_jacobian.as_ref().expect("a model with a linear part says that it needs this");
-        sensor.linearise(self.context(), action, self.cut(jacobian))
+        sensor.measurements(self.context(), action, self.presence(), self.cut(jacobian))
     }
 
     /// 1 for each component of the action that is used, and 0 for the others.

@@ -4,6 +4,7 @@ mod contrast;
 mod encoding;
 mod inputs;
 mod labels;
+mod memo;
 mod time_features;
 mod window;
 

@@ -1,5 +1,7 @@
 //! Opens a GPU.
 
+use super::allotment::{Allotment, Card};
+use super::owner::Owner;
 use crate::error::{ModelError, Result};
 use burn::backend::Cube;
 use burn::tensor::{Device, Tensor};
@@ -11,10 +13,13 @@ pub struct Adapter {
     pub device: Device,
     pub name: String,
     pub buffer_limit: u64,
+    pub is_software: bool,
 }
 
 impl Adapter {
     pub fn open(card: Option<usize>) -> Result<Self> {
+        static OWNER: Owner = Owner::nobody();
+        OWNER.admit(std::process::id())?;
         if !remove_fusers() {
             return Err(ModelError::Device(
                 "this program has already used a GPU with Burn's fused kernels, which give wrong gradients; \
@@ -22,24 +27,24 @@ impl Adapter {
                     .into(),
             ));
         }
-        // Burn lets a process open the default adapter only once.
-        static BEST: LazyLock<std::result::Result<Device, String>> =
-            LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
-        let cards = || Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec();
-        let device = match card {
-            Some(card) if !cards().is_empty() => cards().into_iter().nth(card).ok_or_else(|| {
-                let all: Vec<_> =
-                    (0..).zip(cards()).map(|(i, card)| format!("gpu:{i} ({})", Self::name_of(&card))).collect();
-                ModelError::Device(format!("there is no gpu:{card}; this machine has {}", all.join(", ")))
-            })?,
-            _ => BEST.clone().map_err(|cause| {
-                ModelError::Device(format!(
-                    "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
-                     `apt install mesa-vulkan-drivers libvulkan1`, or use the CPU"
-                ))
-            })?,
+        let device = match (allotted()?, card) {
+            (Some(given), _) => Self::numbered(given, card.unwrap_or(0), "this process was given")?,
+            (None, Some(card)) if !adapters().is_empty() => Self::numbered(adapters(), card, "this machine has")?,
+            (None, _) => best()?,
         };
-        Ok(Self { name: Self::name_of(&device), buffer_limit: buffer_limit(&device), device })
+        Ok(Self {
+            name: Self::name_of(&device),
+            buffer_limit: buffer_limit(&device),
+            is_software: card_of(&device).is_none(),
+            device,
+        })
+    }
+
+    fn numbered(cards: Vec<Device>, card: usize, whose: &str) -> Result<Device> {
+        cards.get(card).cloned().ok_or_else(|| {
+            let all: Vec<_> = (0..).zip(&cards).map(|(i, card)| format!("gpu:{i} ({})", Self::name_of(card))).collect();
+            ModelError::Device(format!("there is no gpu:{card}; {whose} {}", all.join(", ")))
+        })
     }
 
     fn name_of(device: &Device) -> String {
@@ -49,6 +54,40 @@ impl Adapter {
             None => "unnamed".into(),
         }
     }
+}
+
+fn adapters() -> Vec<Device> {
+    Device::enumerate(burn::tensor::DeviceType::Wgpu).into_vec()
+}
+
+fn best() -> Result<Device> {
+    // Burn lets a process open the default adapter only once.
+    static BEST: LazyLock<std::result::Result<Device, String>> =
+        LazyLock::new(|| Device::wgpu_options().init().map_err(|cause| cause.to_string()));
+    BEST.clone().map_err(|cause| {
+        ModelError::Device(format!(
+            "no GPU adapter was found ({cause}); install your card's driver, or on Debian a software one with \
+             `apt install mesa-vulkan-drivers libvulkan1`, or use the CPU"
+        ))
+    })
+}
+
+/// `None` for a software adapter.
+fn card_of(device: &Device) -> Option<Card> {
+    device.identity()?.physical.map(|card| Card { vendor: card.vendor, address: card.pci_address })
+}
+
+/// The cards that a scheduler has given this process, if one has spoken.
+fn allotted() -> Result<Option<Vec<Device>>> {
+    let environment = |name: &str| std::env::var(name).ok();
+    if Allotment::read(environment, &[]).is_none() {
+        return Ok(None);
+    }
+    let (cards, devices): (Vec<Card>, Vec<Device>) =
+        adapters().into_iter().filter_map(|device| Some((card_of(&device)?, device))).unzip();
+    let places = Allotment::read(environment, &cards).map(|allotment| allotment.pick(&cards));
+    let places = places.transpose().map_err(ModelError::Device)?;
+    Ok(places.map(|places| places.into_iter().map(|place| devices[place].clone()).collect()))
 }
 
 /// The most bytes that one tensor may have. Only a tensor leads to the device's limits.

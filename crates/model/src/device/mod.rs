@@ -1,9 +1,19 @@
 #[cfg(feature = "wgpu")]
 mod adapter;
+#[cfg(feature = "wgpu")]
+mod allotment;
+#[cfg(any(feature = "wgpu", test))]
+mod owner;
 
 use crate::error::{ModelError, Result};
 use burn::tensor::{DType, Device, Tensor, TensorData};
 use serde::{Deserialize, Serialize};
+
+#[cfg(test)]
+thread_local! {
+    /// How often this thread has read a tensor back.
+    pub static READS: std::cell::Cell<usize> = const { std::cell::Cell::new(0) };
+}
 
 /// Where tensors live.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -28,6 +38,7 @@ pub struct Compute {
     name: String,
     /// The most bytes that one tensor may have.
     buffer_limit: Option<u64>,
+    is_software_adapter: bool,
 }
 
 impl Compute {
@@ -42,7 +53,7 @@ impl Compute {
     }
 
     fn on(kind: DeviceKind, device: Device, name: String) -> Self {
-        Self { kind, device, precision: DType::F32, name, buffer_limit: None }
+        Self { kind, device, precision: DType::F32, name, buffer_limit: None, is_software_adapter: false }
     }
 
     /// Says what it takes if the device is not compiled in, or not present.
@@ -61,15 +72,20 @@ impl Compute {
         }
     }
 
-    /// The GPU with this number, from 0. Without one, the best that there is.
+    /// The GPU with this number, from 0. Without one, the best that there is. Where `CUDA_VISIBLE_DEVICES` or its like
+    /// is set, only those cards count.
     ///
     /// # Errors
     /// As [`open`](Self::open). If there is no such card, the error lists those that there are.
     pub fn gpu(card: Option<usize>) -> Result<Self> {
         #[cfg(feature = "wgpu")]
         {
-            let adapter::Adapter { device, name, buffer_limit } = adapter::Adapter::open(card)?;
-            Ok(Self { buffer_limit: Some(buffer_limit), ..Self::on(DeviceKind::Gpu, device, format!("gpu ({name})")) })
+            let adapter::Adapter { device, name, buffer_limit, is_software } = adapter::Adapter::open(card)?;
+            Ok(Self {
+                buffer_limit: Some(buffer_limit),
+                is_software_adapter: is_software,
+                ..Self::on(DeviceKind::Gpu, device, format!("gpu ({name})"))
+            })
         }
         #[cfg(not(feature = "wgpu"))]
         {
@@ -86,6 +102,10 @@ impl Compute {
     /// Whether it is a GPU, where a batch is not split over threads and reading back is dear.
     pub fn is_gpu(&self) -> bool {
         self.kind == DeviceKind::Gpu
+    }
+
+    pub(crate) fn is_software_adapter(&self) -> bool {
+        self.is_software_adapter
     }
 
     pub(crate) fn buffer_limit(&self) -> f64 {
@@ -136,8 +156,24 @@ impl Compute {
     /// # Errors
     /// If the device has failed.
     pub fn read<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f64>> {
-        tensor.try_to_vec_as().map_err(|cause| ModelError::Device(format!("the device failed: {cause}")))
+        if tensor.dtype() == DType::F32 {
+            // Burn's own conversion takes several times as long.
+            return Ok(Self::read_single(tensor)?.into_iter().map(f64::from).collect());
+        }
+        tensor.try_to_vec_as().map_err(failed)
     }
+
+    /// As [`read`](Self::read), in single precision.
+    #[doc(hidden)]
+    pub fn read_single<const D: usize>(tensor: &Tensor<D>) -> Result<Vec<f32>> {
+        #[cfg(test)]
+        READS.set(READS.get() + 1);
+        tensor.try_to_vec_as().map_err(failed)
+    }
+}
+
+fn failed(cause: impl std::fmt::Display) -> ModelError {
+    ModelError::Device(format!("the device failed: {cause}"))
 }
 
 #[cfg(not(all(feature = "ndarray", feature = "wgpu")))]

@@ -89,12 +89,11 @@ impl Coefficients {
     pub fn of(proposal: &dyn Proposal, dimension: usize, batch: &Batch) -> Result<Self> {
         let input = batch.whole();
         let [dynamics, measurements] = proposal.coefficients(&input).ok_or_else(ModelError::nonlinear)?;
-        let single = |values: Vec<f64>| values.into_iter().map(|value| value as f32).collect();
         Ok(Self {
             dimension,
             actions: measurements.dims()[1],
-            dynamics: single(Compute::read(&dynamics)?),
-            measurements: single(Compute::read(&measurements)?),
+            dynamics: Compute::read_single(&dynamics)?,
+            measurements: Compute::read_single(&measurements)?,
             seen: Compute::read(&input.action())?,
         })
     }

@@ -1,7 +1,7 @@
 //! The mean and variance of a posterior, as tensors.
 
 use crate::nn::KernelDensity;
-use crate::ops::columns;
+use crate::ops::{columns, moments};
 use crate::particles::{Cloud, Periods};
 use crate::scaling::Axis;
 use burn::tensor::Tensor;
@@ -45,8 +45,7 @@ impl Moments {
         if let Some(periods) = periods {
             points = periods.nearest(points.clone(), periods.direction(points, weights.clone()));
         }
-        let means = (points.clone() * weights.clone()).sum_dim(1);
-        let mut variances = ((points - means.clone()).square() * weights.clone()).sum_dim(1);
+        let [means, mut variances] = moments(points, weights.clone());
         let mut of_kernel = None;
         if let Some(kernel) = kernel {
             // Undoing a warp stretches each kernel by the derivative there.

@@ -80,7 +80,7 @@ impl FilterModule {
         let of_resampler = match metadata.matrices(&self.compute, is_training) {
             None => 0,
             // Transport keeps a record for each particle, and pads their number.
-            Some(0) => 2 * (15 + 4 * width),
+            Some(0) => 2 * (18 + 4 * width),
             Some(_) => particles * self.pair_width(),
         };
         let per_particle = widest_layer.max(of_resampler).max(steps * dimension).max(registers);

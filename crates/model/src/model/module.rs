@@ -325,9 +325,12 @@ impl FilterModule {
             }
         }
         if !found.is_empty() {
-            let values = Compute::read(&Tensor::cat(found, 0))?;
-            for (i, value) in ranges.into_iter().flatten().zip(values) {
-                gradient[i] = value as f32;
+            let values = Compute::read_single(&Tensor::cat(found, 0))?;
+            let mut rest = &values[..];
+            for range in ranges {
+                let (own, later) = rest.split_at(range.len());
+                gradient[range].copy_from_slice(own);
+                rest = later;
             }
         }
         Ok(gradient)

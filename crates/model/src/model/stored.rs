@@ -6,7 +6,7 @@ use crate::device::Compute;
 use crate::error::{Result, require};
 use crate::nn::{Builder, ParameterStore, Part};
 use crate::parts::proposal::RoughSystem;
-use crate::scaling::Scaling;
+use crate::scaling::{Scaling, ScalingCache};
 use dipf_data::{BinPlace, Dataset, Layout, Profile, Schema, Signal, memory};
 use dipf_filters::{Estimator, Moment, Outputs, Seed, limits};
 use dipf_systems::SystemSource;
@@ -27,6 +27,18 @@ impl Model {
     /// # Errors
     /// If the config is invalid, or needs what `data` or `origin` lacks.
     pub fn new(config: ModelConfig, origin: Origin, data: &Dataset, seed: Seed) -> Result<Self> {
+        Self::with_cache(config, origin, data, seed, &ScalingCache::default())
+    }
+
+    /// As [`new`](Self::new), without fitting again what the `cache` has for this `data`.
+    #[doc(hidden)]
+    pub fn with_cache(
+        config: ModelConfig,
+        origin: Origin,
+        data: &Dataset,
+        seed: Seed,
+        cache: &ScalingCache,
+    ) -> Result<Self> {
         config.check()?;
         if data.layout().bins().is_some() {
             config.check_for_bins()?;
@@ -39,7 +51,7 @@ impl Model {
             _ => None,
         };
         let spec = hidden.as_ref().map(|system| system.spec());
-        let scaling = Scaling::fit(&config.features, data, config.needs().is_linear, spec)?;
+        let scaling = Scaling::fit(&config.features, data, config.needs().is_linear, spec, cache)?;
         let angles = scaling.estimate.iter().map(|axis| axis.is_angle).collect();
         Self::drawn(
             Metadata {

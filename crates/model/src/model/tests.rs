@@ -225,3 +225,32 @@ fn the_gradient_through_a_trackers_branches_is_that_of_the_exact_filter() {
     }
     assert!(clear >= 8, "only {clear} weights matter");
 }
+
+mod devices {
+    use super::*;
+    use crate::device::READS;
+
+    #[test]
+    #[ignore = "needs the feature `wgpu`, and an adapter"]
+    fn a_rollout_reads_nothing_back_from_a_gpu() {
+        let compute = Compute::gpu(None).unwrap();
+        let source = SystemSource::open("bearing").unwrap();
+        let simulator = Simulator::new(source.build().unwrap(), ForwardKind::Ekf.into()).unwrap();
+        let data = simulator.with_steps(4).unwrap().dataset("", 30, Seed::new(0)).unwrap();
+        for config in [
+            "resampler.kind = 'kernel'",
+            "resampler.kind = 'soft'\nproposal.kind = 'linear'\nlikelihood.kind = 'linear'",
+            "resampler.kind = 'systematic'\nsummary = 3",
+            "resampler.kind = 'stop-gradient'\nproposal.kind = 'tracker'",
+        ] {
+            let origin = Origin { system: Some(source.clone()), ..Origin::default() };
+            let model = Model::new(toml::from_str(config).unwrap(), origin, &data, Seed::new(0)).unwrap();
+            let module = model.network(&compute, &[]).unwrap();
+            let windows = [TrainingWindow::new(&data.series()[0], 0..4, Seed::new(1))];
+            READS.set(0);
+            let rollout = module.rollout(&windows, Unroll { particles: 6, truncate: 0 }).unwrap();
+            assert_eq!(READS.get(), 0, "{config}");
+            assert!(read(&rollout.errors).iter().all(|error| error.is_finite()) && READS.get() == 1);
+        }
+    }
+}

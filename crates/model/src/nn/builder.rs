@@ -113,6 +113,11 @@ impl Builder<'_> {
         Ok(Param::initialized(Default::default(), tensor))
     }
 
+    /// The values of the weight tensor that it has just handed out.
+    pub(crate) fn latest_values(&self) -> &[f32] {
+        &self.parameters.values[self.parameters.tensors[self.leaves.len() - 1].range.clone()]
+    }
+
     /// How far each component of a scaled particle may stray: `[1, 1, x̂]`.
     pub(crate) fn bounds(&self) -> Tensor<3> {
         let bounds = &self.settings.scaling.bounds;

@@ -1,7 +1,6 @@
 //! The kernel that turns a cloud into a density, m(x) = Σⱼ wⱼ K(x − xⱼ).
 
 use super::builder::Builder;
-use crate::device::Compute;
 use crate::error::Result;
 use crate::ops::{columns, log_sum_exp};
 use crate::particles::{Cloud, FilterContext};
@@ -22,6 +21,8 @@ const GAUSSIAN_CONCENTRATION: f64 = 1e4;
 pub struct KernelDensity {
     /// `[1, 1, x̂]`, in scales.
     log_bandwidths: Tensor<3>,
+    /// h on the host, so that a draw reads nothing back from the device.
+    bandwidths: Vec<f64>,
     /// For each component that is an angle, its scale in radians.
     angle_scales: Vec<Option<f64>>,
 }
@@ -30,7 +31,9 @@ impl KernelDensity {
     pub fn new(builder: &mut Builder, bandwidth: f64) -> Result<Self> {
         let axes = &builder.settings.scaling.estimate;
         let log_bandwidths = builder.initialised("log_bandwidth", [1, 1, axes.len()], |_, _| bandwidth.ln() as f32)?;
+        let bandwidth = |log: &f32| f64::from(log.clamp(LOG_BANDWIDTHS[0], LOG_BANDWIDTHS[1])).exp();
         Ok(Self {
+            bandwidths: builder.latest_values().iter().map(bandwidth).collect(),
             log_bandwidths: log_bandwidths.val().clamp(LOG_BANDWIDTHS[0], LOG_BANDWIDTHS[1]),
             angle_scales: axes.iter().map(|axis| axis.is_angle.then_some(axis.scale)).collect(),
         })
@@ -70,12 +73,11 @@ impl KernelDensity {
     }
 
     /// A draw from the kernel for each of so many `particles`: `[batch, particles, x̂]`.
-    pub fn sample(&self, particles: usize, context: &mut FilterContext) -> Result<Tensor<3>> {
-        let bandwidths = Compute::read(&self.log_bandwidths.clone().exp())?;
+    pub fn sample(&self, particles: usize, context: &mut FilterContext) -> Tensor<3> {
         let mut values = Vec::new();
         for stream in &mut context.streams {
             for _ in 0..particles {
-                for (bandwidth, angle_scale) in bandwidths.iter().zip(&self.angle_scales) {
+                for (bandwidth, angle_scale) in self.bandwidths.iter().zip(&self.angle_scales) {
                     values.push(match angle_scale {
                         Some(scale) => von_mises((bandwidth * scale).powi(-2), stream) / scale,
                         None => bandwidth * stream.sample::<f64, _>(StandardNormal),
@@ -83,7 +85,7 @@ impl KernelDensity {
                 }
             }
         }
-        Ok(context.compute.precise(values, [context.streams.len(), particles, bandwidths.len()]))
+        context.compute.precise(values, [context.streams.len(), particles, self.bandwidths.len()])
     }
 }
 
@@ -116,6 +118,7 @@ fn von_mises(concentration: f64, stream: &mut Stream) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::device::Compute;
     use crate::testing::{assert_close, cloud, read};
     use dipf_filters::Seed;
 
@@ -125,6 +128,7 @@ mod tests {
         let compute = Compute::double_precision();
         let kernel = KernelDensity {
             log_bandwidths: compute.precise(vec![bandwidth.ln()], [1, 1, 1]),
+            bandwidths: vec![bandwidth],
             angle_scales: vec![angle_scale],
         };
         let reach = angle_scale.map_or(10.0, |scale| PI / scale);
@@ -132,7 +136,7 @@ mod tests {
         let grid = compute.precise((0..POINTS).map(|i| i as f64 * spacing - reach).collect(), [1, POINTS, 1]);
         let masses = kernel.log_density(&cloud(&compute, &[0.0], &[1.0]), &grid, None).exp() * spacing;
         assert_close(&read(&masses.clone().sum_dim(1)), &[1.0], 0.005);
-        let draws = kernel.sample(100_000, &mut FilterContext::new(&compute, [Seed::new(0)])).unwrap();
+        let draws = kernel.sample(100_000, &mut FilterContext::new(&compute, [Seed::new(0)]));
         let wave = |values: Tensor<3>| (values / bandwidth + 0.5).cos();
         assert_close(&read(&wave(draws).mean_dim(1)), &read(&(wave(grid) * masses).sum_dim(1)), 0.007);
     }

@@ -3,10 +3,12 @@
 
 use super::builder::{Builder, Widths};
 use super::mlp::{Mlp, Start};
+use super::traced_sensor::LinearShape;
+use crate::device::Compute;
 use crate::error::Result;
 use crate::ops::{columns, contaminated_terms};
 use burn::tensor::Tensor;
-use dipf_kernels::LOG_SCALE_RANGE;
+use dipf_kernels::{Kalman, LOG_SCALE_RANGE};
 
 /// The tails' parameters are multiplied by this, so that they can go far in few steps.
 const TAIL_PACE: f32 = 4.0;
@@ -30,6 +32,9 @@ pub struct LinearSensor {
     tails: Option<Tensor<3>>,
     /// The numbers of a particle that it reads.
     pub reads: usize,
+    /// Its sizes, if the device runs tapes for them in place of tensor operations.
+    pub traced: Option<LinearShape>,
+    pub compute: Compute,
 }
 
 /// A [`LinearSensor`] at some rows. Each tensor is `[rows, action, _]`.
@@ -56,11 +61,20 @@ impl LinearSensor {
                 Tails::Learned => Some(builder.parameter("tails", [1, action, 2], 0.0)?.val()),
             },
             reads,
+            traced: LinearShape { dimension: reads, actions: action }.traced_on(builder.compute),
+            compute: builder.compute.clone(),
         })
     }
 
-    /// `jacobian`, `[rows, action, x̂]`, is the part of C that the geometry gives exactly.
-    pub fn linearise(&self, context: Tensor<3>, action: Tensor<3>, mut jacobian: Tensor<3>) -> Linearisation {
+    /// Each component of the `action` as a [`Kalman`] filter takes it: `[rows, action, _]`. `jacobian`,
+    /// `[rows, action, x̂]`, is the part of C that the geometry gives exactly.
+    pub fn measurements(
+        &self,
+        context: Tensor<3>,
+        action: Tensor<3>,
+        presence: Tensor<3>,
+        mut jacobian: Tensor<3>,
+    ) -> Tensor<3> {
         let [rows, actions, known] = jacobian.dims();
         let output = self.network.forward_rows(context).reshape([rows, actions, self.reads + 2]);
         if known < self.reads {
@@ -77,16 +91,19 @@ impl LinearSensor {
             ),
             None => (usual.clone(), usual.zeros_like()),
         };
-        Linearisation {
-            slopes: columns(output.clone(), 0, self.reads) + jacobian,
-            targets: action.reshape([rows, actions, 1]) - columns(output, self.reads, 1),
-            variances: Tensor::cat(vec![usual, outlying], 2),
-            logits,
-        }
+        let slopes = columns(output.clone(), 0, self.reads) + jacobian;
+        let targets = action.reshape([rows, actions, 1]) - columns(output, self.reads, 1);
+        Tensor::cat(vec![slopes, targets, usual, outlying, logits, presence.transpose()], 2)
     }
 }
 
 impl Linearisation {
+    pub fn of(measurements: &Tensor<3>) -> Self {
+        let n = measurements.dims()[2] - Kalman::FIELDS;
+        let field = |start, width| columns(measurements.clone(), start, width);
+        Self { slopes: field(0, n), targets: field(n, 1), variances: field(n + 1, 2), logits: field(n + 3, 1) }
+    }
+
     /// a − d − C s for each of the `particles`: `[rows, particles, action]`.
     pub fn residuals(&self, particles: Tensor<3>) -> Tensor<3> {
         self.targets.clone().transpose() - particles.matmul(self.slopes.clone().transpose())

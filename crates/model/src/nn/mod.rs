@@ -10,6 +10,7 @@ mod known_system;
 mod linear_sensor;
 mod mlp;
 mod parameters;
+pub(crate) mod traced_sensor;
 
 pub(crate) use builder::{BuildSettings, Leaf};
 pub use builder::{Builder, Widths};

@@ -2,6 +2,7 @@ use super::bridge::Operands;
 use crate::device::Compute;
 use crate::error::Result;
 use burn::tensor::{Tensor, TensorData};
+use dipf_filters::systematic;
 use std::sync::Arc;
 
 /// The parent of each new particle.
@@ -25,17 +26,13 @@ impl Ancestors {
                 return Ok(Self::OnDevice(Box::new(parents)));
             }
         }
-        let mut places = Vec::with_capacity(batch * count);
-        for (series, (weights, &shift)) in Compute::read(&weights)?.chunks_exact(count).zip(shifts).enumerate() {
-            let spacing = weights.iter().sum::<f64>() / count as f64;
-            let mut parent = 0;
-            let mut reached = weights[0];
-            for child in 0..count {
-                while reached <= (child as f64 + f64::from(shift)) * spacing && parent + 1 < count {
-                    parent += 1;
-                    reached += weights[parent];
-                }
-                places.push(series * count + parent);
+        let mut places = vec![0; batch * count];
+        let weights = Compute::read(&weights)?;
+        for (series, (weights, places)) in weights.chunks_exact(count).zip(places.chunks_exact_mut(count)).enumerate() {
+            let total: f64 = weights.iter().sum();
+            systematic(weights, total, shifts[series].into(), places);
+            for place in places {
+                *place += series * count;
             }
         }
         Ok(Self::OnHost(Arc::new(places)))

@@ -6,6 +6,10 @@ use dipf_kernels::Gru;
 /// A GRU's state after each step, `[steps · series, 1, units]`; see [`Gru`] for the formula. The
 /// `inputs` of its gates are `[steps · series, 1, 3 · units]`, and `start` is `[series, 1, units]`.
 pub fn gru(inputs: Tensor<3>, start: Tensor<3>, weight: Tensor<3>, bias: Tensor<3>) -> Tensor<3> {
+    #[cfg(feature = "wgpu")]
+    if let Some(states) = super::gpu::gru(&inputs, &start, &weight, &bias) {
+        return states;
+    }
     let rows = inputs.dims()[0];
     let [series, _, units] = start.dims();
     if let Some(operands) = Operands::of([&inputs, &start, &weight, &bias]) {

@@ -8,6 +8,10 @@ use dipf_kernels::Kalman;
 /// Each row's negative log-likelihood, `[rows, 1, 1]`. The `dynamics` are `[rows, 1, _]`, and the
 /// `measurements` `[rows, measurements, _]`.
 pub fn kalman_nll(kalman: Kalman, dynamics: Tensor<3>, measurements: Tensor<3>) -> Tensor<3> {
+    #[cfg(feature = "wgpu")]
+    if let Some(terms) = super::gpu::kalman_nll(kalman, &dynamics, &measurements) {
+        return terms;
+    }
     if let Some(operands) = Operands::of([&dynamics, &measurements]) {
         let given = operands.slices();
         let terms = kalman.nll(given[0], given[1]);

@@ -13,6 +13,7 @@ pub(crate) mod gpu;
 mod gru;
 mod kalman;
 mod mixture;
+mod moments;
 mod traced;
 mod transport;
 mod weights;
@@ -26,7 +27,8 @@ pub use gate::gate;
 pub use gru::gru;
 pub use kalman::{contaminated_terms, kalman_nll};
 pub use mixture::{log_density, sample};
-pub use traced::Traced;
+pub use moments::moments;
+pub use traced::{Traced, flat, for_each_particle, for_each_series};
 pub use transport::{Iterations, WeightedPoints, transport};
 pub use weights::{Reweighed, reweigh};
 

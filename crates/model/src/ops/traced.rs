@@ -45,6 +45,30 @@ impl Traced<'_> {
     }
 }
 
+/// `[series, rows, _]` as one row for each series, which is how its particles share it.
+pub fn flat(tensor: Tensor<3>) -> Tensor<3> {
+    let [series, rows, width] = tensor.dims();
+    tensor.reshape([series, 1, rows * width])
+}
+
+/// Runs a `tape` that reads no inputs. The first of the `operands` has a row for each particle.
+pub fn for_each_particle(tape: &Arc<Tape>, operands: &[Tensor<3>], compute: &Compute) -> Tensor<3> {
+    let [series, particles, _] = operands[0].dims();
+    // A device has no empty buffer.
+    Traced { operands, inputs: &Arc::new(vec![vec![0.0]; series]), particles }.run(tape, compute)
+}
+
+/// Runs it on what each series has in the `operands`: `[series, 1, _]`. The series take the particles' lanes.
+pub fn for_each_series(tape: &Arc<Tape>, operands: &[Tensor<3>], compute: &Compute) -> Tensor<3> {
+    let series = operands[0].dims()[0];
+    let in_lanes = |operand: &Tensor<3>| {
+        let [_, rows, width] = operand.dims();
+        operand.clone().reshape([1, series, rows * width])
+    };
+    let operands: Vec<Tensor<3>> = operands.iter().map(in_lanes).collect();
+    for_each_particle(tape, &operands, compute).reshape([series, 1, tape.width()])
+}
+
 fn shaped<'a>(values: &[&'a [f32]], shapes: &[[usize; 3]]) -> Vec<Operand<'a>> {
     values.iter().zip(shapes).map(|(values, &shape)| Operand { values, shape }).collect()
 }

@@ -10,28 +10,22 @@ use std::f32::consts::LN_2;
 
 /// 2²⁰ terms of a series whose ratio is at most 1 − `DAMPING` leave nothing of it.
 const SQUARINGS: usize = 20;
+/// A unit's loop over a cloud cannot be cut into launches, and Mesa's software driver silently ends a longer one.
+const MOST_PARTICLES_IN_SOFTWARE: usize = 40_000;
 
 /// How each cloud's iteration ended. A device's counts stay there until they are asked for.
 pub enum Iterations {
     Counted(Vec<Convergence>),
-    /// `[batch, 1, 1]`, negative at the cap, and NaN where the driver cut a kernel short.
+    /// `[batch, 1, 1]`, negative where it did not converge.
     OnDevice(Box<Tensor<3>>),
 }
 
 impl Iterations {
     pub fn read(self) -> Result<Vec<Convergence>> {
-        let outcome = |count: f64| match count {
-            0.0.. => Ok(Convergence::Met(count as usize)),
-            ..0.0 => Ok(Convergence::Capped),
-            _ => Err(ModelError::Device(
-                "the driver ended the loops of optimal transport early, as software adapters do; \
-                 use fewer particles, a lower model.resampler.max_iterations, or the CPU"
-                    .into(),
-            )),
-        };
+        let outcome = |count: f64| if count >= 0.0 { Convergence::Met(count as usize) } else { Convergence::Capped };
         match self {
             Self::Counted(outcomes) => Ok(outcomes),
-            Self::OnDevice(counts) => Compute::read(&counts)?.into_iter().map(outcome).collect(),
+            Self::OnDevice(counts) => Ok(Compute::read(&counts)?.into_iter().map(outcome).collect()),
         }
     }
 }
@@ -54,6 +48,11 @@ pub struct WeightedPoints<'a> {
 /// Moves each particle to the plan's average of the weighted ones: x̃ᵢ = N Σⱼ Pᵢⱼ xⱼ
 /// (Corenflos et al., arXiv 2102.07850, the differentiable ensemble transform).
 pub fn transport(solver: Sinkhorn, cloud: &WeightedPoints, compute: &Compute) -> Result<Transported> {
+    if compute.is_software_adapter() && cloud.particles.dims()[1] > MOST_PARTICLES_IN_SOFTWARE {
+        return Err(ModelError::Device(format!(
+            "a software adapter transports at most {MOST_PARTICLES_IN_SOFTWARE} particles; use fewer, or the CPU"
+        )));
+    }
     #[cfg(feature = "wgpu")]
     if let Some([particles, counts]) =
         super::gpu::transport(solver, cloud.particles, cloud.log_weights, cloud.dimension)

@@ -1,13 +1,16 @@
 use super::Scaling;
 use super::axis::Axis;
 use super::bins::BinScaling;
+use super::cache::ScalingCache;
 use super::derived::Derived;
 use super::features::{Anchor, Features};
+use super::geometry::Geometry;
 use super::periodogram::strongest_frequencies;
 use super::subsample::Subsample;
 use crate::error::{Result, require};
 use dipf_data::{Category, Dataset, Series, Signal};
 use dipf_filters::Spec;
+use rayon::prelude::*;
 
 /// The bound on particles when no label says how far x̂ strays.
 const UNLABELLED_BOUND: f64 = 100.0;
@@ -64,16 +67,48 @@ fn as_believed(data: &Dataset) -> Option<Dataset> {
 impl Scaling {
     /// Reads labels only if `data` has them. `is_linear` adds what the locally linear parts need.
     /// If x̂ is the `hidden` state of a system, the data needs neither x nor labels.
-    pub fn fit(features: &Features, data: &Dataset, is_linear: bool, hidden: Option<&Spec>) -> Result<Self> {
+    pub fn fit(
+        features: &Features,
+        data: &Dataset,
+        is_linear: bool,
+        hidden: Option<&Spec>,
+        cache: &ScalingCache,
+    ) -> Result<Self> {
+        let fit = || Self::fit_anew(features, data, is_linear, hidden, cache);
+        if hidden.is_some() { fit() } else { cache.scalings.get_or_find((features.clone(), is_linear), fit) }
+    }
+
+    /// The geometry that explains the actions of `data`. It does not depend on how values are then scaled.
+    fn find_geometry(&self, features: &Features, data: &Dataset, cache: &ScalingCache) -> Result<Vec<Geometry>> {
+        let features = Features { anchor: Anchor::None, warp: false, ..features.clone() };
+        cache.geometries.get_or_find(features.clone(), || {
+            let plain = Subsample::new(data, &features, self, has_action);
+            let actions = (0..data.layout().width(Signal::Action)).into_par_iter();
+            let mut derived = self.derived.clone();
+            derived.find_geometry(data, &actions.map(|i| plain.action_residual(i)).collect::<Vec<_>>());
+            Ok(derived.geometry)
+        })
+    }
+
+    fn fit_anew(
+        features: &Features,
+        data: &Dataset,
+        is_linear: bool,
+        hidden: Option<&Spec>,
+        cache: &ScalingCache,
+    ) -> Result<Self> {
         let categories = categories_of(data)?;
         if let Some(bins) = data.layout().bins() {
             // A place in the bins is linear in the scaled x̂.
             let unwarped = Features { warp: false, ..features.clone() };
-            let numbers = Self::fit(&unwarped, &data.with_numbers_alone(), is_linear, hidden)?;
+            let numbers = Self::fit_anew(&unwarped, &data.with_numbers_alone(), is_linear, hidden, cache)?;
             return Ok(Self { categories, bins: Some(BinScaling::fit(data, bins, &numbers.estimate)?), ..numbers });
         }
         if !categories.is_empty() {
-            return Ok(Self { categories, ..Self::fit(features, &data.with_numbers_alone(), is_linear, hidden)? });
+            return Ok(Self {
+                categories,
+                ..Self::fit_anew(features, &data.with_numbers_alone(), is_linear, hidden, cache)?
+            });
         }
         let layout = data.layout();
         let state = layout.width(Signal::State);
@@ -97,10 +132,7 @@ impl Scaling {
         };
         let believed = if features.geometry || features.extrapolate { as_believed(data) } else { None };
         if features.geometry {
-            let data = believed.as_ref().unwrap_or(data);
-            let plain = Subsample::new(data, features, &scaling, has_action);
-            let residuals: Vec<f64> = (0..action).map(|i| plain.action_residual(i)).collect();
-            scaling.derived.find_geometry(data, &residuals);
+            scaling.derived.geometry = scaling.find_geometry(features, believed.as_ref().unwrap_or(data), cache)?;
         }
 
         let subsample = Subsample::new(data, features, &scaling, |_, _| true);
@@ -116,12 +148,13 @@ impl Scaling {
         scaling.action = match &believed {
             Some(believed) => {
                 let believed = Subsample::new(believed, features, &scaling, has_action);
-                (0..action).map(|i| subsample.action(i, &believed)).collect()
+                (0..action).into_par_iter().map(|i| subsample.action(i, &believed)).collect()
             }
-            None => (0..action).map(|i| subsample.explained_or_plain(Signal::Action, i)).collect(),
+            None => (0..action).into_par_iter().map(|i| subsample.explained_or_plain(Signal::Action, i)).collect(),
         };
         let action_bounds = (0..action).map(|i| subsample.bound(Signal::Action, i, &scaling.action[i])).collect();
         scaling.observation = (0..layout.width(Signal::Observation))
+            .into_par_iter()
             .map(|i| labelled.explained_or_plain(Signal::Observation, i))
             .collect();
         if let Some(spec) = hidden {
@@ -141,7 +174,7 @@ impl Scaling {
             )?;
             scaling.estimate = data
                 .counterparts()
-                .into_iter()
+                .into_par_iter()
                 .enumerate()
                 .map(|(i, counterpart)| labelled.estimate(i, counterpart))
                 .collect();

@@ -3,6 +3,7 @@
 mod action;
 mod axis;
 mod bins;
+mod cache;
 mod derived;
 mod features;
 mod fit;
@@ -17,6 +18,7 @@ mod subsample;
 pub(crate) use action::ActionStatus;
 pub use axis::Axis;
 pub(crate) use bins::{BinAxis, BinScaling, Nearness, Sheet, Span, Unfit};
+pub use cache::ScalingCache;
 pub(crate) use features::{Anchor, Features};
 
 use self::derived::Derived;

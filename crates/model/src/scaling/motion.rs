@@ -6,6 +6,7 @@
 use super::axis::Axis;
 use super::robust::{Manner, RobustFit, evenly};
 use nalgebra::DVector;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 /// Up to so many factors have their triple products tried, and up to so many their pairs.
@@ -68,17 +69,18 @@ impl Motion {
             (0..states).map(|i| DVector::from_fn(rows.len(), |row, _| change(i, rows[row]))).collect();
         let mut motion = Self { products: choose_products(&rows, &sources, angles, changes), ..Self::default() };
 
-        let extended: Vec<Vec<f64>> = later.iter().map(|raw| motion.extended(raw)).collect();
+        let extended: Vec<Vec<f64>> = later.par_iter().map(|raw| motion.extended(raw)).collect();
         let sources = sources.into_iter().chain(angles.len()..angles.len() + motion.products.len());
         let angles = [angles, &vec![false; motion.products.len()]].concat();
-        for i in 0..states {
+        let guesses = |i: usize| {
             let sample = RobustFit::new(extended.iter().map(|raw| (raw[i], &raw[..])), angles[i], EXACT);
-            motion.later.push(match angles[i] {
+            let later = match angles[i] {
                 true => sample.turning(previous + i, sources.clone(), &angles),
                 false => sample.regressed(sources.clone(), &angles).unwrap_or_else(|| sample.plain()),
-            });
-            motion.first.push(RobustFit::new(first.iter().map(|&raw| (raw[i], raw)), angles[i], EXACT).plain());
-        }
+            };
+            (later, RobustFit::new(first.iter().map(|&raw| (raw[i], raw)), angles[i], EXACT).plain())
+        };
+        (motion.later, motion.first) = (0..states).into_par_iter().map(guesses).unzip();
         motion
     }
 

@@ -6,6 +6,7 @@ use super::motion::Motion;
 use super::robust::{Manner, RobustFit, WORTHWHILE, evenly};
 use super::{Input, Scaling};
 use dipf_data::{Dataset, Series, Signal};
+use rayon::prelude::*;
 
 /// About as many rows as are looked at.
 const SAMPLE_SIZE: usize = 100_000;
@@ -39,7 +40,7 @@ impl<'a> Subsample<'a> {
         wanted: fn(&Series, usize) -> bool,
     ) -> Self {
         let all = data.series().iter().flat_map(|series| (0..series.steps()).map(move |index| (series, index)));
-        let chosen = evenly(all.filter(|&(series, index)| wanted(series, index)), SAMPLE_SIZE).into_iter();
+        let chosen = evenly(all.filter(|&(series, index)| wanted(series, index)), SAMPLE_SIZE).into_par_iter();
         let see = |(series, index): (&'a Series, usize)| {
             let mut raw = Vec::new();
             scaling.gather(series.visible(), index, index + 1, &mut raw);
@@ -84,7 +85,7 @@ impl<'a> Subsample<'a> {
             let rows = self.rows.iter().filter(|row| row.index >= first_index);
             RobustFit::new(rows.map(|row| (row.raw[source], &row.raw[..])), self.angles[source], self.manner())
         };
-        let plain = (0..all).map(|source| Input {
+        let plain = (0..all).into_par_iter().map(|source| Input {
             source,
             axis: sample(source, 0).plain(),
             looks_back: source >= present,
@@ -92,13 +93,12 @@ impl<'a> Subsample<'a> {
         });
         let mut inputs: Vec<Input> = plain.collect();
         if self.features.history && (present <= MOST_EXPLAINED || !self.features.extrapolate) {
-            for source in 0..present {
+            inputs.par_extend((0..present).into_par_iter().filter_map(|source| {
                 // Slopes on a position and on the one before it would cancel only within the training range.
                 let earlier = if self.features.extrapolate { 0 } else { source };
-                if let Some(axis) = sample(source, 1).explained((0..earlier).chain(present..all), &self.angles) {
-                    inputs.push(Input { source, axis, looks_back: true, range: None });
-                }
-            }
+                let axis = sample(source, 1).explained((0..earlier).chain(present..all), &self.angles)?;
+                Some(Input { source, axis, looks_back: true, range: None })
+            }));
         }
         inputs
     }
@@ -184,7 +184,8 @@ impl<'a> Subsample<'a> {
             };
             (0..steps).map(at).collect()
         };
-        let components = |signal| (0..self.data.layout().width(signal).min(8)).map(move |i| average(signal, i));
-        [Signal::State, Signal::Action].into_iter().flat_map(components).collect()
+        let components = |signal| (0..self.data.layout().width(signal).min(8)).map(move |i| (signal, i));
+        let all: Vec<_> = [Signal::State, Signal::Action].into_iter().flat_map(components).collect();
+        all.into_par_iter().map(|(signal, i)| average(signal, i)).collect()
     }
 }

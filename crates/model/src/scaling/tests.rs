@@ -26,7 +26,7 @@ fn simulate(source: SystemSource) -> Dataset {
 
 fn fit(data: &Dataset) -> Scaling {
     let features = Features { geometry: true, extrapolate: true, ..Features::default() };
-    Scaling::fit(&features, data, true, None).unwrap()
+    Scaling::fit(&features, data, true, None, &ScalingCache::default()).unwrap()
 }
 
 /// The first geometry must measure this, from these columns and within 15 of these sites.
@@ -117,7 +117,7 @@ fn the_actions_jacobian_is_that_of_finite_differences() {
     let data = walk(&["sqrt((x_0 - 4000)^2 + x_2^2)", "atan2(x_2 - u_1, x_1 - u_0)", "x_3^2 / 1000"], &[1]);
     let features =
         Features { geometry: true, extrapolate: true, formulas: vec!["x_3^2".into()], ..Features::default() };
-    let scaling = Scaling::fit(&features, &data, true, None).unwrap();
+    let scaling = Scaling::fit(&features, &data, true, None, &ScalingCache::default()).unwrap();
     let series = data.series()[0].visible();
     let mut jacobian = Vec::new();
     scaling.push_action_jacobian(series.state(0), Moment::new(1, series.input(0)), &mut jacobian);

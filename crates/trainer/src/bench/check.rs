@@ -1,6 +1,8 @@
 //! Compares a device's losses and gradients with the CPU's.
 
-use super::cases::{Case, each_part};
+use super::cases::{Case, LARGE_CASES, each_part};
+use super::structures::TimedStructure;
+use crate::config::Stage;
 use crate::error::Result;
 use crate::step::BatchGradient;
 use dipf_model::Compute;
@@ -34,13 +36,13 @@ fn length(entries: impl Iterator<Item = f32>) -> f64 {
 }
 
 impl PartCheck {
-    fn new(settings: &[String], found: &BatchGradient, expected: &BatchGradient) -> Self {
+    fn new(settings: String, found: &BatchGradient, expected: &BatchGradient) -> Self {
         let loss_error = (found.loss - expected.loss).abs() / (1.0 + expected.loss.abs());
         let gap = length(found.gradient.iter().zip(&expected.gradient).map(|(found, expected)| found - expected));
         let gradient_error = gap / length(expected.gradient.iter().copied());
         let capped_transports = found.transport.capped + expected.transport.capped;
         let agrees = loss_error < LOSS_TOLERANCE && gradient_error <= GRADIENT_TOLERANCE && capped_transports == 0;
-        Self { settings: settings.join(" "), loss_error, gradient_error, capped_transports, agrees }
+        Self { settings, loss_error, gradient_error, capped_transports, agrees }
     }
 }
 
@@ -56,12 +58,28 @@ impl DeviceCheck {
         let transport = ["model.resampler.epsilon=0.5"].map(String::from).into();
         let others = each_part().into_iter().map(|part| (Some("model.resampler.kind=soft"), part));
         let mut parts = Vec::new();
+        let mut compare = |name: String, case: &Case, stage: &Stage| -> Result<()> {
+            let on = |compute| case.differentiate_stage(stage, &case.model, compute);
+            parts.push(PartCheck::new(name, &on(compute)?, &on(&reference)?));
+            Ok(())
+        };
         for (resampler, part) in [(None, transport)].into_iter().chain(others) {
             let mut settings: Vec<String> = ["data.steps=3"].into_iter().chain(resampler).map(String::from).collect();
             settings.extend_from_slice(&part);
             let case = Case::converged(&settings, 1e-4, 60)?;
-            let expected = case.differentiate(&case.model, &reference)?;
-            parts.push(PartCheck::new(&part, &case.differentiate(&case.model, compute)?, &expected));
+            compare(part.join(" "), &case, &case.config.stages[0])?;
+        }
+        for structure in TimedStructure::ALL {
+            let case = structure.case(40, 3, None)?;
+            for stage in &case.config.stages {
+                let name = format!("the {structure} structure, in its {} stage", stage.kind);
+                compare(name, &case, &Stage { batch: 3, ..stage.clone() })?;
+            }
+        }
+        // Only a GPU's kernels change their ways with size.
+        for large in LARGE_CASES.iter().filter(|_| compute.is_gpu()) {
+            let case = large.build()?;
+            compare(large.to_string(), &case, &case.config.stages[0])?;
         }
         Ok(Self { device: compute.name().to_owned(), reference: reference.name().to_owned(), parts })
     }
@@ -94,7 +112,7 @@ mod tests {
         let mut found = differentiate();
         let expected = differentiate();
         spoil(&mut found);
-        PartCheck::new(&[], &found, &expected).agrees
+        PartCheck::new(String::new(), &found, &expected).agrees
     }
 
     #[test]

@@ -2,7 +2,10 @@
 
 pub(crate) mod cases;
 mod check;
+mod linear_system;
+mod structures;
 mod timing;
 
 pub use check::DeviceCheck;
+pub use structures::{StructureTiming, StructureWorkload, TimedStructure};
 pub use timing::{Timing, Workload};

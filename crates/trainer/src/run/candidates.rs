@@ -261,6 +261,11 @@ pub(super) fn trial_steps(first_steps: usize) -> usize {
     (first_steps / TRIAL_SHARE).max(first_steps.min(200))
 }
 
+/// What the `automatic` config becomes if it picks this `structure`.
+pub fn config_for(automatic: &Config, training: &Dataset, structure: Structure) -> Config {
+    Shape::of(automatic, training).candidate(automatic, structure).config
+}
+
 /// Every structure that suits the `training` series, which must have labels.
 pub fn candidates(automatic: &Config, training: &Dataset) -> Vec<Candidate> {
     let shape = Shape::of(automatic, training);

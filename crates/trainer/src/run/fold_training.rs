@@ -31,7 +31,7 @@ impl Run {
         let fold = |(number, held_out): (usize, &Vec<usize>)| {
             let model = match &start {
                 Some(start) => start.reshaped(config.model.clone(), self.splits.origin.clone(), config.seed())?.0,
-                None => self.untrained_on(config, &self.fold_series(number))?,
+                None => self.untrained_on(config, &self.fold_series(number), &self.fold_scalings[number])?,
             };
             Ok(Fold { model, held_out: self.splits.training.select(held_out.iter().copied()) })
         };

@@ -17,15 +17,17 @@ mod tracker_trials;
 mod train;
 mod trials;
 
+pub(crate) use candidates::config_for;
 pub(crate) use finish::Baselines;
 pub use finish::Summary;
+pub(crate) use structure::Structure;
 
 use crate::config::{Config, Select, StageKind};
 use crate::data::{BatchSampler, Inputs, Splits, has_labels};
 use crate::error::{Result, TrainError, ensure};
 use crate::store::{CONFIG, Existing, Folds, RunDirectory, STATE, TRAINING_DATA, TRAINING_IMAGES, TrainState};
 use dipf_data::{Dataset, Message, Observer, Table, files, message};
-use dipf_model::{Compute, Model, Unroll};
+use dipf_model::{Compute, Model, ScalingCache, Unroll};
 use fold_training::FoldTraining;
 use std::path::Path;
 
@@ -48,6 +50,9 @@ pub struct Run {
     state: TrainState,
     /// How far the trials have brought the folds of the structure that they picked.
     tried: Option<FoldTraining>,
+    /// Of the training series, and of what each fold is trained on.
+    scalings: ScalingCache,
+    fold_scalings: Vec<ScalingCache>,
     /// Once training is over.
     folds: Folds,
 }
@@ -231,7 +236,18 @@ impl Run {
         if let Some(table) = inputs.table.filter(|table| table.paths().is_empty()) {
             table.write_copy(&copy)?;
         }
-        Ok(Self { config, compute: compute.clone(), splits, folder, state, tried: None, folds: Folds::default() })
+        let fold_scalings = splits.folds.iter().map(|_| ScalingCache::default()).collect();
+        Ok(Self {
+            config,
+            compute: compute.clone(),
+            scalings: ScalingCache::default(),
+            fold_scalings,
+            splits,
+            folder,
+            state,
+            tried: None,
+            folds: Folds::default(),
+        })
     }
 
     /// The config that the run in `folder` was started with.

@@ -162,8 +162,8 @@ impl Run {
         let stage = config.stages[0].clone();
         let trial =
             Stage { steps: stage.steps / TRIAL_SHARE, learning_rate: TRIAL_PACE * stage.learning_rate, ..stage };
-        if self.try_out(&mut model, &name_of(&parts), &config, &trial, &sides.fitting, observer)? == Ending::Interrupted
-        {
+        Self::announce_trial(&name_of(&parts), trial.steps, observer);
+        if self.try_out(&mut model, &config, &trial, &sides.fitting, observer)? == Ending::Interrupted {
             return Ok(None);
         }
         let terms = terms(&model, &self.compute, sides.judging.series(), self.config.seed().named("trial"));

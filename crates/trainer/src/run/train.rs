@@ -7,7 +7,7 @@ use crate::error::{Result, TrainError};
 use crate::metrics::{
     LogEntry, REFERENCE_RMSE, Scalars, VALIDATION_COVERAGE, VALIDATION_LOG_LIKELIHOOD, VALIDATION_RMSE,
 };
-use crate::step::{loss_and_gradient, optimiser_for};
+use crate::step::{loss_and_gradient, on_a_worker, optimiser_for};
 use crate::store::{Best, EventWriter, RunDirectory, STATE, TrainState};
 use dipf_data::{DataError, Dataset, Event, Observer, Profile, Setting, Validation, message};
 use dipf_filters::{InverseKind, KnownModel, Seed};
@@ -26,7 +26,7 @@ impl Run {
     /// If training diverges, or the run cannot be saved.
     pub fn train(&mut self, observer: &dyn Observer) -> Result<Ending> {
         observer.notice(Event::TrainingStarted);
-        let ending = match self.take_steps(observer) {
+        let ending = match on_a_worker(|| self.take_steps(observer)) {
             Ok(Ending::Finished) => self.settle(observer),
             other => other,
         };

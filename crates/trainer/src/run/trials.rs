@@ -15,7 +15,8 @@ use crate::store::{CONFIG, TrainState};
 use dipf_data::statistics::rounded;
 use dipf_data::{DataError, Dataset, Event, Observer, Series, files};
 use dipf_filters::Estimator;
-use dipf_model::{LearnedFilter, Model};
+use dipf_model::{LearnedFilter, Model, ScalingCache, Unroll};
+use rayon::prelude::*;
 use std::time::Instant;
 
 /// The series on which a trial is judged, at most.
@@ -26,6 +27,13 @@ const JUDGED_PARTICLES_ON_BINS: usize = 512;
 const TRACKER_HANDICAP: f64 = 1.03;
 /// Over n labels, chance moves a ratio of RMSEs by up to this over √n. A tracker whose system fits gets that benefit.
 const DOUBT: f64 = 1.8;
+/// Trials whose steps take less memory than this run side by side, so that no thread waits for another's shard.
+const LIGHT_TRIAL_BYTES: f64 = 32e6;
+
+struct Trial {
+    candidate: Candidate,
+    model: Model,
+}
 
 /// A structure after its trial.
 pub(super) struct Entrant {
@@ -56,33 +64,62 @@ impl Run {
             }
         }
         let generic = if is_labelled { candidates(&self.config, &self.splits.training) } else { Vec::new() };
-        for Candidate { structure, config, trial } in generic {
-            let name = structure.to_string();
+        let mut trials = Vec::new();
+        for candidate in generic {
+            let name = candidate.structure;
             observer.progress(format!("measuring the data for the {name} structure"));
             // Very wide data may be too much for one structure and not for another.
-            let mut model = match self.untrained(&config) {
-                Ok(model) => model,
+            match self.untrained(&candidate.config) {
+                Ok(model) => trials.push(Trial { candidate, model }),
                 Err(cause) => {
                     observer.warn(format!("trial ({name}) is left out: {cause}"));
                     refusal = Some(cause);
-                    continue;
                 }
-            };
-            if self.try_out(&mut model, &name, &config, &trial, &self.splits.training, observer)? == Ending::Interrupted
-            {
-                return Ok(None);
             }
-            let title = format!("{name} structure");
-            entrants.push(Entrant {
-                name,
-                title,
-                config,
-                rmse: Some(self.judge(&model)?),
-                handicap: structure.handicap(),
-                folds: None,
-            });
+        }
+        let at_once = if trials.iter().all(|trial| self.is_light(trial)) { trials.len().max(1) } else { 1 };
+        for together in trials.chunks_mut(at_once) {
+            let names: Vec<String> = together.iter().map(|trial| trial.candidate.structure.to_string()).collect();
+            Self::announce_trial(
+                &names.join(", "),
+                together.iter().map(|trial| trial.candidate.trial.steps).sum(),
+                observer,
+            );
+            let tried = together.par_iter_mut().map(|trial| self.entrant_after(trial, observer));
+            let Some(tried) = tried.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
+            entrants.extend(tried);
         }
         refusal.filter(|_| entrants.is_empty()).map_or(Ok(Some(entrants)), Err)
+    }
+
+    pub(super) fn announce_trial(name: &str, steps: usize, observer: &dyn Observer) {
+        observer.notice(Event::Stage { name: format!("trial ({name})"), done: 0, steps });
+    }
+
+    fn is_light(&self, Trial { candidate, model }: &Trial) -> bool {
+        let steps = BatchSampler::new(&candidate.config, &self.splits.training).longest_window();
+        let bytes = model.training_bytes(&self.compute, Unroll { particles: 1, truncate: 0 }, steps);
+        !self.compute.is_gpu() && bytes * candidate.trial.batch as f64 <= LIGHT_TRIAL_BYTES
+    }
+
+    /// `None` if the run is stopped first.
+    fn entrant_after(
+        &self,
+        Trial { candidate, model }: &mut Trial,
+        observer: &dyn Observer,
+    ) -> Result<Option<Entrant>> {
+        let Candidate { structure, config, trial } = &*candidate;
+        if self.try_out(model, config, trial, &self.splits.training, observer)? == Ending::Interrupted {
+            return Ok(None);
+        }
+        Ok(Some(Entrant {
+            name: structure.to_string(),
+            title: format!("{structure} structure"),
+            config: config.clone(),
+            rmse: Some(self.judge(model)?),
+            handicap: structure.handicap(),
+            folds: None,
+        }))
     }
 
     fn tracker_entrant(&self, tracker: TriedTracker, has_rivals: bool) -> Result<Entrant> {
@@ -136,12 +173,13 @@ impl Run {
     }
 
     pub(super) fn untrained(&self, config: &Config) -> Result<Model> {
-        self.untrained_on(config, &self.splits.training)
+        self.untrained_on(config, &self.splits.training, &self.scalings)
     }
 
-    pub(super) fn untrained_on(&self, config: &Config, training: &Dataset) -> Result<Model> {
+    pub(super) fn untrained_on(&self, config: &Config, training: &Dataset, cache: &ScalingCache) -> Result<Model> {
         config.check()?;
-        let mut model = Model::new(config.model.clone(), self.splits.origin.clone(), training, config.seed())?;
+        let mut model =
+            Model::with_cache(config.model.clone(), self.splits.origin.clone(), training, config.seed(), cache)?;
         if let Some(layout) = &self.splits.table_layout {
             model.take_units_of(layout);
         }
@@ -153,13 +191,11 @@ impl Run {
     pub(super) fn try_out(
         &self,
         model: &mut Model,
-        name: &str,
         config: &Config,
         trial: &Stage,
         data: &Dataset,
         observer: &dyn Observer,
     ) -> Result<Ending> {
-        observer.notice(Event::Stage { name: format!("trial ({name})"), done: 0, steps: trial.steps });
         let sampler = BatchSampler::new(config, data);
         let mut optimiser = optimiser_for(trial);
         for step in 0..trial.steps {

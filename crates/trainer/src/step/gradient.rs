@@ -23,6 +23,12 @@ fn shard_of<T>(all: &[T], thread: usize, threads: usize) -> &[T] {
     &all[thread * all.len() / threads..(thread + 1) * all.len() / threads]
 }
 
+/// Runs a `job` of many steps on one of the threads that share them. From outside, each pass would have to wake one of
+/// those first, and a shard would go back on another core than it went forward on.
+pub fn on_a_worker<T: Send>(job: impl FnOnce() -> T + Send) -> T {
+    rayon::scope(|_| job())
+}
+
 /// The stage's loss on `batch`, and its gradient.
 pub fn loss_and_gradient(model: &Model, stage: &Stage, batch: &Minibatch, compute: &Compute) -> Result<BatchGradient> {
     let threads = if compute.is_gpu() { 1 } else { rayon::current_num_threads().min(stage.batch) };

@@ -19,7 +19,7 @@ pub struct OptimiserState {
     pub scalars: serde_json::Map<String, serde_json::Value>,
 }
 
-pub trait Optimiser: Sync {
+pub trait Optimiser: Send + Sync {
     /// The new weights.
     fn step(&mut self, rate: f64, weights: &[f32], gradient: Vec<f32>) -> Result<Vec<f32>>;
 
@@ -59,7 +59,7 @@ impl<O: Optimizer> Optimiser for Flat<O> {
         let weights = Compute::cpu().tensor(weights.to_vec(), [weights.len()]);
         let (weights, state) = self.rule.step(rate, weights, gradient, self.state.take());
         self.state = state;
-        Ok(Compute::read(&weights)?.into_iter().map(|weight| weight as f32).collect())
+        Ok(Compute::read_single(&weights)?)
     }
 
     fn save(&self) -> Result<OptimiserState> {

@@ -1,5 +1,6 @@
-//! A dense layer with its bias, its context and its SiLU: one launch forward, and two back.
+//! A dense layer with its bias, its context and its SiLU: one launch forward, and two or three back.
 
+use super::group::Group;
 use super::launch::{CubeTensor, Grid, Operands, UNITS, buffer, empty, empty_like, size};
 use burn::tensor::Tensor;
 use cubecl::prelude::*;
@@ -77,6 +78,33 @@ fn of_rows(
     }
 }
 
+/// A workgroup sums over one series' particles, for one number of its context.
+#[cube(launch)]
+fn of_context(
+    upstream: &[f32],
+    slopes: &[f32],
+    weight: &[f32],
+    gradient: &mut [f32],
+    size: usize,
+    particles: usize,
+    #[comptime] widths: Widths,
+) {
+    if CUBE_POS < size {
+        let first = CUBE_POS / widths.shared * particles * widths.outputs;
+        let input = CUBE_POS % widths.shared + widths.per_particle;
+        let mut total = 0.0f32;
+        for place in range_stepped(UNIT_POS as usize, particles * widths.outputs, UNITS) {
+            total += delta(upstream, slopes, first + place, widths)
+                * weight[input * widths.outputs + place % widths.outputs];
+        }
+        let mut group = Group::new(UNITS);
+        let sum = group.sum(total);
+        if UNIT_POS == 0 {
+            gradient[CUBE_POS] = sum;
+        }
+    }
+}
+
 /// A workgroup sums over the rows for one input and some outputs. The bias is the weight of a last input of 1.
 #[cube(launch)]
 fn of_parameters(
@@ -139,15 +167,12 @@ pub fn affine(
 ) -> Option<Tensor<3>> {
     let mut operands = Operands::of([rows])?;
     let [batch, particles, per_particle] = rows.dims();
-    if let Some(context) = context.filter(|context| context.is_tracked()) {
-        let joined = Tensor::cat(vec![rows.clone(), context.clone().expand([batch, particles, context.dims()[2]])], 2);
-        return affine(&joined, None, weight, bias, is_activated);
-    }
     operands.push(weight)?;
     operands.push(bias)?;
     if let Some(context) = context {
         operands.push(context)?;
     }
+    let tracks_context = context.is_some_and(Tensor::is_tracked);
     let [inputs, outputs] = weight.dims();
     let widths = Widths { per_particle, shared: inputs - per_particle, outputs, is_activated };
     let total = batch * particles;
@@ -164,7 +189,7 @@ pub fn affine(
     forward::launch(&result.client, count, dim, rows, context, weight, bias, found, kept, total, particles, widths);
 
     Some(operands.attach(result, move |given, upstream| {
-        let gradients: Vec<_> = given[..3].iter().map(empty_like).collect();
+        let gradients: Vec<_> = given.iter().map(empty_like).collect();
         let client = &upstream.client;
         let Grid { count, dim } = Grid::of_units(&upstream, total * per_particle);
         let above = buffer(&upstream);
@@ -180,8 +205,38 @@ pub fn affine(
         let weight = buffer(&gradients[1]);
         let bias = buffer(&gradients[2]);
         of_parameters::launch(client, count, dim, above, kept, rows, context, weight, bias, total, particles, widths);
+        if tracks_context {
+            let numbers = size(&gradients[3]);
+            let Grid { count, dim } = Grid::of_groups(&upstream, numbers, UNITS);
+            let above = buffer(&upstream);
+            let kept = buffer(&slopes);
+            let weight = buffer(&given[1]);
+            let found = buffer(&gradients[3]);
+            of_context::launch(client, count, dim, above, kept, weight, found, numbers, particles, widths);
+        }
         gradients
     }))
+}
+
+/// Writes the gradients of the weight and the bias that took `rows` to the outputs whose gradient is `upstream`.
+pub fn parameter_gradients(rows: &CubeTensor, upstream: &CubeTensor, of_weight: &CubeTensor, of_bias: &CubeTensor) {
+    let outputs = size(of_bias);
+    let inputs = size(of_weight) / outputs;
+    let Grid { count, dim } = Grid::of_groups(upstream, (inputs + 1) * outputs.div_ceil(SIDE), UNITS);
+    of_parameters::launch(
+        &upstream.client,
+        count,
+        dim,
+        buffer(upstream),
+        buffer(upstream),
+        buffer(rows),
+        buffer(rows),
+        buffer(of_weight),
+        buffer(of_bias),
+        size(rows) / inputs,
+        1,
+        Widths { per_particle: inputs, shared: 0, outputs, is_activated: false },
+    );
 }
 
 /// Without a context any buffer will do, since none of it is read.

@@ -1,11 +1,11 @@
 //! Runs a tape's instructions, with a unit for each particle. So one kernel serves every system.
 
-use super::launch::{CubeTensor, Grid, Operands, buffer, empty, size};
+use super::launch::{CubeTensor, Grid, MOST_LAPS, Operands, buffer, empty, is_nan, size};
 use crate::device::Compute;
 use burn::tensor::Tensor;
 use cubecl::prelude::*;
 use dipf_systems::{Binary, Code, Listing, Tape, Unary, Value};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 /// An instruction is four numbers: its operation, its target, and two operands.
 const WORDS: usize = 4;
@@ -86,6 +86,18 @@ fn power(base: f32, exponent: f32) -> f32 {
     select(base < 0.0 && is_odd, -size, size)
 }
 
+/// `a < b`, which is false for a NaN even where the compiler assumes that there is none.
+#[cube]
+fn is_below(a: f32, b: f32) -> bool {
+    !is_nan(a) && !is_nan(b) && a < b
+}
+
+/// By its bits, since such a compiler may take 0 · x for zero, and so drop a choice between the two.
+#[cube]
+fn zeroed_if(is_zero: bool, value: f32) -> f32 {
+    f32::reinterpret(select(is_zero, 0u32, u32::reinterpret(value)))
+}
+
 #[cube]
 fn binary(operation: u32, a: f32, b: f32) -> f32 {
     let mut value = a * b;
@@ -94,19 +106,19 @@ fn binary(operation: u32, a: f32, b: f32) -> f32 {
     } else if operation == comptime![Binary::Subtract as u32] {
         value = a - b;
     } else if operation == comptime![Binary::Chain as u32] {
-        value = select(a == 0.0, 0.0, value);
+        value = zeroed_if(a == 0.0, value);
     } else if operation == comptime![Binary::Gate as u32] {
-        value = select(a == 0.0 || b == 0.0, 0.0, value);
+        value = zeroed_if(a == 0.0 || b == 0.0, value);
     } else if operation == comptime![Binary::Divide as u32] {
         value = a / b;
     } else if operation == comptime![Binary::Less as u32] {
-        value = f32::cast_from(a < b);
+        value = f32::cast_from(is_below(a, b));
     } else if operation == comptime![Binary::AtMost as u32] {
-        value = f32::cast_from(a <= b);
+        value = f32::cast_from(!is_nan(a) && !is_nan(b) && a <= b);
     } else if operation == comptime![Binary::Min as u32] {
-        value = select(b < a, b, a);
+        value = select(is_below(b, a), b, a);
     } else if operation == comptime![Binary::Max as u32] {
-        value = select(b > a, b, a);
+        value = select(is_below(a, b), b, a);
     } else if operation == comptime![Binary::Power as u32] {
         value = power(a, b);
     } else if operation == comptime![Binary::Atan2 as u32] {
@@ -126,7 +138,8 @@ fn execute(
     inputs: &[f32],
     registers: &mut [f32],
     results: &mut [f32],
-    instructions: usize,
+    first_line: usize,
+    end_line: usize,
     argument_width: usize,
     upstream_width: usize,
     input_width: usize,
@@ -136,7 +149,7 @@ fn execute(
 ) {
     let unit = ABSOLUTE_POS;
     if unit < units {
-        for line in 0..instructions {
+        for line in first_line..end_line {
             let operation = u32::cast_from(code[WORDS * line]);
             let target = usize::cast_from(code[WORDS * line + 1]);
             let first = usize::cast_from(code[WORDS * line + 2]);
@@ -165,49 +178,82 @@ fn execute(
     }
 }
 
-/// One pass over the particles of `given`, which are the arguments and the inputs.
-fn launch(
-    listing: &Listing,
-    given: &[CubeTensor],
-    upstream: &CubeTensor,
-    width: usize,
-    compute: &Compute,
-) -> CubeTensor {
-    let code = Operands::of([&encoded(listing, compute)]).expect("a tape lies on its device").values.remove(0);
-    let [series, particles, argument_width] = given[0].meta.shape().dims();
-    let units = series * particles;
-    let registers = empty(&code, [listing.registers.max(1), units]);
-    let results = empty(&code, [series, particles, width]);
-    let Grid { count, dim } = Grid::of_units(&code, units);
-    execute::launch(
-        &code.client,
-        count,
-        dim,
-        buffer(&code),
-        buffer(&given[0]),
-        buffer(upstream),
-        buffer(&given[1]),
-        buffer(&registers),
-        buffer(&results),
-        listing.code.len(),
-        argument_width,
-        size(upstream) / units,
-        size(&given[1]) / series,
-        width,
-        particles,
-        units,
-    );
-    results
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    Forward,
+    Backward,
+}
+
+/// One pass of a tape, on a device.
+#[derive(Clone)]
+struct Program {
+    tape: Weak<Tape>,
+    pass: Pass,
+    code: CubeTensor,
+    registers: usize,
+}
+
+impl Program {
+    /// It is sent to the device of `beside` once, and stays there as long as the tape lives.
+    fn of(tape: &Arc<Tape>, pass: Pass, beside: &CubeTensor, compute: &Compute) -> Self {
+        static SENT: Mutex<Vec<Program>> = Mutex::new(Vec::new());
+        let mut sent = SENT.lock().unwrap_or_else(PoisonError::into_inner);
+        sent.retain(|program| program.tape.strong_count() > 0);
+        let is_wanted = |program: &&Self| {
+            program.tape.as_ptr() == Arc::as_ptr(tape) && program.pass == pass && program.code.device == beside.device
+        };
+        if let Some(program) = sent.iter().find(is_wanted) {
+            return program.clone();
+        }
+        let listing = if pass == Pass::Forward { tape.forward_listing() } else { tape.backward_listing() };
+        let code = Operands::of([&encoded(&listing, compute)]).expect("a tape lies on its device").values.remove(0);
+        let program = Self { tape: Arc::downgrade(tape), pass, code, registers: listing.registers.max(1) };
+        sent.push(program.clone());
+        program
+    }
+
+    /// Runs for the particles of `given`, which are the arguments and the inputs. A long one takes several launches.
+    fn run(&self, given: &[CubeTensor], upstream: &CubeTensor, width: usize) -> CubeTensor {
+        let [series, particles, argument_width] = given[0].meta.shape().dims();
+        let units = series * particles;
+        let registers = empty(&given[0], [self.registers, units]);
+        let results = empty(&given[0], [series, particles, width]);
+        let lines = size(&self.code) / WORDS;
+        for first in (0..lines).step_by(MOST_LAPS) {
+            let Grid { count, dim } = Grid::of_units(&results, units);
+            execute::launch(
+                &results.client,
+                count,
+                dim,
+                buffer(&self.code),
+                buffer(&given[0]),
+                buffer(upstream),
+                buffer(&given[1]),
+                buffer(&registers),
+                buffer(&results),
+                first,
+                lines.min(first + MOST_LAPS),
+                argument_width,
+                size(upstream) / units,
+                size(&given[1]) / series,
+                width,
+                particles,
+                units,
+            );
+        }
+        results
+    }
 }
 
 /// `arguments` are `[series, particles, _]`, and `inputs` `[series, 1, _]`.
 pub fn interpret(tape: &Arc<Tape>, arguments: &Tensor<3>, inputs: &Tensor<3>, compute: &Compute) -> Option<Tensor<3>> {
     let operands = Operands::of([arguments, inputs])?;
-    let results = launch(&tape.forward_listing(), &operands.values, &operands.values[0], tape.width(), compute);
+    let given = &operands.values;
+    let results = Program::of(tape, Pass::Forward, &given[0], compute).run(given, &given[0], tape.width());
     let width = arguments.dims()[2];
     let tape = tape.clone();
     let compute = compute.clone();
     Some(operands.attach(results, move |given, upstream| {
-        vec![launch(&tape.backward_listing(), given, &upstream, width, &compute)]
+        vec![Program::of(&tape, Pass::Backward, &upstream, &compute).run(given, &upstream, width)]
     }))
 }

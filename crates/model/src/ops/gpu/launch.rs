@@ -11,6 +11,9 @@ use cubecl::prelude::*;
 /// The units of a workgroup that every adapter allows.
 pub const UNITS: usize = 256;
 
+/// The laps of all its loops that a unit may have in one launch. At 65,535 Mesa's software driver silently ends them.
+pub const MOST_LAPS: usize = 40_000;
+
 pub type Operands = OperandsOn<Cube>;
 
 /// An unwritten tensor on the device of `beside`.
@@ -45,4 +48,16 @@ impl Grid {
         let dim = CubeDim::new_1d(units as u32);
         Self { count: calculate_cube_count_elemwise(&beside.client, groups * units, dim), dim }
     }
+}
+
+/// By its bits, since WGSL lets a compiler assume that no number is NaN or infinite, and drop a comparison that asks.
+#[cube]
+pub fn is_finite(value: f32) -> bool {
+    u32::reinterpret(value) & 0x7f80_0000 != 0x7f80_0000
+}
+
+/// Likewise.
+#[cube]
+pub fn is_nan(value: f32) -> bool {
+    u32::reinterpret(value) & 0x7fff_ffff > 0x7f80_0000
 }

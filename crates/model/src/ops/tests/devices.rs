@@ -136,3 +136,81 @@ fn heavy_tailed_clouds_with_skewed_weights_meet_their_marginals() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn the_gru_matches_the_cpus() {
+    for units in [3, 48] {
+        let shapes = [[20 * 5, 1, 3 * units], [5, 1, units], [1, units, 3 * units], [1, 1, 3 * units]];
+        matches_the_cpu(&shapes, 3e-4, &|_, inputs| {
+            gru(inputs[0].clone(), inputs[1].clone(), inputs[2].clone() * 0.2, inputs[3].clone())
+        });
+    }
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn the_kalman_filter_matches_the_cpus() {
+    for (n, measurements) in [(1, 1), (3, 4), (20, 19)] {
+        for kept in [0, measurements / 2, measurements] {
+            let kalman = Kalman { series: 2, dimension: n, measurements, kept };
+            let shapes = [[10, 1, 2 * n * n + n], [10, measurements, n + 4]];
+            matches_the_cpu(&shapes, 1e-3, &|compute, inputs| filtered(kalman, compute, inputs));
+        }
+    }
+    leads_back_from_an_unstable_transition(gpu());
+}
+
+#[cfg(feature = "wgpu")]
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn transport_gives_the_same_numbers_however_it_is_cut_into_launches() {
+    for particles in [64, 1100] {
+        let [whole, task_by_task] = [f64::INFINITY, 1.0].map(|operations| {
+            value_and_gradients(&gpu(), &[[2, particles, 2], [2, particles, 1]], &|_, inputs| {
+                let [moved, _] = gpu::transport_within(operations, DEFAULT, &inputs[0], &inputs[1], 1).unwrap();
+                moved
+            })
+        });
+        assert!(whole == task_by_task, "{particles}");
+    }
+}
+
+/// With such a cap it would not end if a NaN kept either solve going.
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_cloud_that_is_not_finite_ends_its_transport_and_spoils_no_other() {
+    let solver = Sinkhorn { max_iterations: usize::MAX, ..DEFAULT };
+    let run = |poison: f32| {
+        value_and_gradients(&gpu(), &[[2, 64, 2], [2, 64, 1]], &|compute, inputs| {
+            let offsets = (0..256).map(|i| if i == 200 { poison } else { 0.0 }).collect();
+            let particles = &(inputs[0].clone() + compute.tensor(offsets, [2, 64, 2]));
+            let cloud = WeightedPoints { particles, log_weights: &inputs[1], dimension: 1 };
+            let moved = transport(solver, &cloud, compute).unwrap();
+            let are_met: Vec<bool> =
+                moved.iterations.read().unwrap().iter().map(|&end| end != Convergence::Capped).collect();
+            assert_eq!(are_met, [true, poison.is_finite()]);
+            moved.particles
+        })
+    };
+    let clean = run(0.0);
+    for poison in [f32::NAN, f32::INFINITY] {
+        let found = run(poison);
+        assert!(found[0][128..].iter().any(|moved| !moved.is_finite()));
+        for (found, clean) in found.iter().zip(&clean) {
+            assert_eq!(found[..found.len() / 2], clean[..found.len() / 2]);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the feature `wgpu`, and an adapter"]
+fn a_tapes_guards_hold_against_numbers_that_are_not_finite() {
+    let tape = std::sync::Arc::new(dipf_systems::Tape::trace(|tracer| {
+        let x = tracer.arguments(1)[0];
+        vec![x.is_finite(), x.clamp(-1.0, 1.0), x.or_else(x.is_finite(), 7.0)]
+    }));
+    let compute = gpu();
+    let values = compute.tensor(vec![f32::NAN, f32::INFINITY, 0.5], [1, 3, 1]);
+    assert_eq!(read(&for_each_particle(&tape, &[values], &compute)), [0.0, -1.0, 7.0, 0.0, 1.0, 7.0, 1.0, 0.5, 0.5]);
+}

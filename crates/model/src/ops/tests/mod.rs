@@ -80,6 +80,15 @@ fn taking_and_joining_columns_agree_with_their_tensor_versions() {
 }
 
 #[test]
+fn moments_agree_with_their_tensor_version() {
+    for (particles, width) in [(1, 1), (5, 2), (37, 9)] {
+        check(&[[3, particles, width], [3, particles, 1]], 1e-4, |_, inputs| {
+            Tensor::cat(moments(inputs[0].clone(), inputs[1].clone()).into(), 2)
+        });
+    }
+}
+
+#[test]
 fn the_gate_agrees_with_its_tensor_version() {
     check(&[[2, 5, 3], [2, 5, 6]], 1e-5, |_, inputs| gate(inputs[0].clone(), inputs[1].clone()));
 }
@@ -106,22 +115,31 @@ fn the_gru_agrees_with_its_tensor_version() {
 fn the_kalman_filter_agrees_with_its_tensor_version() {
     for kept in [0, 2, 4] {
         let kalman = Kalman { series: 2, dimension: 3, measurements: 4, kept };
-        check(&[[10, 1, 21], [10, 4, 7]], 1e-4, |compute, inputs| {
-            let field = |start, width| columns(inputs[1].clone(), start, width);
-            let presence = (random(compute, [10, 4, 1], 5) + 1.0).round().clamp_max(1.0);
-            let fields =
-                vec![field(0, 3), field(3, 1) * 4.0, field(4, 1).exp(), field(5, 1).exp() * 9.0, field(6, 1), presence];
-            kalman_nll(kalman, inputs[0].clone() * 0.7, Tensor::cat(fields, 2))
-        });
+        check(&[[10, 1, 21], [10, 4, 7]], 1e-4, |compute, inputs| filtered(kalman, compute, inputs));
     }
+}
+
+/// The Kalman filter's loss on any two inputs, with some measurements absent.
+fn filtered(kalman: Kalman, compute: &Compute, inputs: &[Tensor<3>]) -> Tensor<3> {
+    let n = kalman.dimension;
+    let [rows, count, _] = inputs[1].dims();
+    let field = |start, width| columns(inputs[1].clone(), start, width);
+    let presence = (random(compute, [rows, count, 1], 5) + 1.0).round().clamp_max(1.0);
+    let variances = [field(n + 1, 1).exp(), field(n + 2, 1).exp() * 9.0];
+    let fields = [&[field(0, n), field(n, 1) * 4.0][..], &variances, &[field(n + 3, 1), presence]].concat();
+    kalman_nll(kalman, inputs[0].clone() * (0.7 * (3.0 / n as f64).sqrt()), Tensor::cat(fields, 2))
 }
 
 #[test]
 fn an_unstable_transition_has_a_gradient_that_leads_back() {
+    leads_back_from_an_unstable_transition(Compute::cpu());
+}
+
+fn leads_back_from_an_unstable_transition(compute: Compute) {
     // A is 3 I with G = I, and only the first component is ever measured before the labels.
     let dynamics = [3.0, 0.0, 0.0, 3.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1.0].repeat(100);
     let measurements = [[1.0, 0.0, 0.5, 1.0, 2.0, -4.0, 1.0], [0.0, 1.0, 0.5, 0.1, 0.1, 0.0, 1.0]].concat().repeat(100);
-    let [fused, by_tensors] = [Compute::cpu(), Compute::double_precision()].map(|compute| {
+    let [fused, by_tensors] = [compute, Compute::double_precision()].map(|compute| {
         let leaf = compute.tensor(dynamics.clone(), [100, 1, 10]).autodiff().require_grad();
         let kalman = Kalman { series: 1, dimension: 2, measurements: 2, kept: 1 };
         let nll = kalman_nll(kalman, leaf.clone(), compute.tensor(measurements.clone(), [100, 2, 7])).sum();

@@ -3,9 +3,11 @@
 use super::{ActionSampler, Likelihood, LikelihoodForm, LikelihoodInit, repeated};
 use crate::batch::StepInput;
 use crate::error::Result;
-use crate::nn::{Builder, LinearSensor, Start, Tails};
-use crate::ops::columns;
+use crate::nn::traced_sensor::{LinearShape, Measurement, TapeShelf, read_matrix};
+use crate::nn::{Builder, LinearSensor, Linearisation, Start, Tails};
+use crate::ops::{columns, flat, for_each_particle};
 use burn::tensor::Tensor;
+use dipf_systems::Tape;
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -34,9 +36,22 @@ impl LikelihoodInit for LinearLikelihoodConfig {
     }
 }
 
+/// From a particle and the measurements to its log-likelihood.
+fn trace(shape: LinearShape) -> Tape {
+    Tape::trace(|tracer| {
+        let state = read_matrix(tracer, shape.dimension, 1);
+        vec![Measurement::read_all(tracer, shape).iter().map(|each| each.log_density(&state)).sum()]
+    })
+}
+
 impl Likelihood for LinearSensor {
     fn log_likelihood(&self, particles: Tensor<3>, input: &StepInput) -> Result<Tensor<3>> {
-        let local = input.linearise(self);
+        let measurements = input.measurements(self);
+        if let Some(shape) = self.traced {
+            static TAPES: TapeShelf<Tape> = TapeShelf::new();
+            return Ok(for_each_particle(&TAPES.get(shape, trace), &[particles, flat(measurements)], &self.compute));
+        }
+        let local = Linearisation::of(&measurements);
         let mut terms = local.log_densities(local.residuals(particles));
         if let Some(presence) = input.gaps() {
             terms = terms * presence;
@@ -51,7 +66,7 @@ impl Likelihood for LinearSensor {
 
 impl ActionSampler for LinearSensor {
     fn sample(&self, particles: Tensor<3>, input: &StepInput, noise: Tensor<3>) -> Tensor<3> {
-        let local = input.linearise_at(self, input.action().zeros_like());
+        let local = Linearisation::of(&input.measurements_of(self, input.action().zeros_like()));
         let means = local.residuals(particles).neg();
         let usual = columns(local.variances.clone(), 0, 1);
         let outlying = columns(local.variances.clone(), 1, 1);

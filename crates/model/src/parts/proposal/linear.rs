@@ -2,9 +2,10 @@
 //! is new in the defender's state. That is how a Kalman-type attacker's error moves. One network of
 //! the context gives A, B, b and G, once for each series and not for each particle.
 
+use super::conditioning::{Gaussians, log_gaussian};
 use super::first_step::FirstStep;
-use super::guide;
-use super::look_ahead::{blended_variance, look_ahead};
+use super::look_ahead::look_ahead;
+use super::traced_linear::TracedStep;
 use super::{Forcing, Proposal, ProposalInit, Proposed, TeacherForced};
 use crate::batch::{LabelledBatch, StepInput};
 use crate::device::Compute;
@@ -20,9 +21,6 @@ use serde::{Deserialize, Serialize};
 /// The variance with which a label is taken to measure x̂, in squared scales. It keeps the loss
 /// finite where the attacker moves x̂ within a thin sheet.
 const LABEL_VARIANCE: f32 = 1e-4;
-/// No component of a particle leaves ± this many scales. An attacker that loses track goes far
-/// beyond any label, and the linear terms can follow it.
-const BOUND: f32 = 1e4;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -110,17 +108,31 @@ struct LinearProposal {
     label_variance: f32,
 }
 
-/// N(mean, G Gᵀ) for each particle.
-struct Gaussians {
-    /// `[batch, particles, n]`.
-    means: Tensor<3>,
-    /// G, `[batch, n, n]`.
-    root: Tensor<3>,
-}
-
 impl LinearProposal {
-    /// A, B ν + b and G, as `[rows, 1, _]`.
-    fn dynamics(&self, input: &StepInput) -> [Tensor<3>; 3] {
+    /// A, B ν + b and G, side by side as `[rows, 1, _]`.
+    fn dynamics(&self, input: &StepInput) -> Tensor<3> {
+        input.dynamics(|input| self.find_dynamics(input))
+    }
+
+    /// The same, apart.
+    fn matrices(&self, input: &StepInput) -> [Tensor<3>; 3] {
+        let n = self.dimension;
+        let dynamics = self.dynamics(input);
+        [(0, n * n), (n * n, n), (n * n + n, n * n)].map(|(start, width)| columns(dynamics.clone(), start, width))
+    }
+
+    /// The step as tapes, if it is the optimal proposal's alone, and is small enough.
+    fn traced<'a>(&'a self, input: &StepInput) -> Option<TracedStep<'a>> {
+        let sensor = self.sensor.as_ref().filter(|_| !input.is_bootstrap && input.bins.is_none())?;
+        Some(TracedStep {
+            shape: sensor.traced?,
+            dynamics: self.dynamics(input),
+            measurements: input.measurements(sensor),
+            compute: &sensor.compute,
+        })
+    }
+
+    fn find_dynamics(&self, input: &StepInput) -> Tensor<3> {
         let n = self.dimension;
         let output = self.network.forward_rows(input.context());
         let mut offset = columns(output.clone(), n * n, n);
@@ -136,7 +148,7 @@ impl LinearProposal {
         if let Some(first) = &self.first {
             root = first.root(root, input);
         }
-        [columns(output, 0, n * n) * pace(n), offset, root]
+        Tensor::cat(vec![columns(output, 0, n * n) * pace(n), offset, root], 2)
     }
 
     /// The negative log-likelihood of the `actions`, if there are any, and then of the labels, under each of the `forcings`.
@@ -160,7 +172,7 @@ impl LinearProposal {
             measurements = Tensor::cat(vec![actions, measurements], 1);
         }
         let count = measurements.dims()[1];
-        let dynamics = Tensor::cat(self.dynamics(&labelled.batch.whole()).into(), 2);
+        let dynamics = self.dynamics(&labelled.batch.whole());
         let nll = |forcing: &Forcing| {
             let kept = if *forcing == Forcing::Teacher { count } else { count - labels };
             let kalman = Kalman { series: labelled.batch.series, dimension: self.dimension, measurements: count, kept };
@@ -170,53 +182,18 @@ impl LinearProposal {
     }
 }
 
-impl Gaussians {
-    /// By standard normal `noise`, and with any bins in view.
-    fn draw(self, noise: Tensor<3>, input: &StepInput, may_jump: bool, context: &mut FilterContext) -> Proposed {
-        let drawn = match input.bins.filter(|_| !input.is_bootstrap) {
-            Some(bins) => guide::draw(self.means, self.root, noise, bins, may_jump, context),
-            None => Proposed { particles: self.means + noise.matmul(self.root.transpose()), log_correction: None },
-        };
-        Proposed { particles: drawn.particles.clamp(-BOUND, BOUND), ..drawn }
-    }
-
-    /// Conditions on one component of the action, which is taken as h·s plus Gaussian noise of
-    /// variance r. With φ = Gᵀh and S = φ·φ + r, the gain is K = Gφ/S and G becomes
-    /// G − K φᵀ / (1 + √(r/S)): Potter's square-root update. Returns r, and log N(innovation; 0, S).
-    fn condition(&mut self, local: &Linearisation, i: usize, presence: &Tensor<3>) -> [Tensor<3>; 2] {
-        let of = |all: &Tensor<3>| all.clone().narrow(1, i, 1);
-        let slope = of(&local.slopes);
-        let projected = slope.clone().matmul(self.root.clone());
-        let spread = projected.clone().square().sum_dim(2);
-        let innovations = of(&local.targets) - self.means.clone().matmul(slope.transpose());
-
-        let centre = innovations.clone().mean_dim(1);
-        let scatter = (innovations.clone() - centre.clone()).square().mean_dim(1);
-        let noise = blended_variance(centre, spread.clone() + scatter, of(&local.variances), of(&local.logits));
-
-        let total = spread + noise.clone();
-        let gain = projected.clone().matmul(self.root.clone().transpose()) * (presence.clone() / total.clone());
-        let shrink = ((noise.clone() / total.clone()).sqrt() + 1.0).recip();
-        self.root = self.root.clone() - gain.clone().transpose() * (projected * shrink);
-        self.means = self.means.clone() + innovations.clone() * gain;
-        [noise, log_gaussian(innovations, total)]
-    }
-}
-
-/// log N(`values`; 0, `variances`), less the constant.
-fn log_gaussian(values: Tensor<3>, variances: Tensor<3>) -> Tensor<3> {
-    values.square() * (variances.clone().recip() * -0.5) - variances.log() * 0.5
-}
-
 impl Proposal for LinearProposal {
     fn carried(&self) -> usize {
         self.memory
     }
 
     fn look_ahead(&self, cloud: &Cloud, input: &StepInput, compute: &Compute) -> Option<Cloud> {
+        if let Some(step) = self.traced(input) {
+            return Some(step.look_ahead(cloud));
+        }
         // It takes the cloud for Gaussian, and ghosts give it several peaks.
-        let local = input.linearise(self.sensor.as_ref().filter(|_| input.bins.is_none())?);
-        Some(look_ahead(cloud, self.dynamics(input), local, input.presence().transpose(), compute))
+        let local = Linearisation::of(&input.measurements(self.sensor.as_ref().filter(|_| input.bins.is_none())?));
+        Some(look_ahead(cloud, self.matrices(input), local, input.presence().transpose(), compute))
     }
 
     /// Beside a linear likelihood it draws from the optimal proposal, p(sₖ | sₖ₋₁, aₖ) (Doucet,
@@ -225,7 +202,10 @@ impl Proposal for LinearProposal {
     fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
         let [batch, count, n] = parents.dims();
         let noise = context.noise(count, NoiseShape { normals: n, choice: false });
-        let [matrix, offset, root] = self.dynamics(input);
+        if let Some(step) = self.traced(input) {
+            return Ok(step.propose(parents, noise));
+        }
+        let [matrix, offset, root] = self.matrices(input);
         let means = parents.matmul(matrix.reshape([batch, n, n]).transpose()) + offset;
         let mut gaussians = Gaussians { means, root: root.reshape([batch, n, n]) };
         let sensor = match &self.sensor {
@@ -233,7 +213,7 @@ impl Proposal for LinearProposal {
             _ => return Ok(gaussians.draw(noise, input, true, context)),
         };
 
-        let local = input.linearise(sensor);
+        let local = Linearisation::of(&input.measurements(sensor));
         let presence = input.presence();
         let mut variances = Vec::new();
         let mut log_ratio = context.compute.zeros([batch, count, 1]);
@@ -263,17 +243,12 @@ impl Proposal for LinearProposal {
     }
 
     fn coefficients(&self, input: &StepInput) -> Option<[Tensor<3>; 2]> {
-        let local = input.linearise_at(self.sensor.as_ref()?, input.action().zeros_like());
-        Some([Tensor::cat(self.dynamics(input).into(), 2), measurements(local, input)])
+        let measurements = input.measurements_of(self.sensor.as_ref()?, input.action().zeros_like());
+        Some([self.dynamics(input), measurements])
     }
 
     fn kalman_nlls(&self, labelled: &LabelledBatch, forcings: &[Forcing]) -> Option<Vec<Tensor<3>>> {
-        let input = labelled.batch.whole();
-        let actions = measurements(input.linearise(self.sensor.as_ref()?), &input);
+        let actions = labelled.batch.whole().measurements(self.sensor.as_ref()?);
         Some(self.exact_nlls(labelled, Some(actions), forcings))
     }
-}
-
-fn measurements(Linearisation { slopes, targets, variances, logits }: Linearisation, input: &StepInput) -> Tensor<3> {
-    Tensor::cat(vec![slopes, targets, variances, logits, input.presence().transpose()], 2)
 }

@@ -10,7 +10,7 @@ use crate::particles::Cloud;
 use burn::tensor::Tensor;
 
 /// A cloud's variance grows at most so many times in one step.
-const MOST_INFLATION: f64 = 100.0;
+pub const MOST_INFLATION: f64 = 100.0;
 
 /// With Σ the parents' covariance, ν the mean innovation, S its covariance and t = AᵀCᵀS⁻¹ν, the
 /// parents move by Σt. Under linear parts the cloud is Gaussian, so it stands for the same law if
@@ -66,7 +66,7 @@ pub fn look_ahead(
 
 /// A χ² of `m` degrees of freedom passes m + 2√(mx) + 2x with probability under e⁻ˣ (Laurent and
 /// Massart, Annals of Statistics 2000). Here x is 6.
-fn surprise_limit(m: usize) -> f64 {
+pub fn surprise_limit(m: usize) -> f64 {
     m as f64 + 2.0 * (6.0 * m as f64).sqrt() + 12.0
 }
 

@@ -1,5 +1,6 @@
 //! How the next x̂ of each particle is drawn.
 
+mod conditioning;
 mod first_step;
 mod flow;
 mod forward_filter;
@@ -11,6 +12,7 @@ mod linear;
 mod look_ahead;
 mod memory;
 mod neural;
+mod traced_linear;
 mod tracker;
 
 pub(crate) use tracker::{Record, RoughSystem, Tracker, TrackerConfig};

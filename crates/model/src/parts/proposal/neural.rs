@@ -65,17 +65,20 @@ impl<D: Density + 'static> Neural<D> {
         }))
     }
 
-    /// The parameters of `density` for each of the `parents`.
-    fn given(&self, density: &D, parents: &Tensor<3>, context: Tensor<3>) -> Tensor<3> {
+    /// The transition's parameters for each of the `parents`.
+    fn prior(&self, parents: &Tensor<3>, input: &StepInput) -> Tensor<3> {
         if self.sees_parent {
-            return density.given(parents.clone(), Some(context));
+            return self.transition.given(parents.clone(), Some(input.context()));
         }
-        // One network call serves all the particles of a series.
-        let [rows, count, _] = parents.dims();
-        let width = context.dims()[2];
-        let parameters = density.given(context.reshape([1, rows, width]), None);
-        let outputs = parameters.dims()[2];
-        per_particle(parameters.reshape([rows, 1, outputs]), count)
+        per_particle(input.dynamics(|input| given_rows(&self.transition, input.context())), parents.dims()[1])
+    }
+
+    /// Those of the `proposal`, which sees the action too.
+    fn guidance(&self, proposal: &D, parents: &Tensor<3>, input: &StepInput) -> Tensor<3> {
+        if self.sees_parent {
+            return proposal.given(parents.clone(), Some(input.context_and_action()));
+        }
+        per_particle(input.guidance(|input| given_rows(proposal, input.context_and_action())), parents.dims()[1])
     }
 
     fn log_density(&self, density: &D, parameters: Tensor<3>, values: Tensor<3>, mask: Option<Tensor<3>>) -> Tensor<3> {
@@ -106,7 +109,7 @@ impl<D: Density + 'static> Neural<D> {
         noise: Tensor<3>,
         input: &StepInput,
     ) -> Proposed {
-        let parameters = self.given(proposal, &parents, input.context_and_action());
+        let parameters = self.guidance(proposal, &parents, input);
         let Proposed { particles, log_correction: log_choice } =
             unweighted(proposal.sample(parameters.clone(), noise.clone()));
         let mut log_ratio = self.log_density(&self.transition, prior.clone(), particles.clone(), None)
@@ -161,6 +164,14 @@ impl<D: Density + 'static> Neural<D> {
     }
 }
 
+/// The parameters of a `density` that reads no particle, from each row's `context`.
+fn given_rows(density: &impl Density, context: Tensor<3>) -> Tensor<3> {
+    let [rows, _, width] = context.dims();
+    let parameters = density.given(context.reshape([1, rows, width]), None);
+    let outputs = parameters.dims()[2];
+    parameters.reshape([rows, 1, outputs])
+}
+
 /// The draw's values, and a weight of one that carries the gradient of its discrete choice.
 fn unweighted(draw: Draw) -> Proposed {
     Proposed { particles: draw.values, log_correction: draw.log_choice.filter(Tensor::is_tracked).map(gradient_of) }
@@ -177,7 +188,7 @@ impl<D: Density + 'static> Proposal for Neural<D> {
 
     fn propose(&self, parents: Tensor<3>, input: &StepInput, context: &mut FilterContext) -> Result<Proposed> {
         let noise = context.noise(parents.dims()[1], self.transition.noise());
-        let prior = self.given(&self.transition, &parents, input.context());
+        let prior = self.prior(&parents, input);
         let drawn = match &self.proposal {
             Some(proposal) if !input.is_bootstrap => self.draw_guided(proposal, parents.clone(), prior, noise, input),
             _ => self.draw_bootstrap(prior, noise),
@@ -198,20 +209,19 @@ impl<D: Density + 'static> Proposal for Neural<D> {
         context: &mut FilterContext,
     ) -> Result<Pairwise> {
         let noise = context.noise(parents.dims()[1], self.transition.noise());
-        let prior = self.given(&self.transition, &parents, input.context());
+        let prior = self.prior(&parents, input);
         let guide = if input.is_bootstrap { None } else { self.proposal.as_ref() };
         let drawn = match guide {
             Some(guide) => {
-                let guided = guide.sample(self.given(guide, &parents, input.context_and_action()), noise.clone());
+                let guided = guide.sample(self.guidance(guide, &parents, input), noise.clone());
                 self.where_guided(unweighted(guided), prior, noise, input)
             }
             None => self.draw_bootstrap(prior, noise),
         };
-        let priors = self.given(&self.transition, &candidates, input.context());
+        let priors = self.prior(&candidates, input);
         let transition = self.pairwise(&self.transition, &drawn.particles, priors);
         let proposal = guide.map(|guide| {
-            let log_proposal =
-                self.pairwise(guide, &drawn.particles, self.given(guide, &candidates, input.context_and_action()));
+            let log_proposal = self.pairwise(guide, &drawn.particles, self.guidance(guide, &candidates, input));
             match input.completeness() {
                 Some(guided) => log_proposal * guided.clone() + transition.clone() * (guided.neg() + 1.0),
                 None => log_proposal,
@@ -223,7 +233,7 @@ impl<D: Density + 'static> Proposal for Neural<D> {
     fn teacher_forced_nll(&self, labelled: &LabelledBatch) -> Option<TeacherForced> {
         let input = labelled.batch.whole();
         let parents = self.parents(labelled);
-        let prior = self.given(&self.transition, &parents, input.context());
+        let prior = self.prior(&parents, &input);
         let is_blurred = self.dimension > 1;
         let targets =
             if is_blurred { labelled.labels.clone() + labelled.noise() * LABEL_NOISE } else { labelled.labels.clone() };
@@ -242,7 +252,7 @@ impl<D: Density + 'static> Proposal for Neural<D> {
         };
         let mut best_informed = prior;
         if let Some(proposal) = &self.proposal {
-            best_informed = self.given(proposal, &parents, input.context_and_action());
+            best_informed = self.guidance(proposal, &parents, &input);
             let mut log_proposal = self.log_density(proposal, best_informed.clone(), targets, mask.clone());
             if let Some(guided) = input.completeness() {
                 log_proposal = log_proposal * guided;

@@ -47,7 +47,7 @@ impl Resampler for KernelResampler {
         let dimension = cloud.dimension;
         let parents =
             context.ancestors(cloud.log_weights.clone().without_autodiff().exp())?.pick(cloud.particles.clone());
-        let estimates = columns(parents.clone(), 0, dimension).without_autodiff() + self.0.sample(count, context)?;
+        let estimates = columns(parents.clone(), 0, dimension).without_autodiff() + self.0.sample(count, context);
         let mut children = Cloud::uniform(estimates.clone(), dimension, &context.compute);
         if width > dimension {
             children.particles =

@@ -21,8 +21,12 @@ pub const RESIDUAL: usize = 7;
 pub const DIRECTION: usize = 8;
 pub const HALFWAY: usize = 9;
 pub const IMAGE: usize = 10;
+/// What an iteration carries from one launch to the next. Each unit has its own, in its first record.
+pub const ERROR: usize = 11;
+pub const ENOUGH: usize = 12;
+pub const SIZE: usize = 13;
 /// Scaled so that squared distances are cost over ε. [`Layout`] places the fields that follow.
-pub const POSITION: usize = 11;
+pub const POSITION: usize = 14;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Layout {
@@ -52,6 +56,11 @@ impl Layout {
         self.of_row() + self.width + 2
     }
 
+    /// Whether a product with so many fields is unrolled. A long body takes too long to compile sixteen times.
+    pub fn unrolls(self, length: usize) -> bool {
+        length + self.dimension <= 12
+    }
+
     /// A tile holds a potential, the positions, and at most one of those two vectors.
     pub fn tiled_fields(self) -> usize {
         1 + self.dimension + self.width + 2
@@ -78,6 +87,25 @@ impl TiledCloud {
 
     pub fn at(&self, field: usize, particle: usize) -> usize {
         (CUBE_POS * comptime!(self.layout.fields()) + field) * self.padded + particle
+    }
+
+    /// The tasks of one pass.
+    pub fn slices(&self) -> usize {
+        self.padded / comptime!(self.layout.units)
+    }
+
+    /// The particle that this unit has in `task`. It may be padding.
+    pub fn particle(&self, task: usize) -> usize {
+        task % self.slices() * comptime!(self.layout.units) + UNIT_POS as usize
+    }
+
+    #[allow(clippy::manual_is_multiple_of, reason = "a kernel has no such method")]
+    pub fn starts_pass(&self, task: usize) -> bool {
+        task % self.slices() == 0
+    }
+
+    pub fn ends_pass(&self, task: usize) -> bool {
+        self.starts_pass(task + 1)
     }
 
     fn vector(&self, records: &[f32], particle: usize, field: usize, #[comptime] length: usize) -> Array<f32> {
@@ -168,8 +196,7 @@ impl TiledCloud {
         for start in range_stepped(0, self.count, layout.tile) {
             self.load(records, start, side, field, length);
             for block in range_stepped(0, usize::min(self.count - start, layout.tile), BLOCK) {
-                // A long body takes too long to compile sixteen times.
-                #[unroll(length + layout.dimension <= 12)]
+                #[unroll(layout.unrolls(length))]
                 for j in 0..BLOCK {
                     let share = f32::exp(self.logit(&position, block + j) + potential);
                     #[unroll]
@@ -207,15 +234,6 @@ impl TiledCloud {
             }
         }
         sums
-    }
-
-    /// Mesa's software driver gives a unit 65,535 laps of all its loops together, and then silently ends each after one.
-    pub fn was_cut_short(&self) -> bool {
-        let mut laps = 0usize;
-        for _ in range_stepped(0, self.padded, comptime!(self.layout.units / 2)) {
-            laps += 1;
-        }
-        laps < 2
     }
 }
 

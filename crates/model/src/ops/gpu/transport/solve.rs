@@ -1,8 +1,10 @@
 //! Sinkhorn's iteration in logs, which stops on the device.
 
-use super::cloud::{COLUMN, EXCLUDED, Layout, POSITION, ROW, SCALE, TARGET, TiledCloud, WIDEST};
+use super::cloud::{COLUMN, ERROR, EXCLUDED, Layout, POSITION, ROW, SCALE, TARGET, TiledCloud, WIDEST};
+use super::schedule::{BROKEN, Passes, Tasks, UNFINISHED};
 use super::start::warm_start;
 use crate::ops::gpu::group::Group;
+use crate::ops::gpu::launch::is_finite;
 use cubecl::prelude::*;
 use dipf_kernels::NEGLIGIBLE_WEIGHT;
 use std::f32::consts::LN_2;
@@ -101,49 +103,80 @@ fn load_weights(
     }
 }
 
-/// Updates the rows and the columns in turn. Returns the iterations that it took, or −1.
+/// Updates one potential, and returns how far its side's sum is off: a column's after that, and a row's before.
+#[cube]
+fn update(records: &mut [f32], cloud: &mut TiledCloud, particle: usize, turn: usize) -> f32 {
+    let side = turn % 2;
+    let reached = cloud.soft_maximum(&*records, particle, side);
+    let target = records[cloud.at(side + TARGET, particle)];
+    let mut error = 0.0f32;
+    if target > EXCLUDED {
+        let shortfall = target - reached - records[cloud.at(side, particle)];
+        let extra = select(turn > 0, f32::clamp(shortfall, -LN_2, LN_2) * EXTRA, 0.0);
+        records[cloud.at(side, particle)] = target - reached + extra;
+        let excess = select(side == ROW, f32::min(-shortfall, 30.0), extra);
+        // A clamp may turn NaN into a number.
+        error = select(is_finite(shortfall), f32::abs(f32::exp(target + excess) - f32::exp(target)), shortfall);
+    }
+    error
+}
+
+/// Updates the rows and the columns in turn, for the tasks from `first` to `end`. Returns the cloud's outcome.
 #[cube]
 fn iterate(
     records: &mut [f32],
     cloud: &mut TiledCloud,
     group: &mut Group,
     tolerance: f32,
-    cap: usize,
-    #[comptime] layout: Layout,
+    first: usize,
+    end: usize,
 ) -> f32 {
-    let mut outcome = f32::new(-1.0);
-    let mut error = 0.0f32;
-    for turn in 0..cap * 2 + 1 {
-        let side = turn % 2;
-        let is_started = turn > 0;
-
-        for first in range_stepped(0, cloud.padded, layout.units) {
-            let particle = first + UNIT_POS as usize;
-            let reached = cloud.soft_maximum(&*records, particle, side);
-            let target = records[cloud.at(side + TARGET, particle)];
-            if target > EXCLUDED {
-                let shortfall = target - reached - records[cloud.at(side, particle)];
-                let extra = select(is_started, f32::clamp(shortfall, -LN_2, LN_2) * EXTRA, 0.0);
-                records[cloud.at(side, particle)] = target - reached + extra;
-                // The columns' error after their update, and the rows' before theirs.
-                let excess = select(side == ROW, f32::min(-shortfall, 30.0), extra);
-                error += f32::abs(f32::exp(target + excess) - f32::exp(target));
-            }
-        }
-
-        if side == ROW {
+    let kept = cloud.at(ERROR, UNIT_POS as usize);
+    let mut outcome = f32::new(UNFINISHED);
+    let mut error = records[kept];
+    for task in first..end {
+        let turn = task / cloud.slices();
+        let particle = cloud.particle(task);
+        error += update(records, cloud, particle, turn);
+        if turn % 2 == ROW && cloud.ends_pass(task) {
             // Making the rows exact moves the columns by at most the rows' error.
             let total = group.sum(error);
             error = 0.0;
-            if is_started && total <= tolerance * f32::cast_from(cloud.count) {
+            if !is_finite(total) {
+                outcome = BROKEN;
+            } else if turn > 0 && total <= tolerance * f32::cast_from(cloud.count) {
                 outcome = f32::cast_from(turn / 2);
+            }
+            if outcome != UNFINISHED {
                 break;
             }
         }
     }
+    records[kept] = error;
     outcome
 }
 
+/// Makes a row exact, and moves its particle to the row's average.
+#[cube]
+fn finish(records: &mut [f32], moved: &mut [f32], cloud: &mut TiledCloud, particle: usize, #[comptime] layout: Layout) {
+    let sums = cloud.product(&*records, particle, ROW, comptime!(layout.of_column()), comptime!(layout.width + 1));
+    if particle < cloud.count {
+        records[cloud.at(ROW, particle)] -= f32::ln(sums[layout.width]);
+        #[unroll]
+        for axis in 0..layout.width {
+            let offset = sums[axis] / sums[layout.width];
+            records[cloud.at(axis + comptime!(layout.moved()), particle)] = offset;
+            moved[(CUBE_POS * cloud.count + particle) * layout.width + axis] += offset;
+        }
+    }
+}
+
+/// What [`solve`] does in at most `cap` iterations.
+pub fn passes(layout: Layout, cap: usize) -> Passes {
+    Passes { before: 2 * layout.dimension, iterated: 2 * cap + 1, after: 1 }
+}
+
+/// Runs the tasks from `first` to `end`.
 #[cube(launch)]
 pub fn solve(
     values: &[f32],
@@ -155,42 +188,45 @@ pub fn solve(
     count: usize,
     epsilon: f32,
     tolerance: f32,
-    cap: usize,
-    nan: f32,
+    turns: usize,
+    first: usize,
+    end: usize,
     #[comptime] layout: Layout,
 ) {
     if CUBE_POS < clouds {
-        let unit = UNIT_POS as usize;
         let mut group = Group::new(layout.units);
         let mut cloud = TiledCloud::new(count, layout);
-        for i in range_stepped(unit, cloud.padded, layout.units) {
-            for field in 0..comptime!(layout.fields()) {
-                records[cloud.at(field, i)] = 0.0;
-            }
-        }
-        load_values(values, records, moved, &cloud, &mut group, epsilon, layout);
-        load_weights(log_weights, records, &cloud, &mut group, layout);
-        warm_start(records, &cloud, layout);
-        let outcome = iterate(records, &mut cloud, &mut group, tolerance, cap, layout);
-
-        // The rows are made exact, whatever the outcome.
-        for first in range_stepped(0, cloud.padded, layout.units) {
-            let particle = first + unit;
-            let sums =
-                cloud.product(&*records, particle, ROW, comptime!(layout.of_column()), comptime!(layout.width + 1));
-            if particle < count {
-                records[cloud.at(ROW, particle)] -= f32::ln(sums[layout.width]);
-                #[unroll]
-                for axis in 0..layout.width {
-                    let offset = sums[axis] / sums[layout.width];
-                    records[cloud.at(axis + comptime!(layout.moved()), particle)] = offset;
-                    moved[(CUBE_POS * count + particle) * layout.width + axis] += offset;
+        if first == 0 {
+            for i in range_stepped(UNIT_POS as usize, cloud.padded, layout.units) {
+                for field in 0..comptime!(layout.fields()) {
+                    records[cloud.at(field, i)] = 0.0;
                 }
             }
+            load_values(values, records, moved, &cloud, &mut group, epsilon, layout);
+            load_weights(log_weights, records, &cloud, &mut group, layout);
         }
-        let was_cut_short = cloud.was_cut_short();
-        if unit == 0 {
-            outcomes[CUBE_POS] = select(was_cut_short, nan, outcome);
+        let mut outcome = group.largest(select(first == 0, UNFINISHED, outcomes[CUBE_POS]));
+
+        let starting = Tasks { first, end };
+        let start = cloud.slices() * comptime!(2 * layout.dimension);
+        for task in first..starting.end_within(start) {
+            warm_start(records, &cloud, task, layout);
+        }
+
+        let iterating = starting.after(start);
+        let iteration = cloud.slices() * turns;
+        if outcome == UNFINISHED {
+            outcome =
+                iterate(records, &mut cloud, &mut group, tolerance, iterating.first, iterating.end_within(iteration));
+        }
+
+        let finishing = iterating.after(iteration);
+        for task in finishing.first..finishing.end {
+            let particle = cloud.particle(task);
+            finish(records, moved, &mut cloud, particle, layout);
+        }
+        if UNIT_POS == 0 {
+            outcomes[CUBE_POS] = outcome;
         }
     }
 }

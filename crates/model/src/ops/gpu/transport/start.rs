@@ -13,54 +13,67 @@ const MASS: usize = DIRECTION;
 const RISE: usize = IMAGE;
 
 #[cube]
-fn sort(records: &mut [f32], cloud: &TiledCloud, field: usize, #[comptime] layout: Layout) {
-    for particle in range_stepped(UNIT_POS as usize, cloud.count, layout.units) {
-        let position = records[cloud.at(field, particle)];
-        let mut rank = 0usize;
-        let mut mass = f32::exp(records[cloud.at(TARGET + COLUMN, particle)]);
-        for block in range_stepped(0, cloud.count, BLOCK) {
-            #[unroll]
-            for k in 0..BLOCK {
-                let other = records[cloud.at(field, block + k)];
-                let is_before = other < position || other == position && block + k < particle;
-                if is_before && block + k < cloud.count {
-                    rank += 1;
-                    mass += f32::exp(records[cloud.at(TARGET + COLUMN, block + k)]);
-                }
+fn sort(records: &mut [f32], cloud: &TiledCloud, field: usize, particle: usize) {
+    let position = records[cloud.at(field, particle)];
+    let mut rank = 0usize;
+    let mut mass = f32::exp(records[cloud.at(TARGET + COLUMN, particle)]);
+    for block in range_stepped(0, cloud.count, BLOCK) {
+        #[unroll]
+        for k in 0..BLOCK {
+            let other = records[cloud.at(field, block + k)];
+            let is_before = other < position || other == position && block + k < particle;
+            if is_before && block + k < cloud.count {
+                rank += 1;
+                mass += f32::exp(records[cloud.at(TARGET + COLUMN, block + k)]);
             }
         }
-        records[cloud.at(RANK, particle)] = f32::cast_from(rank);
-        records[cloud.at(SORTED, rank)] = position;
-        records[cloud.at(MASS, rank)] = mass;
+    }
+    records[cloud.at(RANK, particle)] = f32::cast_from(rank);
+    records[cloud.at(SORTED, rank)] = position;
+    records[cloud.at(MASS, rank)] = mass;
+}
+
+#[cube]
+fn find_rises(records: &mut [f32], cloud: &TiledCloud, #[comptime] layout: Layout) {
+    for rank in range_stepped(UNIT_POS as usize + 1, cloud.count, layout.units) {
+        // The new particle that straddles these two old ones is indifferent between them.
+        let place = usize::min(usize::cast_from(records[cloud.at(MASS, rank - 1)]), cloud.count - 1);
+        let straddler = records[cloud.at(SORTED, place)];
+        let above = records[cloud.at(SORTED, rank)] - straddler;
+        let below = records[cloud.at(SORTED, rank - 1)] - straddler;
+        records[cloud.at(RISE, rank)] = above * above - below * below;
     }
 }
 
 #[cube]
-pub fn warm_start(records: &mut [f32], cloud: &TiledCloud, #[comptime] layout: Layout) {
-    let unit = UNIT_POS as usize;
-    for axis in 0..layout.dimension {
-        sync_storage();
-        sort(records, cloud, axis + POSITION, layout);
-        sync_storage();
-        for rank in range_stepped(unit + 1, cloud.count, layout.units) {
-            // The new particle that straddles these two old ones is indifferent between them.
-            let place = usize::min(usize::cast_from(records[cloud.at(MASS, rank - 1)]), cloud.count - 1);
-            let straddler = records[cloud.at(SORTED, place)];
-            let above = records[cloud.at(SORTED, rank)] - straddler;
-            let below = records[cloud.at(SORTED, rank - 1)] - straddler;
-            records[cloud.at(RISE, rank)] = above * above - below * below;
+fn add_potential(records: &mut [f32], cloud: &TiledCloud, particle: usize) {
+    let rank = usize::cast_from(records[cloud.at(RANK, particle)]);
+    let mut potential = 0.0f32;
+    for block in range_stepped(0, rank + 1, BLOCK) {
+        #[unroll]
+        for k in 0..BLOCK {
+            potential += select(block + k <= rank, records[cloud.at(RISE, block + k)], 0.0);
         }
-        sync_storage();
-        for particle in range_stepped(unit, cloud.count, layout.units) {
-            let rank = usize::cast_from(records[cloud.at(RANK, particle)]);
-            let mut potential = 0.0f32;
-            for block in range_stepped(0, rank + 1, BLOCK) {
-                #[unroll]
-                for k in 0..BLOCK {
-                    potential += select(block + k <= rank, records[cloud.at(RISE, block + k)], 0.0);
-                }
-            }
-            records[cloud.at(COLUMN, particle)] += potential;
+    }
+    records[cloud.at(COLUMN, particle)] += potential;
+}
+
+/// One task of two passes for each axis: the first sorts, and the second adds the potentials.
+#[cube]
+pub fn warm_start(records: &mut [f32], cloud: &TiledCloud, task: usize, #[comptime] layout: Layout) {
+    let pass = task / cloud.slices();
+    let is_sorted = pass % 2 == 1;
+    let particle = cloud.particle(task);
+    sync_storage();
+    if is_sorted && cloud.starts_pass(task) {
+        find_rises(records, cloud, layout);
+    }
+    sync_storage();
+    if particle < cloud.count {
+        if is_sorted {
+            add_potential(records, cloud, particle);
+        } else {
+            sort(records, cloud, pass / 2 + POSITION, particle);
         }
     }
 }
