@@ -88,9 +88,9 @@ def in_parallel(row: Callable[[Item], list[str]], items: Iterable[Item]) -> Iter
         yield from pool.map(row, items)
 
 
-def means(estimates: Path) -> list[list[float]]:
+def means(estimates: Path, prefix: str = "mean_") -> list[list[float]]:
     with estimates.open() as file:
-        return [[float(row[name]) for name in row if name.startswith("mean_")] for row in csv.DictReader(file)]
+        return [[float(row[name]) for name in row if name.startswith(prefix)] for row in csv.DictReader(file)]
 
 
 def squared_distances(one: Path, other: Path) -> list[float]:
