@@ -18,6 +18,11 @@ struct Widths {
     is_activated: bool,
 }
 
+#[cube]
+pub fn sigmoid(value: f32) -> f32 {
+    1.0 / (1.0 + f32::exp(f32::min(-value, 30.0)))
+}
+
 /// `slopes` gets SiLU's derivative, for the way back.
 #[cube(launch)]
 fn forward(
@@ -43,7 +48,7 @@ fn forward(
             total += rows[row * widths.per_particle + k] * weight[k * widths.outputs + output];
         }
         if comptime!(widths.is_activated) {
-            let open = 1.0 / (1.0 + f32::exp(f32::min(-total, 30.0)));
+            let open = sigmoid(total);
             total *= open;
             slopes[ABSOLUTE_POS] = open + total * (1.0 - open);
         }

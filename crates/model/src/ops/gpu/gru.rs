@@ -1,18 +1,13 @@
 //! A GRU's recurrence, with a unit for each number of the state: one launch for each step each way.
 //! [`Gru`](dipf_kernels::Gru) has the formula.
 
-use super::dense::parameter_gradients;
+use super::dense::{parameter_gradients, sigmoid};
 use super::launch::{Grid, Operands, buffer, empty, empty_like};
 use burn::tensor::Tensor;
 use cubecl::prelude::*;
 
 /// What a step keeps of each number for the way back: z, r, n and nₕ.
 const KEPT: usize = 4;
-
-#[cube]
-fn sigmoid(value: f32) -> f32 {
-    1.0 / (1.0 + f32::exp(f32::min(-value, 30.0)))
-}
 
 /// `earlier` gets the state before the step.
 #[cube(launch)]
