@@ -1,5 +1,6 @@
 """The peak memory of a whole Python process that filters a million rows of arrays. It fails above the limit."""
 
+import os
 import re
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -37,6 +38,8 @@ def filter_arrays(steps: int) -> float:
 
 def main() -> None:
     lengths = [10, 50, 10_000, ROWS]
+    # The allocator hands freed memory back after a second, so a faster machine has a higher peak. This is the highest.
+    os.environ["MIMALLOC_PURGE_DELAY"] = "-1"
     # Each gets a fresh interpreter.
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         peaks = list(pool.map(filter_arrays, lengths))

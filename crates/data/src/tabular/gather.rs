@@ -71,7 +71,8 @@ impl RowReader<'_> {
         if self.part.placement.group.is_some() {
             return Ok(None);
         }
-        let mut all = Vec::<Series>::new();
+        // A list that grows leaves its old blocks with the allocator, which may keep them.
+        let mut all = Vec::<Series>::with_capacity(self.part.table.series_count().unwrap_or(0));
         let mut holding = Holding::new(&self.name);
         let images = self.images();
         let keep = |row: &Row, is_first: bool| {

@@ -310,6 +310,10 @@ impl Records for Cursor {
         self.table.images()
     }
 
+    fn series_count(&self) -> Option<usize> {
+        Some(self.table.stretches.len()).filter(|&count| count > 0)
+    }
+
     fn typed_time(&self, column: usize) -> Option<TimeHints> {
         match self.cells(column)? {
             Cells::Seconds(_) => Some(TimeHints { unit: Some(1.0), format: None }),

@@ -55,6 +55,11 @@ pub(crate) trait Records {
         None
     }
 
+    /// How many series it has, if that is known before they are read.
+    fn series_count(&self) -> Option<usize> {
+        None
+    }
+
     /// Refuses the numbers so far if their marks could be either decimal or between thousands.
     fn check_marks(&mut self) -> Result<(), DataError> {
         Ok(())
