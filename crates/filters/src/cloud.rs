@@ -1,4 +1,5 @@
 use crate::angle;
+use crate::lanes::{each, part};
 use pulp::{Arch, Simd, WithSimd};
 
 /// From so many components on, the moments are worth vector instructions.
@@ -71,7 +72,7 @@ impl WeightedPoints<'_> {
     }
 }
 
-/// The same sums in the same order, a point at a time.
+/// The same sums in the same order, for several components at a time.
 struct WideMean<'a> {
     cloud: &'a WeightedPoints<'a>,
     mean: &'a mut [f64],
@@ -82,16 +83,30 @@ impl WithSimd for WideMean<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        let Self { cloud, mean } = self;
-        mean.fill(0.0);
-        let Some((origin, _)) = cloud.points().next() else { return };
-        for (row, weight) in cloud.points() {
-            for ((total, value), origin) in mean.iter_mut().zip(row).zip(origin) {
-                *total += weight * (value - origin);
-            }
+        match self.mean.len() {
+            16.. => self.by::<16>(),
+            8.. => self.by::<8>(),
+            4.. => self.by::<4>(),
+            _ => self.by::<WIDE>(),
         }
-        for (total, origin) in mean.iter_mut().zip(origin) {
-            *total += origin;
+    }
+}
+
+impl WideMean<'_> {
+    /// So many totals stay in registers. The last `COUNT` components overlap those before them.
+    #[inline(always)]
+    fn by<const COUNT: usize>(self) {
+        let Self { cloud, mean } = self;
+        let Some((origin, _)) = cloud.points().next() else { return mean.fill(0.0) };
+        for first in (0..mean.len()).step_by(COUNT) {
+            let first = first.min(mean.len() - COUNT);
+            let origin: [f64; COUNT] = part(origin, first);
+            let mut totals = [0.0; COUNT];
+            for (row, weight) in cloud.points() {
+                let values: [f64; COUNT] = part(row, first);
+                totals = each(|i| totals[i] + weight * (values[i] - origin[i]));
+            }
+            mean[first..first + COUNT].copy_from_slice(&each::<_, COUNT>(|i| totals[i] + origin[i]));
         }
     }
 }
@@ -120,20 +135,35 @@ impl WithSimd for WideCovariance<'_> {
             let mut filled = 0;
             for (row, weight) in points.by_ref().take(TILE_POINTS) {
                 let offset = &mut offsets[filled..][..n];
-                for ((offset, value), mean) in offset.iter_mut().zip(row).zip(mean) {
-                    *offset = value - mean;
-                }
-                if has_angles {
-                    angle::wrap_marked(offset, cloud.angles);
-                }
-                for (weighted, offset) in weighted[filled..].iter_mut().zip(offset) {
-                    *weighted = weight * *offset;
+                let weighted = &mut weighted[filled..][..n];
+                match n {
+                    8.. if !has_angles => centre::<8>(row, mean, weight, offset, weighted),
+                    4.. if !has_angles => centre::<4>(row, mean, weight, offset, weighted),
+                    _ => {
+                        for i in 0..n {
+                            offset[i] = angle::difference(row[i], mean[i], cloud.angles[i]);
+                            weighted[i] = weight * offset[i];
+                        }
+                    }
                 }
                 filled += padded;
             }
             add_products(simd, &mut totals, &weighted[..filled], &offsets[..filled], n, padded);
         }
         crate::linalg::fill_symmetric(covariance, n, |i, j| totals[i * padded + j]);
+    }
+}
+
+/// Writes a `row`'s `offset` from the `mean`, and that times its `weight`, `COUNT` components at a time.
+#[inline(always)]
+fn centre<const COUNT: usize>(row: &[f64], mean: &[f64], weight: f64, offset: &mut [f64], weighted: &mut [f64]) {
+    let row = &row[..mean.len()];
+    for first in (0..mean.len()).step_by(COUNT) {
+        let first = first.min(mean.len() - COUNT);
+        let [values, mean]: [[f64; COUNT]; 2] = [part(row, first), part(mean, first)];
+        let found: [f64; COUNT] = each(|i| values[i] - mean[i]);
+        offset[first..first + COUNT].copy_from_slice(&found);
+        weighted[first..first + COUNT].copy_from_slice(&each::<_, COUNT>(|i| weight * found[i]));
     }
 }
 
@@ -184,7 +214,7 @@ mod tests {
 
     #[test]
     fn a_wide_cloud_has_the_moments_of_each_pair_of_its_components() {
-        for n in [3, 9, 13] {
+        for n in [3, 5, 9, 13, 25] {
             check_pairs(n);
         }
     }

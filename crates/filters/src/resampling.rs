@@ -1,7 +1,7 @@
 use crate::Stream;
-use crate::lanes::vectorised;
+use crate::lanes::{LANES, each, vectorised};
 use rand::RngExt;
-use rand_distr::Exp1;
+use rand_distr::{Distribution, Exp1};
 use serde::{Deserialize, Serialize};
 
 /// How ancestors are drawn. Each scheme gives particle i an expected N·wᵢ copies.
@@ -49,39 +49,44 @@ impl<T: ExactSizeIterator<Item = f64> + DoubleEndedIterator + Clone> Weights for
 
 /// Sorted uniforms are normalised sums of exponentials.
 fn multinomial(weights: impl Weights, stream: &mut Stream, ancestors: &mut [usize]) {
+    let mut sums = vec![0.0; ancestors.len() + 1];
     let mut total = 0.0;
-    let next = |_| {
-        total += stream.sample::<f64, _>(Exp1);
-        total
-    };
-    let sums: Vec<f64> = (0..=ancestors.len()).map(next).collect();
+    // A copy can stay in registers.
+    let mut local = stream.clone();
+    for sum in &mut sums {
+        total += Distribution::<f64>::sample(&Exp1, &mut local);
+        *sum = total;
+    }
+    *stream = local;
     let share = total.recip();
     invert(weights, |i| sums[i] * share, ancestors);
 }
 
 /// Looks rising positions up in the running sum. Past its end, the last positive weight answers.
 fn invert(weights: impl Weights, mut position: impl FnMut(usize) -> f64, ancestors: &mut [usize]) {
-    /// Comparing with so many sums at once saves a branch for each, which could not be predicted.
-    const AHEAD: usize = 8;
-    let last = last_positive(weights.clone());
-    let mut ends = vec![f64::INFINITY; last + AHEAD];
+    let mut ends = vec![0.0; last_positive(weights.clone())];
     let mut reached = 0.0;
-    for (end, weight) in ends[..last].iter_mut().zip(weights) {
+    for (end, weight) in ends.iter_mut().zip(weights) {
         reached += weight.max(0.0);
         *end = reached;
     }
     vectorised(
         #[inline(always)]
         || {
-            let mut current = 0;
-            for (i, ancestor) in ancestors.iter_mut().enumerate() {
-                let position = position(i).min(f64::MAX);
-                let mut passed = AHEAD;
-                while passed == AHEAD {
-                    passed = ends[current..current + AHEAD].iter().map(|&end| usize::from(end <= position)).sum();
-                    current += passed;
+            let mut passed = 0;
+            // A block of children counts the ends before each. That mispredicts one branch, and a search one for each child.
+            for (block, ancestors) in ancestors.chunks_mut(LANES).enumerate() {
+                let mut positions = [0.0; LANES];
+                for (lane, slot) in positions[..ancestors.len()].iter_mut().enumerate() {
+                    *slot = position(block * LANES + lane).min(f64::MAX);
                 }
-                *ancestor = current;
+                let furthest = positions[ancestors.len() - 1];
+                let mut counts = [passed; LANES];
+                while let Some(&end) = ends.get(passed).filter(|&&end| end <= furthest) {
+                    counts = each(|lane| counts[lane] + usize::from(end <= positions[lane]));
+                    passed += 1;
+                }
+                ancestors.copy_from_slice(&counts[..ancestors.len()]);
             }
         },
     );

@@ -57,6 +57,14 @@ pub(crate) fn each<T: Copy + Default, const L: usize>(value: impl Fn(usize) -> T
     values
 }
 
+/// So many `values` from the `first` on, as an array that can stay in registers.
+#[inline(always)]
+pub(crate) fn part<const L: usize>(values: &[f64], first: usize) -> [f64; L] {
+    let mut part = [0.0; L];
+    part.copy_from_slice(&values[first..first + L]);
+    part
+}
+
 impl Lanes {
     pub(crate) const ZERO: Self = Self::splat(0.0);
 

@@ -1,4 +1,4 @@
-//! Standard normal numbers, two blocks at a time.
+//! Standard normal numbers, for whole blocks at a time.
 
 use super::{LANES, Lanes, each};
 use crate::Stream;
@@ -35,24 +35,36 @@ fn direction(bits: u32) -> [f32; 2] {
 /// at one draw of the `stream`. That generator is a function of a counter, so no lane waits for another.
 #[inline(always)]
 pub fn fill_normal(columns: &mut [Lanes], stream: &mut Stream) {
-    let start: u64 = stream.random();
-    let mut counters: [u64; LANES] = each(|lane| start.wrapping_add(GOLDEN_GAMMA.wrapping_mul(lane as u64)));
-    for pair in columns.chunks_mut(2) {
-        // In loops of their own, the halves fill whole vectors.
-        let bits: [u64; LANES] = each(|lane| mixed(counters[lane]));
-        let high: [u32; LANES] = each(|lane| (bits[lane] >> 32) as u32);
-        let low: [u32; LANES] = each(|lane| bits[lane] as u32);
-        counters = each(|lane| counters[lane].wrapping_add(GOLDEN_GAMMA.wrapping_mul(LANES as u64)));
-        let mut singles = [[0.0; LANES]; 2];
-        for lane in 0..LANES {
-            let radius = radius(high[lane]);
-            let [across, up] = direction(low[lane]);
-            singles[0][lane] = radius * across;
-            singles[1][lane] = radius * up;
-        }
-        let normals = [Lanes::from_fn(|lane| singles[0][lane].into()), Lanes::from_fn(|lane| singles[1][lane].into())];
-        for (column, normal) in pair.iter_mut().zip(normals) {
-            *column = normal;
+    let mut counter: u64 = stream.random();
+    // One pair's arithmetic is a long chain, which leaves room for a second's.
+    let (fours, rest) = columns.as_chunks_mut::<4>();
+    for four in fours {
+        fill_pairs::<{ 2 * LANES }>(four, &mut counter);
+    }
+    for pair in rest.chunks_mut(2) {
+        fill_pairs::<LANES>(pair, &mut counter);
+    }
+}
+
+/// Fills `columns` from `L` pairs of numbers, and moves the `counter` past them.
+#[inline(always)]
+fn fill_pairs<const L: usize>(columns: &mut [Lanes], counter: &mut u64) {
+    let after = |steps: usize| counter.wrapping_add(GOLDEN_GAMMA.wrapping_mul(steps as u64));
+    // In loops of their own, the halves fill whole vectors.
+    let bits: [u64; L] = each(|i| mixed(after(i)));
+    let high: [u32; L] = each(|i| (bits[i] >> 32) as u32);
+    let low: [u32; L] = each(|i| bits[i] as u32);
+    *counter = after(L);
+    let mut singles = [[0.0; L]; 2];
+    for i in 0..L {
+        let radius = radius(high[i]);
+        let [across, up] = direction(low[i]);
+        singles[0][i] = radius * across;
+        singles[1][i] = radius * up;
+    }
+    for k in 0..2 * L / LANES {
+        if let Some(column) = columns.get_mut(k) {
+            *column = Lanes::from_fn(|lane| singles[k % 2][k / 2 * LANES + lane].into());
         }
     }
 }

@@ -1,7 +1,7 @@
 //! From particles in rows to particles in lanes, and back. [`load`] and [`store`] are fast only where they are inlined
 //! into [`vectorised`](super::vectorised).
 
-use super::{LANES, Lanes};
+use super::{LANES, Lanes, each, part};
 
 /// Writes one particle's `values` to its `lane`.
 #[inline(always)]
@@ -55,16 +55,14 @@ pub(crate) fn load(columns: &mut [Lanes], rows: &[f64], width: usize) {
         }
         return;
     }
-    for tile in 0..columns.len().div_ceil(4) {
-        // The last tile overlaps the one before it.
-        let first = (4 * tile).min(columns.len() - 4);
-        let columns = &mut columns[first..first + 4];
-        for lane in (0..LANES).step_by(4) {
-            let mut tile = [[0.0; 4]; 4];
-            for (i, row) in tile.iter_mut().enumerate() {
-                row.copy_from_slice(&rows[(lane + i) * width + first..][..4]);
-            }
-            for (column, values) in columns.iter_mut().zip(transposed(tile)) {
+    let last = columns.len() - 4;
+    for lane in (0..LANES).step_by(4) {
+        let [a, b, c, d] = each(|i| &rows[(lane + i) * width..][..columns.len()]);
+        for first in (0..columns.len()).step_by(4) {
+            // The last tile overlaps the one before it.
+            let first = first.min(last);
+            let tile = [part(a, first), part(b, first), part(c, first), part(d, first)];
+            for (column, values) in columns[first..first + 4].iter_mut().zip(transposed(tile)) {
                 column.0[lane..lane + 4].copy_from_slice(&values);
             }
         }
@@ -80,16 +78,17 @@ pub(crate) fn store(columns: &[Lanes], rows: &mut [f64], width: usize) {
         }
         return;
     }
-    for tile in 0..columns.len().div_ceil(4) {
-        let first = (4 * tile).min(columns.len() - 4);
-        let columns = &columns[first..first + 4];
-        for lane in (0..LANES).step_by(4) {
-            let mut tile = [[0.0; 4]; 4];
-            for (values, column) in tile.iter_mut().zip(columns) {
-                values.copy_from_slice(&column.0[lane..lane + 4]);
-            }
-            for (i, row) in transposed(tile).iter().enumerate() {
-                rows[(lane + i) * width + first..][..4].copy_from_slice(row);
+    let n = columns.len();
+    for lane in (0..LANES).step_by(4) {
+        let (a, rest) = rows[lane * width..].split_at_mut(width);
+        let (b, rest) = rest.split_at_mut(width);
+        let (c, d) = rest.split_at_mut(width);
+        let mut rows = [&mut a[..n], &mut b[..n], &mut c[..n], &mut d[..n]];
+        for first in (0..n).step_by(4) {
+            let first = first.min(n - 4);
+            let columns = &columns[first..first + 4];
+            for (row, values) in rows.iter_mut().zip(transposed(each(|i| part(&columns[i].0, lane)))) {
+                row[first..first + 4].copy_from_slice(&values);
             }
         }
     }
