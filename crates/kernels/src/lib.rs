@@ -31,7 +31,7 @@ mod transpose;
 mod weights;
 
 pub use attention::Attention;
-pub use dense::{Affine, Dense, DenseGradients, DenseInput};
+pub use dense::{Affine, Copies, Dense, DenseGradients, DenseInput};
 pub use gate::{gate, gate_backward};
 pub use gru::Gru;
 pub use kalman::{Belief, Kalman};
@@ -40,4 +40,4 @@ pub use moments::Moments;
 pub use rows::{copy_columns, pick_rows};
 pub use simd::instruction_set;
 pub use transport::{Clouds, Convergence, DAMPING, NEGLIGIBLE_WEIGHT, Sinkhorn, Transport, TransportGradients};
-pub use weights::{Weights, reweigh};
+pub use weights::{Blend, Weights, blend, reweigh};

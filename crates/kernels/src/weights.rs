@@ -1,4 +1,4 @@
-//! The weight update of a particle filter.
+//! The weight updates of a particle filter.
 
 use crate::aligned::{Aligned, padded};
 use crate::lanes::Lanes;
@@ -84,5 +84,46 @@ impl WithSimd for Reweigh<'_> {
             found.evidence.push(normaliser + likeliest);
         }
         found
+    }
+}
+
+/// What soft resampling makes of each weight w.
+#[derive(Debug, Clone)]
+pub struct Blend {
+    /// slope · w + floor.
+    pub blended: Vec<f32>,
+    /// log(w / blended), whose derivative by log w is floor / blended.
+    pub log_ratios: Vec<f32>,
+}
+
+/// Blends weights, given in logs, with a positive `floor`.
+pub fn blend(log_weights: &[f32], slope: f32, floor: f32) -> Blend {
+    dispatch(Blending { log_weights, slope, floor })
+}
+
+struct Blending<'a> {
+    log_weights: &'a [f32],
+    slope: f32,
+    floor: f32,
+}
+
+impl WithSimd for Blending<'_> {
+    type Output = Blend;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Blend {
+        let count = self.log_weights.len();
+        let mut blended = vec![0.0; padded(count)];
+        let mut log_ratios = blended.clone();
+        log_ratios[..count].copy_from_slice(self.log_weights);
+        for (blended, ratio) in vectors_mut::<S>(&mut blended).iter_mut().zip(vectors_mut::<S>(&mut log_ratios)) {
+            let log_weight = Lanes::new(simd, *ratio);
+            let found = log_weight.exp() * self.slope + self.floor;
+            *blended = found.values;
+            *ratio = (log_weight - found.ln()).values;
+        }
+        blended.truncate(count);
+        log_ratios.truncate(count);
+        Blend { blended, log_ratios }
     }
 }

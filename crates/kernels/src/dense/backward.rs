@@ -1,11 +1,11 @@
-use super::forward::{Entry, Packed, TILE, scale};
+use super::forward::{Entry, Packed, TILE, in_first_group, scale, tiles_of};
 use super::matrix::Matrix;
-use super::{Dense, DenseGradients, DenseInput};
+use super::{Copies, Dense, DenseGradients, DenseInput};
 use crate::aligned::{Aligned, padded};
 use crate::gemm::{Left, Onto, multiply};
-use crate::simd::add_scaled;
+use crate::rows::copy_row;
+use crate::simd::{add_scaled, vectors_mut};
 use pulp::{Simd, WithSimd};
-use std::ops::Range;
 
 /// The way back through one weight matrix.
 struct Reverse {
@@ -19,7 +19,8 @@ impl Reverse {
     fn new(matrix: &Matrix) -> Self {
         let inputs = matrix.inputs;
         let outputs = matrix.outputs;
-        let flipped = outputs * padded(inputs) < inputs * padded(outputs);
+        // Where both ways waste as much, longer rows need fewer loads.
+        let flipped = (outputs * padded(inputs), outputs) < (inputs * padded(outputs), inputs);
         Self {
             transposed: matrix.transposed(),
             gradient: if flipped { Matrix::zeros(outputs, inputs) } else { Matrix::zeros(inputs, outputs) },
@@ -75,17 +76,14 @@ impl ReverseEntry {
     }
 
     #[inline(always)]
-    fn sum_groups<S: Simd>(&mut self, simd: S, upstream: &[f32], rows: Range<usize>, rows_per_group: usize) {
+    fn sum_groups<S: Simd>(&mut self, simd: S, upstream: &[f32], rows: &[usize], rows_per_group: usize) {
         let width = padded(self.outputs);
-        for group in rows.start / rows_per_group..rows.end.div_ceil(rows_per_group) {
-            let start = rows.start.max(group * rows_per_group);
-            let end = rows.end.min((group + 1) * rows_per_group);
-            add_rows(
-                simd,
-                &mut self.of_shifts[group * width..][..width],
-                &upstream[(start - rows.start) * width..],
-                end - start,
-            );
+        let mut first = 0;
+        while let Some(&row) = rows.get(first) {
+            let count = in_first_group(&rows[first..], rows_per_group);
+            let total = &mut self.of_shifts[row / rows_per_group * width..][..width];
+            add_rows(simd, total, &upstream[first * width..], count);
+            first += count;
         }
     }
 
@@ -102,10 +100,38 @@ impl ReverseEntry {
     }
 }
 
+/// Gives each row of a `tile` the sum of its copies' `values`, which lie from its place in `rows` to that in `ends`.
+#[inline(always)]
+fn pool(values: &[f32], width: usize, rows: &[usize], ends: &[usize], tile: &mut [f32]) {
+    for ((&row, &end), total) in rows.iter().zip(ends).zip(tile.chunks_exact_mut(padded(width))) {
+        copy_row(&values[row * width..], total, width);
+        for copy in row + 1..end {
+            for (total, value) in total.iter_mut().zip(&values[copy * width..][..width]) {
+                *total += value;
+            }
+        }
+    }
+}
+
+/// Shares each row of a `tile` among its copies' `values`.
+#[inline(always)]
+fn share<S: Simd>(simd: S, tile: &mut [f32], rows: &[usize], ends: &[usize], values: &mut [f32], width: usize) {
+    for ((&row, &end), total) in rows.iter().zip(ends).zip(tile.chunks_exact_mut(padded(width).max(1))) {
+        let part = simd.splat_f32s(((end - row) as f32).recip());
+        for total in vectors_mut::<S>(total) {
+            *total = simd.mul_f32s(*total, part);
+        }
+        for copy in row..end {
+            copy_row(total, &mut values[copy * width..], width);
+        }
+    }
+}
+
 pub struct Backward<'a> {
     pub network: Dense<'a>,
     pub input: DenseInput<'a>,
     pub upstream: &'a [f32],
+    pub copies: Copies,
 }
 
 impl WithSimd for Backward<'_> {
@@ -113,7 +139,7 @@ impl WithSimd for Backward<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> DenseGradients {
-        let Self { network, input, upstream } = self;
+        let Self { network, input, upstream, copies } = self;
         let last = network.layers.len() - 1;
         let width = input.width();
         let outputs = network.layers[last].bias.len();
@@ -127,12 +153,20 @@ impl WithSimd for Backward<'_> {
         let mut of_rows = vec![0.0; input.rows.len()];
         let mut of_tile = Aligned::zeros(TILE * padded(width));
 
-        let places: Vec<usize> = (0..input.count()).collect();
-        for (i, upstream) in upstream.chunks(TILE * outputs).enumerate() {
-            let count = upstream.len() / outputs;
-            let rows = i * TILE..i * TILE + count;
-            packed.run(simd, input, &places[rows.clone()], last, Some(&mut slopes));
-            deltas[last].load(upstream, outputs);
+        let bounds = match copies {
+            Copies::Apart => (0..=input.count()).collect(),
+            Copies::Pooled => input.distinct_rows(),
+        };
+        for (rows, ends) in tiles_of(&bounds) {
+            let count = rows.len();
+            packed.run(simd, input, rows, last, Some(&mut slopes));
+            let span = rows[0]..ends[count - 1];
+            let has_copies = span.len() > count;
+            if has_copies {
+                pool(upstream, outputs, rows, ends, &mut deltas[last]);
+            } else {
+                deltas[last].load(&upstream[span.start * outputs..span.end * outputs], outputs);
+            }
             for layer in (0..last).rev() {
                 let (below, above) = deltas.split_at_mut(layer + 1);
                 let bias = &mut biases[layer];
@@ -140,13 +174,17 @@ impl WithSimd for Backward<'_> {
                 later[layer].pass(simd, &packed.activations[layer], &above[0], count, Onto::Zero, &mut below[layer]);
                 scale(simd, &mut below[layer], &slopes[layer]);
             }
-            first.sum_groups(simd, &deltas[0], rows.clone(), input.rows_per_group);
+            first.sum_groups(simd, &deltas[0], rows, input.rows_per_group);
             first.of_rows.pass(simd, &packed.tile, &deltas[0], count, Onto::Zero, &mut of_tile);
             if let Some(skip) = &mut skip {
-                skip.sum_groups(simd, &deltas[last], rows.clone(), input.rows_per_group);
+                skip.sum_groups(simd, &deltas[last], rows, input.rows_per_group);
                 skip.of_rows.pass(simd, &packed.tile, &deltas[last], count, Onto::Result, &mut of_tile);
             }
-            of_tile.store(&mut of_rows[rows.start * width..rows.end * width], width);
+            if has_copies {
+                share(simd, &mut of_tile, rows, ends, &mut of_rows, width);
+            } else {
+                of_tile.store(&mut of_rows[span.start * width..span.end * width], width);
+            }
         }
 
         let mut of_context = Matrix::zeros(input.groups, input.context_width());

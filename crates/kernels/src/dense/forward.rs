@@ -12,6 +12,19 @@ pub const TILE: usize = 64;
 /// Groups with fewer rows than this do not get a product each.
 const FEW_ROWS: usize = 8;
 
+/// Tile by tile, where each run of copies begins and where it ends, given all their `bounds`.
+#[inline(always)]
+pub fn tiles_of(bounds: &[usize]) -> impl Iterator<Item = (&[usize], &[usize])> {
+    bounds[..bounds.len() - 1].chunks(TILE).zip(bounds[1..].chunks(TILE))
+}
+
+/// How many of these rising `rows` are in the group of the first.
+#[inline(always)]
+pub fn in_first_group(rows: &[usize], rows_per_group: usize) -> usize {
+    let end = (rows[0] + 1).next_multiple_of(rows_per_group);
+    rows.partition_point(|&row| row < end)
+}
+
 /// A layer that reads the network's input. The context's share is computed once per group.
 pub struct Entry {
     pub of_rows: Matrix,
@@ -42,8 +55,7 @@ impl Entry {
         }
         let mut first = 0;
         while let Some(&row) = rows.get(first) {
-            let end = (row + 1).next_multiple_of(rows_per_group);
-            let count = rows[first..].partition_point(|&row| row < end);
+            let count = in_first_group(&rows[first..], rows_per_group);
             let tile = &tile[first * padded(self.of_rows.inputs)..];
             self.of_rows.apply(simd, tile, count, Onto::EveryRow(shift(row)), &mut result[first * width..]);
             first += count;
@@ -145,22 +157,6 @@ pub fn scale<S: Simd>(simd: S, values: &mut [f32], factors: &[f32]) {
     }
 }
 
-/// The rows that differ from the one before them in their group. Resampling leaves copies side by side.
-#[inline(always)]
-fn distinct_rows(input: DenseInput) -> Vec<usize> {
-    let width = input.width();
-    let mut distinct = Vec::with_capacity(input.count());
-    for first in (0..input.count()).step_by(input.rows_per_group) {
-        distinct.push(first);
-        for row in first + 1..first + input.rows_per_group {
-            if input.rows[(row - 1) * width..row * width] != input.rows[row * width..(row + 1) * width] {
-                distinct.push(row);
-            }
-        }
-    }
-    distinct
-}
-
 pub struct Forward<'a> {
     pub network: Dense<'a>,
     pub input: DenseInput<'a>,
@@ -175,20 +171,18 @@ impl WithSimd for Forward<'_> {
         let depth = network.layers.len();
         let outputs = network.layers[depth - 1].bias.len();
         let mut packed = Packed::new(simd, network, input);
-        let count = input.count();
-        let mut output = vec![0.0; count * outputs];
+        let mut output = vec![0.0; input.count() * outputs];
         let mut skipped = Aligned::zeros(TILE * padded(outputs));
-        let distinct = distinct_rows(input);
-        for (i, rows) in distinct.chunks(TILE).enumerate() {
+        let distinct = input.distinct_rows();
+        for (rows, ends) in tiles_of(&distinct) {
             packed.run(simd, input, rows, depth, None);
             if let Some(skip) = &packed.skip {
                 skip.apply(simd, &packed.tile, rows, input.rows_per_group, &mut skipped);
                 add_scaled(simd, &mut packed.activations[depth - 1], 1.0, &skipped);
             }
             let found = packed.activations[depth - 1].chunks_exact(padded(outputs));
-            for (k, (&row, found)) in rows.iter().zip(found).enumerate() {
-                let next = distinct.get(i * TILE + k + 1).copied().unwrap_or(count);
-                for copy in row..next {
+            for ((&row, &end), found) in rows.iter().zip(ends).zip(found) {
+                for copy in row..end {
                     copy_row(found, &mut output[copy * outputs..], outputs);
                 }
             }

@@ -52,6 +52,38 @@ impl DenseInput<'_> {
     fn context_width(&self) -> usize {
         self.context.len() / self.groups
     }
+
+    /// The rows that differ from the one before them in their group, and last the number of rows.
+    /// Resampling leaves copies side by side.
+    #[inline(always)]
+    fn distinct_rows(&self) -> Vec<usize> {
+        let width = self.width();
+        let mut distinct = vec![0; self.count() + 1];
+        let mut found = 0;
+        for first in (0..self.count()).step_by(self.rows_per_group) {
+            distinct[found] = first;
+            found += 1;
+            let group = &self.rows[first * width..][..self.rows_per_group * width];
+            let pairs = group.chunks_exact(width.max(1)).zip(group[width..].chunks_exact(width.max(1)));
+            for (row, (before, values)) in (first + 1..).zip(pairs) {
+                distinct[found] = row;
+                found += usize::from(before[0] != values[0] || before[1..] != values[1..]);
+            }
+        }
+        distinct.truncate(found);
+        distinct.push(self.count());
+        distinct
+    }
+}
+
+/// How equal rows that lie side by side in a group go back through a network.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Copies {
+    /// Each gets its own gradient.
+    Apart,
+    /// They go back as one, and share their total gradient evenly. If they were copied from one source, as a resampler
+    /// copies a parent, then that source's gradient is the same either way.
+    Pooled,
 }
 
 /// The gradient of each input and parameter, in its own shape.
@@ -72,8 +104,8 @@ impl Dense<'_> {
     }
 
     /// The gradients, given the output's.
-    pub fn backward(self, input: DenseInput, upstream: &[f32]) -> DenseGradients {
-        dispatch(backward::Backward { network: self, input, upstream })
+    pub fn backward(self, input: DenseInput, upstream: &[f32], copies: Copies) -> DenseGradients {
+        dispatch(backward::Backward { network: self, input, upstream, copies })
     }
 }
 
@@ -125,6 +157,36 @@ mod tests {
     }
 
     #[test]
+    fn pooling_copies_changes_no_gradient_of_their_source_or_of_a_parameter() {
+        const PARTICLES: usize = 100;
+        let lengths = [5 * 70, 70, 70 * 3, 3, 5 * 3, GROUPS * 3, GROUPS * PARTICLES * 3, GROUPS * PARTICLES * 2];
+        let [first, shift, last, bias, skip, context, upstream, sources] =
+            lengths.map(|length| scattered(length, length));
+        let layers = [Affine { weight: &first, bias: &shift }, Affine { weight: &last, bias: &bias }];
+        let network = Dense { layers: &layers, skip: Some(&skip) };
+        // Sources have from one to five copies, which may lie on both sides of a group's end.
+        let source_of = |row: usize| (17.0 * (row as f64 + 1.0).powf(0.4)) as usize + row.saturating_sub(250);
+        let rows: Vec<f32> =
+            (0..GROUPS * PARTICLES).flat_map(|row| &sources[source_of(row) * 2..][..2]).copied().collect();
+        let input = DenseInput { rows: &rows, context: &context, groups: GROUPS, rows_per_group: PARTICLES };
+        on_every_instruction_set(|| {
+            let [apart, pooled] =
+                [Copies::Apart, Copies::Pooled].map(|copies| network.backward(input, &upstream, copies));
+            assert_ne!(apart.rows, pooled.rows);
+            let [apart, pooled] = [apart, pooled].map(|found| {
+                let mut of_sources = vec![0.0; sources.len()];
+                for (i, gradient) in found.rows.iter().enumerate() {
+                    of_sources[source_of(i / 2) * 2 + i % 2] += gradient;
+                }
+                [of_sources, found.context, found.parameters.concat()].concat()
+            });
+            for (apart, pooled) in apart.into_iter().zip(pooled) {
+                assert!((apart - pooled).abs() < 1e-4 * (1.0 + apart.abs()), "{apart}, {pooled}");
+            }
+        });
+    }
+
+    #[test]
     fn values_and_gradients_match_the_definition() {
         let lengths = [GROUPS * ROWS * 2, GROUPS * 3]
             .into_iter()
@@ -140,7 +202,7 @@ mod tests {
             for (found, expected) in network.forward(input).into_iter().zip(plain(&exact)) {
                 assert!((f64::from(found) - expected).abs() < 1e-4);
             }
-            let gradients = network.backward(input, &upstream);
+            let gradients = network.backward(input, &upstream, Copies::Apart);
             for (part, gradient) in
                 [gradients.rows, gradients.context].into_iter().chain(gradients.parameters).enumerate()
             {

@@ -10,6 +10,7 @@ use crate::particles::Cloud;
 use burn::nn::Linear;
 use burn::nn::gru::{Gru, GruConfig};
 use burn::tensor::Tensor;
+use dipf_kernels::Copies;
 use dipf_kernels::LOG_SCALE_RANGE;
 
 pub(crate) struct GruBaseline {
@@ -54,7 +55,8 @@ impl GruBaseline {
         };
         let [rows, _, units] = inputs.dims();
         let layers = vec![joined(gates.map(|gate| &gate.input_transform))];
-        let inputs = Dense { particles: inputs.reshape([1, rows, units]), context: None, layers, skip: None }.apply();
+        let particles = inputs.reshape([1, rows, units]);
+        let inputs = Dense { particles, context: None, layers, skip: None, copies: Copies::Apart }.apply();
         let Layer { weight, bias } = joined(gates.map(|gate| &gate.hidden_transform));
         gru(inputs.reshape([rows, 1, 3 * units]), start, weight.unsqueeze(), bias.unsqueeze())
     }

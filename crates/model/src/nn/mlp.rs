@@ -5,6 +5,7 @@ use burn::module::{Module, Param};
 use burn::nn::Linear;
 use burn::tensor::Tensor;
 use dipf_filters::Stream;
+use dipf_kernels::Copies;
 use rand::RngExt;
 
 /// A constant start lies up to this far from rest. Hidden components that nothing reads would get no gradient.
@@ -79,9 +80,13 @@ impl Mlp {
 
     /// `[batch, particles, own]` and `[batch, 1, shared]` → `[batch, particles, outputs]`.
     pub fn forward(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
+        self.forward_with(particles, context, Copies::Apart)
+    }
+
+    pub(crate) fn forward_with(&self, particles: Tensor<3>, context: Option<Tensor<3>>, copies: Copies) -> Tensor<3> {
         let layer = |linear: &Linear| Some(Layer { weight: linear.weight.val(), bias: linear.bias.as_ref()?.val() });
         let layers = self.layers.iter().filter_map(layer).collect();
-        Dense { particles, context, layers, skip: self.skip.as_ref().map(Param::val) }.apply()
+        Dense { particles, context, layers, skip: self.skip.as_ref().map(Param::val), copies }.apply()
     }
 }
 

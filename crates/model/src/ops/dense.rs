@@ -1,7 +1,7 @@
 use super::bridge::Operands;
 use burn::tensor::Tensor;
 use burn::tensor::activation::silu;
-use dipf_kernels::{Affine, DenseInput};
+use dipf_kernels::{Affine, Copies, DenseInput};
 
 pub struct Layer {
     pub weight: Tensor<2>,
@@ -16,6 +16,8 @@ pub struct Dense {
     pub context: Option<Tensor<3>>,
     pub layers: Vec<Layer>,
     pub skip: Option<Tensor<2>>,
+    /// Only the CPU's kernel pools them.
+    pub copies: Copies,
 }
 
 fn project(input: Tensor<3>, weight: Tensor<2>) -> Tensor<3> {
@@ -86,8 +88,9 @@ impl Dense {
         let call = Call { batch, particles, has_context: self.context.is_some() };
         let result = call.on(&operands.slices(), |network, input| network.forward(input));
         let shape = [batch, particles, result.len() / (batch * particles)];
+        let copies = self.copies;
         Some(operands.finish(result, shape, move |values, upstream| {
-            let found = call.on(values, |network, input| network.backward(input, upstream));
+            let found = call.on(values, |network, input| network.backward(input, upstream, copies));
             let mut gradients = vec![found.rows];
             if call.has_context {
                 gradients.push(found.context);

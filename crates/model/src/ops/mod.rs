@@ -30,7 +30,7 @@ pub use mixture::{log_density, sample};
 pub use moments::moments;
 pub use traced::{Traced, flat, for_each_particle, for_each_series};
 pub use transport::{Iterations, WeightedPoints, transport};
-pub use weights::{Reweighed, reweigh};
+pub use weights::{Blended, Reweighed, blend, reweigh};
 
 use burn::tensor::Tensor;
 

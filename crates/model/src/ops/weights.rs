@@ -1,6 +1,8 @@
 use super::bridge::Operands;
 use super::log_sum_exp;
+use crate::device::Compute;
 use burn::tensor::Tensor;
+use dipf_kernels::Blend;
 
 pub struct Reweighed {
     /// Normalised: `[batch, particles, 1]`.
@@ -47,4 +49,32 @@ fn fused(operands: Operands, [batch, particles, _]: [usize; 3]) -> Reweighed {
         vec![gradient; 2]
     });
     Reweighed { log_weights, evidence }
+}
+
+/// Each is `[batch, particles, 1]`.
+pub struct Blended {
+    /// N q, where q = λw + (1 − λ)/N. It has no gradient.
+    pub expected_copies: Tensor<3>,
+    /// log(w / (N q)).
+    pub log_ratios: Tensor<3>,
+}
+
+/// Blends the weights w with the uniform law, keeping a share `lambda` < 1 of them.
+pub fn blend(log_weights: Tensor<3>, lambda: f64, compute: &Compute) -> Blended {
+    let shape = log_weights.dims();
+    let slope = lambda * shape[1] as f64;
+    let floor = 1.0 - lambda;
+    let Some(operands) = Operands::of([&log_weights]) else {
+        let expected = log_weights.clone().exp() * slope + floor;
+        return Blended {
+            log_ratios: log_weights - expected.clone().log(),
+            expected_copies: expected.without_autodiff(),
+        };
+    };
+    let Blend { blended, log_ratios } = dipf_kernels::blend(operands.slices()[0], slope as f32, floor as f32);
+    let expected_copies = compute.tensor(blended.clone(), shape);
+    let log_ratios = operands.finish(log_ratios, shape, move |_, upstream| {
+        vec![upstream.iter().zip(&blended).map(|(above, blended)| above * (floor as f32 / blended)).collect()]
+    });
+    Blended { expected_copies, log_ratios }
 }

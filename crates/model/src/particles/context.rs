@@ -55,24 +55,28 @@ impl FilterContext {
     /// make the rows cover it more evenly than independent ones would.
     pub fn noise(&mut self, particles: usize, shape: NoiseShape) -> Tensor<3> {
         let width = shape.normals + usize::from(shape.choice);
-        let mut values = Vec::<f32>::with_capacity(self.streams.len() * particles * width);
-        for stream in &mut self.streams {
+        let mut values = vec![0.0_f32; self.streams.len() * particles * width];
+        for (series, kept) in self.streams.iter_mut().enumerate() {
+            // A copy can stay in registers.
+            let mut stream = kept.clone();
             let mut uniform: f32 = stream.random();
             for particle in 0..particles {
-                for _ in 0..shape.normals {
-                    let is_mirrored = particle % 2 == 1 && !self.is_independent;
-                    values.push(if is_mirrored {
-                        -values[values.len() - width]
-                    } else {
-                        stream.sample(StandardNormal)
-                    });
+                let (before, row) = values.split_at_mut((series * particles + particle) * width);
+                let normals = &mut row[..shape.normals];
+                if particle % 2 == 1 && !self.is_independent {
+                    for (normal, twin) in normals.iter_mut().zip(&before[before.len() - width..]) {
+                        *normal = -twin;
+                    }
+                } else {
+                    normals.fill_with(|| stream.sample(StandardNormal));
                 }
                 if shape.choice {
                     uniform += if self.is_independent { stream.random() } else { GOLDEN };
                     uniform -= f32::from(uniform >= 1.0);
-                    values.push(uniform);
+                    row[shape.normals] = uniform;
                 }
             }
+            *kept = stream;
         }
         self.compute.tensor(values, [self.streams.len(), particles, width])
     }

@@ -6,6 +6,7 @@ use crate::nn::{Builder, Mlp};
 use crate::ops::columns;
 use crate::particles::NoiseShape;
 use burn::tensor::Tensor;
+use dipf_kernels::Copies;
 
 /// A conditional normalising flow: each entry is a spline of Gaussian noise, shaped by the
 /// condition and by the entries before it.
@@ -44,8 +45,8 @@ impl Flow {
 }
 
 impl Density for Flow {
-    fn given(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
-        self.network.forward(particles, context)
+    fn given_with(&self, particles: Tensor<3>, context: Option<Tensor<3>>, copies: Copies) -> Tensor<3> {
+        self.network.forward_with(particles, context, copies)
     }
 
     fn noise(&self) -> NoiseShape {

@@ -4,7 +4,7 @@ use crate::nn::{Builder, Mlp};
 use crate::ops::{self, columns};
 use crate::particles::NoiseShape;
 use burn::tensor::Tensor;
-use dipf_kernels::{Mixture, Spread, Tail};
+use dipf_kernels::{Copies, Mixture, Spread, Tail};
 use std::f64::consts::{PI, TAU};
 
 pub fn gaussian() -> Tail {
@@ -60,8 +60,8 @@ impl MixtureNetwork {
 }
 
 impl Density for MixtureNetwork {
-    fn given(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
-        let output = self.network.forward(particles, context);
+    fn given_with(&self, particles: Tensor<3>, context: Option<Tensor<3>>, copies: Copies) -> Tensor<3> {
+        let output = self.network.forward_with(particles, context, copies);
         match &self.shared {
             Some(log_scales) => Tensor::cat(vec![output.clone(), log_scales.clone().expand(output.dims())], 2),
             None => output,

@@ -9,6 +9,7 @@ pub use mixture::{MixtureNetwork, gaussian, student_t};
 
 use crate::particles::NoiseShape;
 use burn::tensor::Tensor;
+use dipf_kernels::Copies;
 
 pub struct Draw {
     /// `[batch, particles, dimension]`.
@@ -19,7 +20,11 @@ pub struct Draw {
 
 pub trait Density: Send + Sync {
     /// The parameters of each particle's density.
-    fn given(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3>;
+    fn given(&self, particles: Tensor<3>, context: Option<Tensor<3>>) -> Tensor<3> {
+        self.given_with(particles, context, Copies::Apart)
+    }
+
+    fn given_with(&self, particles: Tensor<3>, context: Option<Tensor<3>>, copies: Copies) -> Tensor<3>;
 
     fn noise(&self) -> NoiseShape;
 

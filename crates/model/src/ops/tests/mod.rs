@@ -33,6 +33,7 @@ fn network(inputs: &[Tensor<3>]) -> Dense {
     let layer =
         |i: usize| Layer { weight: inputs[i].clone().squeeze_dim(0), bias: inputs[i + 1].clone().flatten(0, 2) };
     Dense {
+        copies: dipf_kernels::Copies::Apart,
         particles: inputs[0].clone(),
         context: Some(inputs[1].clone()),
         layers: vec![layer(2), layer(4)],
@@ -85,6 +86,17 @@ fn moments_agree_with_their_tensor_version() {
         check(&[[3, particles, width], [3, particles, 1]], 1e-4, |_, inputs| {
             Tensor::cat(moments(inputs[0].clone(), inputs[1].clone()).into(), 2)
         });
+    }
+}
+
+#[test]
+fn blended_weights_agree_with_their_tensor_version() {
+    for lambda in [0.0, 0.7, 0.999] {
+        check(&[[3, 7, 1]], 1e-4, |compute, inputs| blend(inputs[0].clone() - 2.0, lambda, compute).log_ratios);
+        let compute = Compute::cpu();
+        let log_weights = compute.tensor(vec![0.0, f32::NEG_INFINITY], [1, 2, 1]);
+        let expected_copies = read(&blend(log_weights, lambda, &compute).expected_copies);
+        assert_close(&expected_copies, &[1.0 + lambda, 1.0 - lambda], 1e-6);
     }
 }
 

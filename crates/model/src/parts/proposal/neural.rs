@@ -11,6 +11,7 @@ use crate::ops::{bounded, columns, gradient_of, per_particle};
 use crate::particles::{FilterContext, Periods};
 use burn::tensor::Tensor;
 use dipf_filters::limits;
+use dipf_kernels::Copies;
 
 /// In scales. An attacker that observes fewer numbers than it estimates moves x̂ within a thin
 /// sheet. Fitting that sheet would swamp the rest of the loss, and the ratio of a proposal's fit to a
@@ -65,10 +66,10 @@ impl<D: Density + 'static> Neural<D> {
         }))
     }
 
-    /// The transition's parameters for each of the `parents`.
+    /// The transition's parameters for each of the `parents`. Each was drawn with noise, so equal ones are copies of one.
     fn prior(&self, parents: &Tensor<3>, input: &StepInput) -> Tensor<3> {
         if self.sees_parent {
-            return self.transition.given(parents.clone(), Some(input.context()));
+            return self.transition.given_with(parents.clone(), Some(input.context()), Copies::Pooled);
         }
         per_particle(input.dynamics(|input| given_rows(&self.transition, input.context())), parents.dims()[1])
     }
@@ -76,7 +77,7 @@ impl<D: Density + 'static> Neural<D> {
     /// Those of the `proposal`, which sees the action too.
     fn guidance(&self, proposal: &D, parents: &Tensor<3>, input: &StepInput) -> Tensor<3> {
         if self.sees_parent {
-            return proposal.given(parents.clone(), Some(input.context_and_action()));
+            return proposal.given_with(parents.clone(), Some(input.context_and_action()), Copies::Pooled);
         }
         per_particle(input.guidance(|input| given_rows(proposal, input.context_and_action())), parents.dims()[1])
     }

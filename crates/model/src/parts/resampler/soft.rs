@@ -4,6 +4,7 @@
 use super::{Resampler, ResamplerInit};
 use crate::error::{Result, require};
 use crate::nn::Builder;
+use crate::ops::{Blended, blend};
 use crate::particles::{Cloud, FilterContext};
 use serde::{Deserialize, Serialize};
 
@@ -30,10 +31,9 @@ impl ResamplerInit for Soft {
 impl Resampler for Soft {
     /// Parents are drawn by qᵢ = λwᵢ + (1 − λ)/N, and a child of parent i weighs wᵢ / (N qᵢ).
     fn resample(&self, cloud: Cloud, context: &mut FilterContext) -> Result<Cloud> {
-        let count = cloud.particles.dims()[1] as f64;
-        let expected_copies = cloud.log_weights.clone().exp() * (self.lambda * count) + (1.0 - self.lambda);
-        let ancestors = context.ancestors(expected_copies.clone())?;
-        let log_weights = ancestors.pick(cloud.log_weights - expected_copies.log());
+        let Blended { expected_copies, log_ratios } = blend(cloud.log_weights, self.lambda, &context.compute);
+        let ancestors = context.ancestors(expected_copies)?;
+        let log_weights = ancestors.pick(log_ratios);
         Ok(Cloud { particles: ancestors.pick(cloud.particles), log_weights, dimension: cloud.dimension })
     }
 }
