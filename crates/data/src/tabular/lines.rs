@@ -64,7 +64,7 @@ impl<'a> Lines<'a> {
                 self.source.consume(1);
                 continue;
             }
-            let end = buffer.iter().position(|byte| matches!(byte, b'\n' | b'\r'));
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
             let taken = end.unwrap_or(buffer.len());
             let finished = end.is_some() || buffer.is_empty();
             self.text.extend_from_slice(&buffer[..taken]);
