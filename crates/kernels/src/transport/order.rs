@@ -1,9 +1,10 @@
 //! The order of a cloud along one axis.
 
-use crate::aligned::{LINE, padded};
-
 /// Up to so many particles, counting those below each one in vectors is faster than a sort.
 const MOST_COUNTED: usize = 256;
+
+/// Keys that are counted together. One vector's counts would wait for their own last terms.
+const BLOCK: usize = 64;
 
 pub struct Order {
     /// Whole numbers that rise with the positions.
@@ -14,7 +15,8 @@ pub struct Order {
 
 impl Order {
     pub fn new(count: usize) -> Self {
-        Self { keys: vec![0; padded(count)], ranks: vec![0; padded(count)], places: vec![0; count] }
+        let padded = count.next_multiple_of(BLOCK);
+        Self { keys: vec![0; padded], ranks: vec![0; padded], places: vec![0; count] }
     }
 
     /// The places of the `positions`, from the least to the greatest.
@@ -35,8 +37,8 @@ impl Order {
             }
             return &self.places;
         }
-        for (first, block) in (0..).step_by(LINE).zip(self.keys.as_chunks::<LINE>().0) {
-            let mut ranks = [0_u32; LINE];
+        for (first, block) in (0..).step_by(BLOCK).zip(self.keys.as_chunks::<BLOCK>().0) {
+            let mut ranks = [0_u32; BLOCK];
             for &other in &self.keys[..count] {
                 for (rank, &key) in ranks.iter_mut().zip(block) {
                     *rank += u32::from(other < key);
@@ -44,7 +46,7 @@ impl Order {
                 // It keeps the compiler from vectorising this loop in place of the inner one.
                 std::hint::black_box(());
             }
-            self.ranks[first..first + LINE].copy_from_slice(&ranks);
+            self.ranks[first..first + BLOCK].copy_from_slice(&ranks);
         }
         // Equal positions have one rank, and take the places from there on.
         let mut taken = [0_u8; MOST_COUNTED];

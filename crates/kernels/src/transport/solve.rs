@@ -31,17 +31,24 @@ fn warm_start<S: Simd>(simd: S, problem: &mut Problem, order: &mut Order) {
     {
         *potential = Lanes::new(simd, weight).ln().at_least(Lanes::splat(simd, EXCLUDED)).values;
     }
+    // Each weight as a number of new particles, in fixed point, whose sums are quick to index with.
+    const ONE: f32 = (1_u64 << 32) as f32;
+    let shares: Vec<u64> = problem.weights[..n].iter().map(|weight| (weight * n as f32 * ONE) as u64).collect();
+    let potentials = &mut problem.potentials[..n];
     for axis in problem.positions.chunks_exact(problem.stride) {
-        let places = order.of(&axis[..n]);
-        let mut mass = 0.0;
+        let axis = &axis[..n];
+        let places = &order.of(axis)[..n];
+        let mut filled = shares[places[0] as usize];
+        let mut below = axis[places[0] as usize];
         let mut potential = 0.0;
-        for pair in places.windows(2) {
-            let [below, above] = [pair[0] as usize, pair[1] as usize];
-            mass += problem.weights[below];
+        for place in places[1..].iter().map(|&place| place as usize) {
+            let above = axis[place];
             // The new particle that straddles these two old ones is indifferent between them.
-            let straddler = axis[places[((mass * n as f32) as u32 as usize).min(n - 1)] as usize];
-            potential += (axis[above] - straddler).powi(2) - (axis[below] - straddler).powi(2);
-            problem.potentials[above] += potential;
+            let straddler = axis[places[((filled / ONE as u64) as usize).min(n - 1)] as usize];
+            potential += (above - straddler).powi(2) - (below - straddler).powi(2);
+            potentials[place] += potential;
+            filled = filled.wrapping_add(shares[place]);
+            below = above;
         }
     }
 }
@@ -176,8 +183,9 @@ impl WithSimd for Solve<'_> {
                 }
                 problem.times(simd, &scaled, &mut scalings.sums);
                 let [low, high] = hull(simd, values, n);
+                let mean = problem.means[axis];
                 for ((moved, sum), row) in values.iter_mut().zip(&*scalings.sums).zip(&*scalings.rows) {
-                    let average = (problem.means[axis] + f64::from(sum * row * n as f32)) as f32;
+                    let average = (mean + f64::from(sum * row * n as f32)) as f32;
                     // Rounding must not leave the hull, and NaN must stay NaN.
                     *moved = if average < low {
                         low
